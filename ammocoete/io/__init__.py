@@ -1,0 +1,3 @@
+"""Tables, GIS files and saved results."""
+
+__all__: list[str] = []

@@ -1,0 +1,139 @@
+"""A folder of results that appears whole or not at all, and never replaces a user's file."""
+
+from __future__ import annotations
+
+import codecs
+import hashlib
+import json
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ammocoete.errors import InputError, listing
+
+# Lists the files that the product wrote: {"format_version", "files": {name: {command, sha256}}}.
+MANIFEST = ".ammocoete.json"
+_FORMAT_VERSION = 1
+_FORMULA = re.compile(r"[=+@\t\r]|-(?![\d.]+$)")
+
+Entries = dict[str, dict[str, Any]]
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def guard_text(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """Write at full precision, without geometry, so that a spreadsheet shows text as text."""
+    table = pd.DataFrame(frame.drop(columns="geometry", errors="ignore"))
+    texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    for name in texts:
+        table[name] = table[name].map(guard_text)
+    table.columns = table.columns.map(guard_text)
+    words = [*table.columns, *(cell for name in texts for cell in table[name].unique())]
+    with path.open("wb") as file:
+        # Excel takes a file without this mark for Windows-1252. Plain ASCII needs none.
+        if not all(str(word).isascii() for word in words):
+            file.write(codecs.BOM_UTF8)
+        table.to_csv(file, index=False, lineterminator="\n", encoding="utf-8")
+
+
+@contextmanager
+def results_folder(out: Path, command: str, expect: Iterable[str] = ()) -> Iterator[Path]:
+    """Yield an empty folder to write in. On success its files move into `out` together.
+
+    They replace the earlier results of `command`, and of any command that they overlap. `expect`
+    names files that will be written, so that a clash is reported before the work is done.
+    """
+    made = [folder for folder in (out, *out.parents) if not folder.exists()]
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        _refuse_clashes(out, expect, _entries(out))
+        work = Path(tempfile.mkdtemp(prefix=".ammocoete-", dir=out))
+    except OSError as error:
+        raise InputError(
+            f"{out}: cannot write results there ({error.strerror}). Choose another folder."
+        ) from None
+    try:
+        (work / "new").mkdir()
+        yield work / "new"
+        _publish(work, out, command)
+    finally:
+        shutil.rmtree(work, ignore_errors=True)
+        for folder in made:
+            with suppress(OSError):  # only a folder that stayed empty goes
+                folder.rmdir()
+
+
+def _entries(out: Path) -> Entries:
+    try:
+        files = json.loads((out / MANIFEST).read_text(encoding="utf-8"))["files"]
+        return {name: entry for name, entry in files.items() if Path(name).name == name}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return {}
+
+
+def _is_ours(path: Path, entries: Entries) -> bool:
+    entry = entries.get(path.name)
+    return entry is not None and path.is_file() and sha256(path) in entry["sha256"]
+
+
+def _refuse_clashes(out: Path, names: Iterable[str], entries: Entries) -> None:
+    theirs = [n for n in names if os.path.lexists(out / n) and not _is_ours(out / n, entries)]
+    if theirs:
+        raise InputError(
+            f"{out}: the results would replace {listing(theirs)}, which ammocoete did not write "
+            "or which changed since. Move or rename that, or choose another folder."
+        )
+
+
+def _record(out: Path, work: Path, entries: Entries) -> None:
+    draft = work / MANIFEST
+    draft.write_text(json.dumps({"format_version": _FORMAT_VERSION, "files": entries}), "utf-8")
+    draft.replace(out / MANIFEST)
+
+
+def _publish(work: Path, out: Path, command: str) -> None:
+    new = {p.name: {"command": command, "sha256": [sha256(p)]} for p in (work / "new").iterdir()}
+    old = _entries(out)
+    _refuse_clashes(out, new, old)
+    outdated = {command} | {old[name]["command"] for name in new if name in old}
+    leaving = [n for n in old if old[n]["command"] in outdated and _is_ours(out / n, old)]
+    (work / "old").mkdir()
+    moves = [(out / name, work / "old" / name) for name in leaving]
+    moves += [(work / "new" / name, out / name) for name in new]
+
+    # Both versions count as ours while the files move, so that a rerun mends a kill just here.
+    during = old | {
+        name: entry | {"sha256": entry["sha256"] + old.get(name, {}).get("sha256", [])}
+        for name, entry in new.items()
+    }
+    _record(out, work, during)
+    done = []
+    try:
+        for source, target in moves:
+            source.replace(target)
+            done.append((source, target))
+    except BaseException as error:
+        for source, target in reversed(done):
+            target.replace(source)
+        if isinstance(error, OSError):
+            raise InputError(
+                f"{error.filename}: {error.strerror}. Close any program that has it open, and "
+                "run again. The earlier results are as they were."
+            ) from None
+        raise
+    _record(out, work, {n: e for n, e in old.items() if e["command"] not in outdated} | new)

@@ -1,0 +1,229 @@
+"""The one reader of tables: CSV, TSV and workbooks, as people save them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ammocoete.errors import Faults, InputError, listing
+from ammocoete.io.decoding import check_unpacked_size, decode, read_bytes
+from ammocoete.limits import MAX_ROWS, MAX_SHEET_CELLS, MAX_TABLE_BYTES
+from ammocoete.records import Column, conform
+from ammocoete.records.columns import squash
+from ammocoete.records.conform import as_text
+
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", *WORKBOOK_SUFFIXES)
+
+_HEADER_SEARCH_ROWS = 50
+_WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+Rows = Sequence[Sequence[Any]]
+
+
+def read_table(
+    path: str | PathLike[str],
+    columns: Sequence[Column],
+    *,
+    sheet: str | None = None,
+    rename: Mapping[str, str] | None = None,
+    keep_others: bool = False,
+    lenient: bool = False,
+) -> pd.DataFrame:
+    """The declared columns of a file, indexed by the row numbers that a spreadsheet shows.
+
+    `attrs["source"]` names the file and `attrs["notes"]` says what was assumed. See `conform`.
+    """
+    raw = read_cells(Path(path), columns, sheet=sheet, rename=rename)
+    return conform(raw, columns, rename=rename, keep_others=keep_others, lenient=lenient)
+
+
+def read_cells(
+    path: Path,
+    columns: Sequence[Column],
+    *,
+    sheet: str | None = None,
+    rename: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
+    """The raw cells under the header, which is the row that names most of `columns`."""
+    known = {key for column in columns for key in column.spellings}
+    known |= {squash(theirs) for theirs in (rename or {}).values()}
+    data = read_bytes(path)
+    attrs: dict[Any, Any] = {"source": str(path), "notes": []}
+    if data.startswith(_WORKBOOK_MAGIC):
+        name, rows = _pick_sheet(_sheets(data, path), known, sheet, path)
+        attrs["source"] = f"{path}, sheet {name}"
+    else:
+        text, note = decode(data, path)
+        attrs["notes"] += [note] if note else []
+        attrs["delimiter"], rows = _split(text, known, path)
+    return _under_header(rows, known, attrs)
+
+
+def _header(rows: Iterable[Sequence[Any]], known: set[str]) -> tuple[int, int, int]:
+    """The best header among the first rows: its known names, its filled cells, minus its place."""
+    scores = [
+        (len({squash(cell) for cell in row} & known), sum(cell != "" for cell in row), -place)
+        for place, row in enumerate(islice(rows, _HEADER_SEARCH_ROWS))
+    ]
+    return max(scores, default=(0, 0, 0))
+
+
+def _split(text: str, known: set[str], path: Path) -> tuple[str, Rows]:
+    def reader(source: str, delimiter: str, strict: bool) -> Any:
+        lines = io.StringIO(source, newline=None)
+        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+    declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)
+    start = text[:100_000]
+    delimiter = (
+        declared[1]
+        if declared
+        else max(",;\t|", key=lambda mark: _header(reader(start, mark, False), known)[:2])
+    )
+    # Spaces after a closing quote are harmless. Any other stray quote could swallow rows.
+    if '" ' in text:
+        text = re.sub(rf'" +(?={re.escape(delimiter)}|[\r\n]|$)', '"', text)
+    lines = reader(text, delimiter, True)
+    rows: list[list[str]] = []
+    try:
+        rows.extend(islice(lines, MAX_ROWS + 1))
+    except csv.Error:
+        raise InputError(
+            f'{path}, row {len(rows) + 1}: a quotation mark (") is not closed at the end of its '
+            "cell. Remove it, or save the file again from a spreadsheet."
+        ) from None
+    return delimiter, rows
+
+
+def _sheets(data: bytes, path: Path) -> dict[str, Rows]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        errors: dict[str, list[tuple[int, int, str]]] = {}
+        if data.startswith(b"PK"):
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                check_unpacked_size(archive, path, MAX_TABLE_BYTES)
+                errors = _inspect_xlsx(archive, path)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets: dict[str, Any] = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for name in book.sheet_names
+        }
+    except (CalamineError, zipfile.BadZipFile, OSError) as error:
+        raise InputError(
+            f"{path}: this workbook cannot be opened ({error}). Save it again, with no password."
+        ) from None
+    for name, cells in errors.items():
+        rows = sheets.get(name, [])
+        for row, column, text in cells:
+            if row < len(rows) and column < len(rows[row]):
+                rows[row][column] = text
+    return sheets
+
+
+def _inspect_xlsx(archive: zipfile.ZipFile, path: Path) -> dict[str, list[tuple[int, int, str]]]:
+    """Each sheet's error cells and uncalculated formulas, which calamine would give as blanks.
+
+    A blank is estimated or skipped, so these must reach the checks as what they are.
+    """
+    from xml.etree import ElementTree
+
+    if "xl/workbook.xml" not in archive.namelist():
+        return {}
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    found = {}
+    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        target = next(targets[v] for k, v in sheet.attrib.items() if k.endswith("}id"))
+        xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+        filled = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>/]*>', xml)
+        width = max(map(_column_number, {letters for letters, _ in filled}), default=0) + 1
+        if filled and width * int(filled[-1][1]) > MAX_SHEET_CELLS:
+            raise InputError(
+                f"{path}, sheet {sheet.get('name')}: it spans over {MAX_SHEET_CELLS:,} cells. "
+                "Clear the stray cells far from the table."
+            )
+        broken = re.findall(
+            rb'<c r="([A-Z]+)(\d+)"(?:[^>/]* t="e"[^>/]*>(?:<f[^>]*/>|<f.*?</f>)?<v>([^<]*)'
+            rb'|(?![^>]* t="str")[^>/]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>)',
+            xml,
+        )
+        found[sheet.get("name", "")] = [
+            (int(row) - 1, _column_number(letters), text.decode() or "an uncalculated formula")
+            for letters, row, text in broken
+        ]
+    return found
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1])) - 1
+
+
+def _pick_sheet(
+    sheets: dict[str, Rows], known: set[str], wanted: str | None, path: Path
+) -> tuple[str, Rows]:
+    if wanted is not None:
+        names = [name for name in sheets if squash(name) == squash(wanted)]
+        if not names:
+            raise InputError(f"{path}: there is no sheet {wanted!r}, only {listing(sheets)}.")
+    else:
+        scores = {name: _header(rows, known)[0] for name, rows in sheets.items()}
+        best = max(scores.values())
+        # A sheet that names half as many columns as the best is a table too, not a page of notes.
+        names = [
+            name for name, score in scores.items() if score == best or score > max(1, best / 2)
+        ]
+        if len(names) > 1 and best:
+            raise InputError(
+                f"{path}: the sheets {listing(names)} each look like the table. Put its rows on "
+                "one sheet, or save the one you want as a file of its own."
+            )
+    return names[0], sheets[names[0]]
+
+
+def _under_header(rows: Rows, known: set[str], attrs: dict[Any, Any]) -> pd.DataFrame:
+    faults = Faults(attrs["source"])
+    if len(rows) > MAX_ROWS:
+        raise InputError(f"{faults.source}: over the limit of {MAX_ROWS:,} rows. Split it.")
+    top = -_header(rows, known)[2]
+    header = [as_text(cell) for cell in rows[top]] if rows else []
+    while header and not header[-1]:
+        header.pop()
+    width = len(header)
+    body, numbers, short = [], [], []
+    for number, row in enumerate(rows[top + 1 :], top + 2):
+        if not any(map(as_text, row)) or (
+            row and as_text(row[0]) == header[0] and row == rows[top]
+        ):
+            continue
+        if len(row) > width and any(map(as_text, row[width:])):
+            faults.add(
+                "there are more cells than headers. Give every column a header; in a file "
+                "separated by commas, put quotes round a cell that holds a comma.",
+                row=number,
+            )
+        if len(row) < width:
+            short.append(number)
+        body.append(row if len(row) == width else [*row[:width], *[""] * (width - len(row))])
+        numbers.append(number)
+    if not body:
+        faults.add("there are no rows under a header. Fill in the table, and save it again.")
+    faults.raise_any()
+    if short:
+        attrs["notes"].append(
+            f"{faults.source}: the last cells are missing from row {listing(short)}, "
+            "and were read as blank."
+        )
+    frame = pd.DataFrame(body, columns=header, index=numbers, dtype=object)
+    frame.attrs = attrs
+    return frame

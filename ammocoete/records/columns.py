@@ -1,0 +1,178 @@
+"""A column's declaration, and the headers and units by which people write it."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from ammocoete.errors import Faults, listing, nearest
+
+FOOT_M = 0.3048
+CFS_M3S = FOOT_M**3
+
+
+def _units(table: Mapping[str, float]) -> dict[str, float]:
+    return {name: size for names, size in table.items() for name in names.split()}
+
+
+_LENGTH = _units(
+    {
+        "m metre metres meter meters": 1.0,
+        "km kilometres kilometers": 1e3,
+        "cm": 1e-2,
+        "mm": 1e-3,
+        "ft feet foot": FOOT_M,
+        "in inch inches": FOOT_M / 12,
+        "yd yards": FOOT_M * 3,
+        "mi mile miles": FOOT_M * 5280,
+    }
+)
+_AREA = _units(
+    {
+        "m2 sqm": 1.0,
+        "km2 sqkm": 1e6,
+        "ha hectares": 1e4,
+        "ft2 sqft": FOOT_M**2,
+        "mi2 sqmi": (FOOT_M * 5280) ** 2,
+        "ac acres": FOOT_M**2 * 43560,
+    }
+)
+_FLOW = _units({"m3s m3s1 m3sec cms cumecs": 1.0, "cfs ft3s ft3sec": CFS_M3S, "ls lps": 1e-3})
+_CONDUCTIVITY = _units({"us uscm umhoscm": 1.0, "mscm": 1e3})
+_DIMENSIONS = (_LENGTH, _AREA, _FLOW, _CONDUCTIVITY)
+_RATIO = _units({"mm ftft fraction": 1.0, "pct percent": 1e-2, "mkm": 1e-3, "ftmi": 1 / 5280})
+
+
+def squash(header: object) -> str:
+    """A header without its case, spacing or punctuation: `Width (m)` is `widthm`."""
+    text = unicodedata.normalize("NFKC", str(header)).casefold()
+    return "".join(c for c in text.replace("%", "pct").replace("μ", "u") if c.isalnum())
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a table.
+
+    A name that ends in a unit (`width_m`) also matches its other units (`Width (ft)`), and is
+    converted. A `ratio` may be written as a percentage. `required` is about the column and
+    `blank` about its cells. `above` is an open bound; `minimum` and `maximum` are closed.
+    """
+
+    name: str
+    kind: Literal["number", "ratio", "integer", "text", "date", "flag"] = "number"
+    required: bool = True
+    blank: bool = False
+    above: float | None = None
+    minimum: float | None = None
+    maximum: float | None = None
+    aliases: tuple[str, ...] = ()
+    meaning: str = ""
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in ("number", "ratio", "integer")
+
+    @cached_property
+    def spellings(self) -> dict[str, float]:
+        """Each squashed header that means this column, with the factor to this column's unit."""
+        found: dict[str, float] = {}
+        for name in (self.name, *self.aliases):
+            stem, units = _split_unit(name)
+            if self.kind == "ratio":
+                stem, units = name, _RATIO
+            found |= {squash(stem) + unit: factor for unit, factor in units.items()}
+            found[squash(name)] = 1.0
+        return found
+
+
+def _split_unit(name: str) -> tuple[str, dict[str, float]]:
+    stem, _, unit = name.rpartition("_")
+    for dimension in _DIMENSIONS:
+        if stem and unit in dimension:
+            return stem, {other: size / dimension[unit] for other, size in dimension.items()}
+    return name, {}
+
+
+def apply_renames(headers: Sequence[str], rename: Mapping[str, str], faults: Faults) -> list[str]:
+    """The headers with each of the user's own (`rename`'s values) given our name for it."""
+    renamed = list(headers)
+    squashed = [squash(header) for header in headers]
+    for ours, theirs in rename.items():
+        if theirs in headers:
+            renamed[headers.index(theirs)] = ours
+        elif squash(theirs) in squashed:
+            renamed[squashed.index(squash(theirs))] = ours
+        else:
+            faults.add(
+                f"there is no column {theirs!r} to read as {ours}.{nearest(theirs, headers)} "
+                f"The columns are {listing(headers, 40)}."
+            )
+    return renamed
+
+
+def match_headers(
+    headers: Sequence[str],
+    columns: Sequence[Column],
+    rename: Mapping[str, str],
+    faults: Faults,
+    *,
+    lenient: bool = False,
+) -> dict[str, tuple[int, float]]:
+    """For each declared column that is present, its position and its unit's factor."""
+    for ours in rename:
+        if not any(squash(ours) in column.spellings for column in columns):
+            hint = nearest(ours, [column.name for column in columns], cutoff=0)
+            faults.add(f"{ours!r} is not a column that is read here.{hint}")
+    renamed = apply_renames(headers, rename, faults)
+    keys = [squash(header) for header in renamed]
+    matched: dict[str, tuple[int, float]] = {}
+    for column in columns:
+        places = [i for i, key in enumerate(keys) if key in column.spellings]
+        places = [i for i in places if renamed[i] in rename] or places
+        if len(places) > 1:
+            both = " and ".join(repr(headers[i]) for i in places)
+            faults.add(f"{both} each give {column.name}. Keep one of them.")
+        if places:
+            matched[column.name] = places[0], column.spellings[keys[places[0]]]
+
+    spare = [
+        header
+        for header, key in zip(renamed, keys, strict=True)
+        if not any(key in column.spellings for column in columns)
+    ]
+    for column in columns:
+        if column.name in matched:
+            continue
+        doubt = _doubtful_header(column, spare)
+        if doubt and (column.required or not lenient):
+            faults.add(doubt)
+        elif column.required:
+            faults.add(
+                f"the column {column.name} is missing. Add it, or rename the column that holds "
+                f"it. The columns found are {listing(headers, 20)}."
+            )
+    return matched
+
+
+def _doubtful_header(column: Column, spare: Sequence[str]) -> str:
+    """Why a spare header looks meant as `column`: passing over it would change a result."""
+    stem, units = _split_unit(column.name)
+    for header in spare:
+        words = re.split(r"[\W_]+", header.casefold().strip(" )]"))
+        bracketed = squash(re.sub(r"[(\[].*", "", header)) == squash(stem)
+        if bracketed or (units and words[:-1] == stem.split("_")):
+            return (
+                f"{header!r} names no known unit. Rename it {column.name}, or put the unit "
+                "that it is in (such as ft, km or cfs) in its name."
+            )
+        if difflib.SequenceMatcher(None, squash(header), squash(column.name)).ratio() > 0.82:
+            return (
+                f"{header!r} looks like a misspelling of {column.name}. Rename it {column.name}, "
+                "or something less like it if it is another thing."
+            )
+    return ""

@@ -1,0 +1,212 @@
+"""Turn a table of raw cells into declared, typed columns, or list all that is wrong with it."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.errors import Faults
+from ammocoete.records.columns import Column, match_headers
+from ammocoete.records.dates import read_dates
+from ammocoete.records.numbers import NO_VALUE, marks_shown, read_number
+
+_FLAGS = {
+    **dict.fromkeys(("1", "true", "t", "yes", "y", "x", "vrai", "oui", "wahr"), 1.0),
+    **dict.fromkeys(("0", "false", "f", "no", "n", "faux", "non", "falsch"), 0.0),
+}
+_NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
+_ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d\d")
+_GUARDED_TEXT = re.compile(r"""^'(?=[=+\-@\d])|^="(.*)"$""")
+
+
+def faults_of(frame: pd.DataFrame) -> Faults:
+    """A collector for faults in `frame`, named for the file that it came from."""
+    return Faults(frame.attrs.get("source", "the table"))
+
+
+def as_text(cell: Any) -> str:
+    """A cell as text. An id that was stored as a float keeps all its digits and gains no `.0`."""
+    if isinstance(cell, str):
+        if not cell.isascii():
+            cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip("\u200b\ufeff")
+        cell = cell.strip()
+        return _GUARDED_TEXT.sub(r"\1", cell) if cell[:1] in "'=" else cell
+    if pd.isna(cell):
+        return ""
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return str(int(cell))
+    return str(cell)
+
+
+def conform(
+    raw: pd.DataFrame,
+    columns: Sequence[Column],
+    *,
+    rename: Mapping[str, str] | None = None,
+    keep_others: bool = False,
+    lenient: bool = False,
+    faults: Faults | None = None,
+) -> pd.DataFrame:
+    """The declared columns of `raw`, under their own names and units, with `raw`'s index.
+
+    Faults name rows by that index. An optional column that is absent stays absent. A blank is
+    NaN, NaT or "", and flags and integers that may be blank come as floats. `lenient` passes over
+    spare headers that look like an optional column. Given `faults`, faults in cells are left in
+    it, and not raised, for the caller to add to. `attrs["unused"]` lists the other headers.
+    """
+    found = faults_of(raw) if faults is None else faults
+    headers = [str(header) for header in raw.columns]
+    matched = match_headers(headers, columns, rename or {}, found, lenient=lenient)
+    headers_failed = bool(found)
+    present = [column for column in columns if column.name in matched]
+    cells = {column.name: raw.iloc[:, matched[column.name][0]] for column in present}
+    written = {
+        column.name: {cell for cell in cells[column.name].tolist() if isinstance(cell, str)}
+        for column in present
+        if column.numeric and not pd.api.types.is_numeric_dtype(cells[column.name])
+    }
+    marks = {name: marks_shown(texts) for name, texts in written.items()}
+    in_file = set().union(*marks.values())
+
+    typed: dict[str, Any] = {}
+    for column in present:
+        place, factor = matched[column.name]
+        report = partial(found.add_rows, column=headers[place])
+        if column.numeric:
+            shown = marks.get(column.name) or in_file
+            values, blank = _numbers(cells[column.name], column, factor, shown, raw.attrs, report)
+            _check_bounds(values, raw.index, column, report)
+        else:
+            values, blank = _words(cells[column.name], column, report)
+        if not column.blank:
+            report("this cell is blank. Fill it in.", raw.index[blank])
+        whole = column.kind in ("integer", "flag") and not column.blank and not found
+        typed[column.name] = (
+            values.astype(int if column.kind == "integer" else bool) if whole else values
+        )
+    if headers_failed or faults is None:
+        found.raise_any()
+
+    used = {place for place, _ in matched.values()}
+    others = {header: i for i, header in enumerate(headers) if i not in used and header}
+    if keep_others:
+        typed |= {
+            name: raw.iloc[:, i].to_numpy() for name, i in others.items() if name not in typed
+        }
+    frame = pd.DataFrame(typed, index=raw.index)
+    frame.attrs = {**raw.attrs, "unused": list(others)}
+    return frame
+
+
+Report = Callable[[str, Any], None]
+
+
+def _numbers(
+    cells: pd.Series,
+    column: Column,
+    factor: float,
+    marks: set[str],
+    attrs: Mapping[Any, Any],
+    report: Report,
+) -> tuple[np.ndarray, np.ndarray]:
+    if pd.api.types.is_numeric_dtype(cells):
+        values = cells.to_numpy(dtype=float, na_value=np.nan) * factor
+        return values, np.isnan(values)
+    items = cells.tolist()
+    # A file split by semicolons or tabs may come from a place where a point marks thousands.
+    point_likely = attrs.get("delimiter", ",") == ","
+    if marks == {"."} or (point_likely and not marks):
+        try:
+            if not _NOT_PLAIN.search("".join(items)):
+                values = np.array([float(item) if item else np.nan for item in items]) * factor
+                return values, np.isnan(values)
+        except (TypeError, ValueError):
+            pass  # not all plain: read cell by cell below
+    values = np.full(len(items), np.nan)
+    blank = np.zeros(len(items), dtype=bool)
+    for i, item in enumerate(items):
+        text = as_text(item)
+        if text.casefold() in NO_VALUE:
+            blank[i] = True
+        elif isinstance(item, int | float | np.number) and not isinstance(item, bool):
+            values[i] = item * factor
+        else:
+            value = _number(text, column, factor, marks, point_likely)
+            if isinstance(value, str):
+                report(value, [cells.index[i]])
+            else:
+                values[i] = value
+    return values, blank
+
+
+def _number(
+    text: str, column: Column, factor: float, marks: set[str], point_likely: bool
+) -> float | str:
+    """A written number, or why it cannot be read."""
+    digits = text.strip("$ ")
+    if text.endswith("%") and not column.name.endswith(("_m", "_m2", "_m3s", "_mm")):
+        digits, factor = text[:-1], 0.01 if column.kind == "ratio" else 1.0
+    point, comma = read_number(digits, "."), read_number(digits, ",")
+    if point is None or comma is None or point == comma:
+        only = comma if point is None else point
+        if only is None:
+            return f"{text!r} is not a number. Type the number alone."
+        return only * factor
+    if len(marks) == 1:
+        return (point if "." in marks else comma) * factor
+    if not marks and point_likely and "," not in digits:
+        return point * factor
+    if column.kind == "integer" and not min(point, comma, key=abs).is_integer():
+        return max(point, comma, key=abs) * factor
+    return (
+        f"{text!r} could be {point:g} or {comma:g}, and the file does not show which. Write it "
+        "with no thousands separator, or add a zero to its decimals."
+    )
+
+
+def _check_bounds(values: np.ndarray, rows: pd.Index, column: Column, report: Report) -> None:
+    report("this is not a finite number. Correct it.", rows[np.isinf(values)])
+    if column.above is not None:
+        report(f"must be above {column.above:g}. Correct it.", rows[values <= column.above])
+    if column.minimum is not None:
+        report(f"must be {column.minimum:g} or more. Correct it.", rows[values < column.minimum])
+    if column.maximum is not None:
+        report(f"must be {column.maximum:g} or less. Correct it.", rows[values > column.maximum])
+    if column.kind == "integer":
+        finite = np.where(np.isfinite(values), values, 0)
+        report("must be a whole number. Correct it.", rows[finite % 1 != 0])
+        report("this number is too large. Correct it.", rows[np.abs(finite) > 2**53])
+
+
+def _words(cells: pd.Series, column: Column, report: Report) -> tuple[np.ndarray, np.ndarray]:
+    texts = np.array([as_text(cell) for cell in cells.tolist()], dtype=object)
+    if column.kind == "text":
+        rounded = [bool("E+" in text and _ROUNDED_ID.fullmatch(text)) for text in texts]
+        report(
+            "a spreadsheet has rounded this id to scientific notation. Format the column as "
+            "text, and enter the ids again from their source.",
+            cells.index[np.array(rounded, dtype=bool)],
+        )
+        return texts, texts == ""
+    blank = np.array([text.casefold() in NO_VALUE for text in texts], dtype=bool)
+    known: Mapping[str, date | float | str]
+    if column.kind == "date":
+        known = read_dates(texts[~blank])
+        values = np.full(len(texts), np.datetime64("NaT", "s"))
+    else:
+        known = {t: _FLAGS.get(t.casefold(), f"{t!r} is neither yes nor no.") for t in texts}
+        values = np.full(len(texts), np.nan)
+    for i in np.flatnonzero(~blank):
+        value = known[texts[i]]
+        if isinstance(value, str):
+            report(value, [cells.index[i]])
+        else:
+            values[i] = value
+    return values, blank

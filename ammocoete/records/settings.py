@@ -1,0 +1,97 @@
+"""Named settings: declared once with a unit, and refused in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from ammocoete.errors import InputError, nearest
+
+
+def setting(default: Any, unit: str, meaning: str, **bounds: Any) -> Any:
+    """A field whose one declaration serves validation, the help and the docs."""
+    return Field(default, description=meaning, json_schema_extra={"unit": unit}, **bounds)
+
+
+def _as_list(value: Any) -> Any:
+    if isinstance(value, str):
+        return [word.strip() for word in value.split(",") if word.strip()]
+    return [value] if isinstance(value, int | float) else value
+
+
+# `4`, `"4,8"` and `[4, 8]` all fill a list.
+Listed = BeforeValidator(_as_list)
+SegmentId = Annotated[str, BeforeValidator(lambda v: str(v) if hasattr(v, "__index__") else v)]
+
+
+class Settings(BaseModel):
+    """A frozen, validated record."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], source: str = "") -> Self:
+        """The record, or an `InputError` that lists each wrong name and value."""
+        # TOML and the command line have no None, so the word unsets a setting that can be unset.
+        values = {
+            name: None
+            if isinstance(value, str) and value.lower() == "none" and cls._optional(name)
+            else value
+            for name, value in values.items()
+        }
+        faults = [
+            f"{name} = {value!r}: give a number or a name, not true or false."
+            for name, value in values.items()
+            if isinstance(value, bool) and name in cls.model_fields
+        ]
+        try:
+            record = cls.model_validate(values)
+        except ValidationError as error:
+            faults += [cls._explain(fault) for fault in error.errors()]
+        if faults:
+            raise InputError(*(f"{source}: {f}" if source else f for f in dict.fromkeys(faults)))
+        return record
+
+    @classmethod
+    def _optional(cls, name: str) -> bool:
+        return name in cls.model_fields and cls.model_fields[name].default is None
+
+    @classmethod
+    def _explain(cls, fault: Any) -> str:
+        place = ".".join(str(step) for step in fault["loc"] if step != "[key]")
+        if fault["type"] == "extra_forbidden":
+            hint = nearest(place, cls.model_fields, cutoff=0) if len(fault["loc"]) == 1 else ""
+            return f"unknown parameter {place!r}.{hint}"
+        if fault["type"] == "missing":
+            return f"{place} is missing. Add it."
+        message = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        message += "" if message.endswith((".", "?")) else "."
+        return f"{place} = {fault['input']!r}: {message}" if place else message
+
+    def changed(self, changes: Mapping[str, Any], source: str = "") -> Self:
+        """A copy with `changes`, checked again."""
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        return self.checked(given | dict(changes), source) if changes else self
+
+    @classmethod
+    def described(cls) -> list[dict[str, str]]:
+        """Each setting's name, default, unit and meaning, for the help and the docs."""
+        return [
+            {
+                "name": name,
+                "default": _shown(field.default),
+                "unit": field.json_schema_extra["unit"],  # type: ignore[dict-item, index]
+                "meaning": field.description or "",
+            }
+            for name, field in cls.model_fields.items()
+        ]
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ("; " if value and isinstance(value[0], tuple) else ", ").join(map(_shown, value))
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "" if value in (None, {}) else str(value)
