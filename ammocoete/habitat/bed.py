@@ -1,0 +1,132 @@
+"""A stream's bed: the method for each segment, then tuning, then the user's changes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from ammocoete.errors import InputError, listing
+from ammocoete.habitat import fitted
+from ammocoete.habitat.channel import TUNING_COLUMNS
+from ammocoete.habitat.classes import CLASSES, PARTS
+from ammocoete.habitat.parameters import HabitatParameters
+from ammocoete.habitat.stream import COUNT_FROM_MOUTH, Stream
+from ammocoete.habitat.substrate import observed_bed, shear_bed, thesis_bed
+from ammocoete.habitat.tuning import drop_slivers, mean_percent, tune_by_hand, tune_to_means
+
+UNTUNED = (
+    "The bed rests on the untuned `thesis` method, which predicts real streams worse than a "
+    "constant does: add slopes, observed substrate, or mean percentages to tune to"
+)
+
+# Takes a note's text and the segments that it concerns, and says nothing if there are none.
+Noter = Callable[[str, np.ndarray], None]
+
+
+def map_bed(
+    stream: Stream,
+    hydraulics: Mapping[str, np.ndarray],
+    river: np.ndarray,
+    p: HabitatParameters,
+    note: Noter,
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Shares by segment and class, and the columns that say how each segment got them."""
+    width, depth, slope = (hydraulics[name] for name in ("width_m", "depth_m", "slope"))
+    percent = {k: stream.column(f"pct_{k}") for k in PARTS if f"pct_{k}" in stream.columns}
+    observed, shear, thesis = _choose_methods(stream, percent, slope, river, p)
+
+    shares, grain_mm = np.zeros((len(stream), len(CLASSES))), np.full(len(stream), np.nan)
+    shares[observed], grain_mm[observed] = observed_bed(
+        {name: values[observed] for name, values in percent.items()}, int(observed.sum()), p
+    )
+    shares[shear], grain_mm[shear] = shear_bed(width[shear], depth[shear], slope[shear], p)
+    shares[thesis], grain_mm[thesis] = thesis_bed(
+        depth[thesis], stream.columns[COUNT_FROM_MOUTH][thesis], p
+    )
+    note("The bed is from observed percentages", observed)
+    note("The bed is predicted by the `shear` method", shear)
+    note("The bed is predicted by the `thesis` method", thesis)
+    note(
+        "Observed percentages add up to under 95, and the rest of the bed is taken as unusable",
+        observed & (shares.sum(axis=1) < 0.95),
+    )
+    narrowest, widest = fitted.WIDTH_RANGE_M
+    note(
+        f"`shear` was fitted to streams {narrowest:g} to {widest:g} m wide, and is used beyond that",
+        shear & ((width < narrowest) | (width > widest)),
+    )
+
+    predicted = shear | thesis
+    factors = np.array(
+        [stream.column(*pair) for pair in zip(TUNING_COLUMNS, (1, 1, 0), strict=True)]
+    )
+    shares[predicted] = tune_by_hand(shares[predicted], *factors[:, predicted])
+    shares = _within_the_bed(shares, note)
+    if p.tune_to and river.any():
+        area_m2 = hydraulics["length_m"] * width * river
+        shares = _tune(shares, area_m2, predicted, p, note)
+    elif (factors.T == (1, 1, 0)).all():
+        note(UNTUNED, thesis)
+
+    method = np.select([observed, shear, thesis], ["observed", "shear", "thesis"], "none")
+    shares = _within_the_bed(_change(shares, stream, p), note) * river[:, None]
+    columns = {"substrate_method": method.astype(object), "grain_size_mm": grain_mm}
+    return drop_slivers(shares, p.resolved_min_share), columns
+
+
+def _choose_methods(
+    stream: Stream,
+    percent: Mapping[str, np.ndarray],
+    slope: np.ndarray,
+    river: np.ndarray,
+    p: HabitatParameters,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    seen = np.zeros(len(stream), dtype=bool)
+    for values in percent.values():
+        seen |= ~np.isnan(values)
+    observed = river & seen & (p.substrate in ("auto", "observed"))
+    shear = river & ~observed & ~np.isnan(slope) & (p.substrate in ("auto", "shear"))
+    thesis = river & ~observed & ~shear
+    if thesis.any() and p.substrate in ("observed", "shear"):
+        needs = "a slope column" if p.substrate == "shear" else "pct_ columns, such as pct_silt"
+        raise InputError(
+            f"{stream.name}, segment {listing(stream.ids[thesis])}: the `{p.substrate}` substrate "
+            f"method needs {needs}. Fill that in, or use the `auto` method."
+        )
+    return observed, shear, thesis
+
+
+def _within_the_bed(shares: np.ndarray, note: Noter) -> np.ndarray:
+    total = shares.sum(axis=1)
+    over = total > 1 + 1e-9
+    note("Factors made more substrate than there is bed, and it was scaled down to fit", over)
+    return shares / np.where(over, total, 1)[:, None]
+
+
+def _tune(
+    shares: np.ndarray, area_m2: np.ndarray, free: np.ndarray, p: HabitatParameters, note: Noter
+) -> np.ndarray:
+    shares = tune_to_means(shares, area_m2, free, p.tune_to, p.resolved_min_share)
+    note("The bed was tuned to the stream's mean percentages", free)
+    kept = drop_slivers(shares, p.resolved_min_share)
+    for group, wanted in p.tune_to.items():
+        reached = mean_percent(kept, area_m2, group)
+        if abs(reached - wanted) > 0.1:
+            note(
+                f"Tuning reached {reached:.1f}% {group}, not the {wanted:g}% asked for", area_m2 > 0
+            )
+    return shares
+
+
+def _change(shares: np.ndarray, stream: Stream, p: HabitatParameters) -> np.ndarray:
+    for change in p.habitat_changes:
+        rows = sorted(
+            {i for places in stream.locate(change.segments, "habitat_changes") for i in places}
+        )
+        if change.substrate:
+            percent = {part: np.array([value]) for part, value in change.substrate.items()}
+            shares[rows] = observed_bed(percent, 1, p)[0]
+        for part, factor in change.scale.items():
+            shares[rows, PARTS[part]] *= factor
+    return shares

@@ -1,0 +1,137 @@
+"""A stream's habitat: the area of each substrate class, and what that is worth to each stage."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.errors import Note
+from ammocoete.habitat.bed import map_bed
+from ammocoete.habitat.classes import CLASSES, STAGES
+from ammocoete.habitat.hydraulics import complete_hydraulics
+from ammocoete.habitat.parameters import HabitatParameters
+from ammocoete.habitat.preferences import preference_table
+from ammocoete.habitat.stream import Stream
+
+# Ensembles and calibration run one stream again and again, so it keeps its latest few maps.
+_MAPS_KEPT = 4
+_SEGMENTS_KEPT = 20_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Habitat:
+    """What `map_habitat` finds. `summary`, `segments` and `notes` are for users."""
+
+    stream: Stream
+    columns: dict[str, np.ndarray]  # hydraulics, flags and methods
+    area_m2: np.ndarray  # segments by classes
+    preference: np.ndarray  # stages by classes
+    notes: tuple[Note, ...]
+    derived: dict[Any, Any] = field(default_factory=dict)  # what the engines work out from it
+
+    @cached_property
+    def wua_m2(self) -> np.ndarray:
+        """Weighted usable area, as segments by stages (Ferreri 1990, eq. 2)."""
+        return np.einsum("sc,gc->sg", self.area_m2, self.preference)
+
+    @cached_property
+    def mouth_discharge_m3s(self) -> float:
+        """Discharge at the mouth. If a GIS layer has 0 there, that of the nearest lines above."""
+        discharge, network = self.columns["discharge_m3s"], self.stream.network
+        if discharge[self.stream.mouth] > 0:
+            return float(discharge[self.stream.mouth])
+        return float(discharge[network.sum_from_mouth(discharge > 0) == 1].sum())
+
+    @cached_property
+    def totals(self) -> dict[str, float]:
+        cut_off = self.columns["access"] == 0
+        totals = {"length_km": self.columns["length_m"].sum() / 1000}
+        totals["bed_m2"] = self.columns["bed_m2"].sum()
+        for kind, rows in (("", slice(None)), ("_reachable", ~cut_off), ("_cut_off", cut_off)):
+            sums = self.wua_m2[rows].sum(axis=0)
+            totals |= {f"wua_{stage}{kind}_m2": v for stage, v in zip(STAGES, sums, strict=True)}
+        return {name: float(value) for name, value in totals.items()}
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """One row: the stream's WUA by stage, in all, reachable by spawners, and cut off."""
+        return pd.DataFrame(
+            [{"stream": self.stream.name, **self.totals, "caveat": self.stream.caveat}]
+        )
+
+    @property
+    def segments(self) -> pd.DataFrame:
+        """One row for each segment. A GeoDataFrame where the stream has lines."""
+        return self.table({})
+
+    def table(self, results: dict[str, np.ndarray]) -> pd.DataFrame:
+        """The habitat's columns, then `results`, then the rest of the user's own columns."""
+        columns = self.columns | {f"{c}_m2": self.area_m2[:, i] for i, c in enumerate(CLASSES)}
+        columns |= {f"wua_{stage}_m2": self.wua_m2[:, i] for i, stage in enumerate(STAGES)}
+        columns |= results
+        own = self.stream.columns.items()
+        own_kept = {k: v for k, v in own if k.lower() not in columns and not k.startswith("_")}
+        return self.stream.table(columns | own_kept)
+
+
+def map_habitat(stream: Stream, **parameters: Any) -> Habitat:
+    """A stream's bed and WUA, with no larvae. Keywords set any habitat parameter."""
+    return habitat_of(stream, HabitatParameters.checked(parameters))
+
+
+def habitat_of(stream: Stream, p: HabitatParameters) -> Habitat:
+    """The habitat of `stream` under `p`, which may be a run's whole set of parameters."""
+    key = repr([getattr(p, name) for name in HabitatParameters.model_fields])
+    habitat = stream._maps.get(key) or _map(stream, p)
+    if len(stream._maps) >= _MAPS_KEPT:
+        stream._maps.clear()
+    if len(stream) <= _SEGMENTS_KEPT:
+        stream._maps[key] = habitat
+    return habitat
+
+
+def _map(stream: Stream, p: HabitatParameters) -> Habitat:
+    columns, notes = complete_hydraulics(stream, p)
+
+    def note(text: str, where: np.ndarray) -> None:
+        if where.any():
+            notes.append(Note(text, int(where.sum()), stream.name))
+
+    lake = stream.column("lake", 0) == 1
+    sizes = [columns[name] for name in ("length_m", "width_m", "depth_m", "discharge_m3s")]
+    river = ~lake & (np.array(sizes) > 0).all(axis=0)
+    note("Lakes pass larvae and spawners, but hold no habitat", lake)
+    note("Lines of zero length, width or discharge are links with no habitat", ~lake & ~river)
+    shares, methods = map_bed(stream, columns, river, p, note)
+    for change in p.habitat_changes:
+        if change.width_m is not None:
+            for places in stream.locate(change.segments, "habitat_changes"):
+                columns["width_m"][places] = change.width_m
+
+    passability = stream.column("passability", 1)
+    for places, value in zip(
+        stream.locate(p.barriers, "barriers"), p.barriers.values(), strict=True
+    ):
+        passability[places] = 1
+        passability[places[0]] = value
+    access = stream.network.product_from_mouth(passability)
+    note("Barriers cut spawners off from part of the stream", access == 0)
+
+    columns |= {
+        "distance_m": stream.network.sum_from_mouth(columns["length_m"]) - columns["length_m"] / 2,
+        "lake": lake,
+        "passability": passability,
+        "access": access,
+        **methods,
+        "bed_m2": columns["length_m"] * columns["width_m"] * river,
+    }
+    area_m2 = shares * columns["bed_m2"][:, None]
+    for values in columns.values():
+        values.flags.writeable = False
+    caveat = [Note(stream.caveat, 0, stream.name)] if stream.caveat else []
+    preference = preference_table(p.preferences, p.preference_curves)
+    return Habitat(stream, columns, area_m2, preference, (*caveat, *stream.notes, *notes))

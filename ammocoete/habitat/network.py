@@ -1,0 +1,92 @@
+"""Which segment drains into which. Every walk is one linear pass, with no recursion."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+
+class Network:
+    """A forest of segments. `downstream[i]` is the index that i drains to, or -1 at a mouth."""
+
+    def __init__(self, downstream: np.ndarray) -> None:
+        self.downstream = np.asarray(downstream, dtype=np.int32)
+
+    def __len__(self) -> int:
+        return len(self.downstream)
+
+    @cached_property
+    def _inflows(self) -> sparse.csr_array:
+        """Each segment's inflows. One more node, the lake, takes the mouths."""
+        n = len(self)
+        below = np.where(self.downstream < 0, n, self.downstream).astype(np.int32)
+        return sparse.csr_array((np.ones(n), (below, np.arange(n, dtype=np.int32))), (n + 1, n + 1))
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        """Segments from the mouths up: each comes after the one that it drains to."""
+        found = csgraph.breadth_first_order(self._inflows, len(self), return_predecessors=False)
+        return found[1:].astype(np.int32)
+
+    def loops(self) -> list[np.ndarray]:
+        """The segments of each circle of links."""
+        if len(self.order) == len(self):
+            return []
+        label = csgraph.connected_components(self._inflows, connection="strong")[1][:-1]
+        circling = (np.bincount(label)[label] > 1) | (self.downstream == np.arange(len(self)))
+        members = np.flatnonzero(circling)
+        return [members[group] for group in groups(label[members])]
+
+    def sum_from_above(self, values: np.ndarray) -> np.ndarray:
+        """Each segment's value plus those of all that drain to it."""
+        total, down = [*values.tolist(), 0], self.downstream.tolist()
+        for i in self.order[::-1].tolist():
+            total[down[i]] += total[i]
+        return np.array(total[:-1])
+
+    def sum_from_mouth(self, values: np.ndarray) -> np.ndarray:
+        """Each segment's value plus those of all between it and its mouth."""
+        total, down = [*values.tolist(), 0], self.downstream.tolist()
+        for i in self.order.tolist():
+            total[i] += total[down[i]]
+        return np.array(total[:-1])
+
+    def product_from_mouth(self, values: np.ndarray) -> np.ndarray:
+        """Each segment's value, from 0 to 1, times those of all between it and its mouth."""
+        if (values == 1).all():
+            return np.ones(len(self))
+        with np.errstate(divide="ignore"):
+            return np.exp(self.sum_from_mouth(np.log(values)))
+
+    def first_at_or_below(self, marked: np.ndarray) -> np.ndarray:
+        """The first marked segment on the way from each segment to its mouth, or -1."""
+        first, down = [-1] * (len(self) + 1), self.downstream.tolist()
+        is_marked = marked.tolist()
+        for i in self.order.tolist():
+            first[i] = i if is_marked[i] else first[down[i]]
+        return np.array(first[:-1], dtype=np.int32)
+
+    def nearest_from_above(self, values: np.ndarray, size: np.ndarray) -> np.ndarray:
+        """`values`, with each NaN taken from the largest inflow (by `size`) that has one."""
+        filled, down = [*values.tolist(), 0.0], self.downstream.tolist()
+        best = [*np.where(np.isnan(values), -np.inf, np.inf).tolist(), np.inf]
+        sizes = size.tolist()
+        for i in self.order[::-1].tolist():
+            if filled[i] == filled[i] and sizes[i] > best[down[i]]:
+                filled[down[i]], best[down[i]] = filled[i], sizes[i]
+        return np.array(filled[:-1])
+
+    def take(self, keep: np.ndarray) -> Network:
+        """The network of the segments at the rising indices `keep`. A cut link becomes a mouth."""
+        below = self.downstream[keep]
+        place = np.minimum(np.searchsorted(keep, below), len(keep) - 1)
+        return Network(np.where(keep[place] == below, place, -1))
+
+
+def groups(labels: np.ndarray) -> list[np.ndarray]:
+    """The rising indices of each distinct label."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)

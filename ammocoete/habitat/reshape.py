@@ -1,0 +1,75 @@
+"""Taking part of a stream, and cutting its segments shorter."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ammocoete.habitat.channel import check_size
+from ammocoete.habitat.hydraulics import runoff_discharge_m3s
+from ammocoete.habitat.network import Network
+from ammocoete.habitat.parameters import HabitatParameters
+from ammocoete.habitat.stream import COUNT_FROM_MOUTH, UPSTREAM_KM, Stream
+
+
+def above(stream: Stream, outlet: int) -> Stream:
+    """The segment at index `outlet` and all that drain to it, as a stream with its mouth there."""
+    marked = np.arange(len(stream)) == outlet
+    part = stream.take(np.flatnonzero(stream.network.first_at_or_below(marked) >= 0))
+    counts = {COUNT_FROM_MOUTH: part.network.sum_from_mouth(np.ones(len(part)))}
+    return replace(part, columns={**part.columns, **counts})
+
+
+def without_headwaters(stream: Stream, min_drainage_km2: float) -> Stream | None:
+    """The stream less the segments that drain under `min_drainage_km2`, or None if that is all.
+
+    A missing drainage area is judged from discharge, or else from the length upstream.
+    """
+    p = HabitatParameters()
+    drainage = stream.column("drainage_km2")
+    for estimate in (
+        stream.column("discharge_m3s") / runoff_discharge_m3s(np.ones(1), p.runoff_mm),
+        stream.columns[UPSTREAM_KM] * p.drainage_km2_per_km,
+    ):
+        drainage = np.where(np.isnan(drainage), estimate, drainage)
+    keep = np.flatnonzero(stream.network.sum_from_above(drainage >= min_drainage_km2))
+    return stream.take(keep) if len(keep) else None
+
+
+def cut(stream: Stream, max_length_m: float) -> Stream:
+    """Long segments in equal pieces, `ID#1` the lowest. Each keeps its segment's hydraulics and bed."""
+    length_m = stream.columns["length_m"]
+    counts = np.maximum(np.ceil(length_m / max_length_m - 1e-9), 1)
+    check_size(int(counts.sum()), f"{stream.name}, cut to {max_length_m:g} m")
+    counts = counts.astype(int)
+    if (counts == 1).all():
+        return stream
+    parent = np.repeat(np.arange(len(stream)), counts)
+    top = counts.cumsum() - 1
+    place = np.arange(len(parent)) - (top - counts + 1)[parent]
+
+    below = stream.network.downstream[parent]
+    downstream = np.where(
+        place > 0, np.arange(len(parent)) - 1, np.where(below < 0, -1, top[below])
+    )
+    columns = {name: values[parent] for name, values in stream.columns.items()}
+    ids = columns["cut_from"] = columns["segment"]
+    columns["segment"] = np.where(
+        counts[parent] > 1, ids + "#" + (place + 1).astype(str).astype(object), ids
+    )
+    columns["_share_of_line"] = 1 / counts[parent]
+    for shared in columns.keys() & {"length_m", "nests"}:
+        columns[shared] = columns[shared] / counts[parent]
+    if "passability" in columns:
+        columns["passability"] = np.where(place == 0, columns["passability"], 1.0)
+
+    lines = None
+    if stream.lines is not None:
+        from ammocoete.habitat.lines import cut_lines
+
+        lines = cut_lines(stream.lines, counts, stream.network)
+    pieces = replace(stream, network=Network(downstream), columns=columns, lines=lines)
+    return pieces.noting(
+        f"Lines over {max_length_m:g} m were cut into pieces", int((counts > 1).sum())
+    )

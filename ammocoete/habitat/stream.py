@@ -1,0 +1,119 @@
+"""A stream as its user described it: segments, their links, and what was measured."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.errors import InputError, Note, listing
+from ammocoete.habitat.network import Network
+
+# Columns kept for the model's own use. They outlast cutting and pruning, and are never output.
+COUNT_FROM_MOUTH, UPSTREAM_KM = "_count_from_mouth", "_upstream_km"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stream:
+    """One stream: all the segments that drain to one mouth. `read_streams` makes these.
+
+    A stream never changes. To try another channel, edit the table that `segments` gives and
+    pass it to `read_streams`.
+    """
+
+    name: str
+    network: Network
+    columns: Mapping[str, np.ndarray]
+    lines: np.ndarray | None = None
+    crs: Any = None
+    notes: tuple[Note, ...] = ()
+    caveat: str = ""  # says so where the data are not measurements
+    _maps: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        for values in self.columns.values():
+            values.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.network)
+
+    def __repr__(self) -> str:
+        return f"<Stream {self.name!r}: {len(self):,} segments>"
+
+    @property
+    def ids(self) -> np.ndarray:
+        return self.columns["segment"]
+
+    @property
+    def mouth(self) -> int:
+        return int(self.network.order[0])
+
+    def column(self, name: str, default: float = np.nan) -> np.ndarray:
+        """A numeric column, with `default` for what is blank or absent."""
+        if name not in self.columns:
+            return np.full(len(self), default)
+        values = self.columns[name].astype(float)
+        return np.where(np.isnan(values), default, values)
+
+    @property
+    def segments(self) -> pd.DataFrame:
+        """A copy of the channel table. A GeoDataFrame where the stream has lines."""
+        return self.table({k: v for k, v in self.columns.items() if not k.startswith("_")})
+
+    def table(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """`columns` between this stream's ids and its lines."""
+        below = self.network.downstream
+        links = {"stream": self.name, "segment": self.ids}
+        links["downstream"] = np.where(below < 0, "", self.ids[below])
+        frame = pd.DataFrame({**links, **columns})
+        if self.lines is None:
+            return frame
+        import geopandas
+
+        return geopandas.GeoDataFrame(frame, geometry=self.lines.copy(), crs=self.crs)
+
+    @cached_property
+    def places(self) -> dict[str, list[int]]:
+        """The index of each id. A line that was cut gives all its pieces, lowest first."""
+        found: dict[str, list[int]] = {}
+        for i, line in enumerate(self.columns.get("cut_from", ())):
+            found.setdefault(line, []).append(i)
+        return found | {segment: [i] for i, segment in enumerate(self.ids)}
+
+    def locate(self, ids: Iterable[str], purpose: str) -> list[list[int]]:
+        """`places` for each of `ids`, or an error that names those that the stream lacks."""
+        unknown = [repr(segment) for segment in ids if segment not in self.places]
+        if unknown:
+            raise InputError(
+                f"{purpose}: {self.name} has no segment {listing(unknown)}. "
+                f"Its segments are {listing(self.ids, 5)}."
+            )
+        return [self.places[segment] for segment in ids]
+
+    def take(self, keep: np.ndarray) -> Stream:
+        """The segments at the rising indices `keep`."""
+        return replace(
+            self,
+            network=self.network.take(keep),
+            columns={name: values[keep] for name, values in self.columns.items()},
+            lines=None if self.lines is None else self.lines[keep],
+        )
+
+    def noting(self, text: str, segments: int = 0) -> Stream:
+        return replace(self, notes=(*self.notes, Note(text, segments, self.name)))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of everything that can change this stream's numbers."""
+        digest = hashlib.sha256(self.name.encode() + self.network.downstream.tobytes())
+        for name, values in sorted(self.columns.items()):
+            digest.update(name.encode())
+            digest.update(
+                repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
+            )
+        return digest.hexdigest()
