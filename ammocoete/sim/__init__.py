@@ -1,0 +1,3 @@
+"""The Mesa model of a stream's larvae: its parameters, its processes and its two engines."""
+
+__all__: list[str] = []

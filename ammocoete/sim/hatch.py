@@ -1,0 +1,99 @@
+"""How many larvae hatch in a year, and where."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.errors import InputError, listing, nearest
+from ammocoete.habitat.classes import CLASSES, GRAVEL, STAGES
+from ammocoete.habitat.mapping import Habitat
+from ammocoete.limits import MAX_HATCH
+from ammocoete.records import Column, conform
+from ammocoete.records.columns import squash
+from ammocoete.sim import chance
+from ammocoete.sim.parameters import Parameters
+
+
+def _spawning_area_m2(habitat: Habitat, p: Parameters) -> np.ndarray:
+    coarse_sand_m2 = habitat.area_m2[:, CLASSES.index("coarse_sand")]
+    return habitat.area_m2[:, GRAVEL].sum(axis=1) + p.spawning_sand_weight * coarse_sand_m2
+
+
+HATCH_RULES: dict[str, Callable[[Habitat, Parameters], np.ndarray]] = {
+    "spawning": _spawning_area_m2,
+    "uniform": lambda habitat, _: np.ones(len(habitat.stream)),
+    "length": lambda habitat, _: habitat.columns["length_m"],
+    "spawner-wua": lambda habitat, _: habitat.wua_m2[:, STAGES.index("spawner")],
+    "discharge": lambda habitat, _: habitat.columns["discharge_m3s"],
+}
+
+
+def hatch_size(habitat: Habitat, p: Parameters, year: int, seed: int) -> float:
+    """The year's hatch in the whole stream."""
+    if year in p.hatch_by_year:
+        size = p.hatch_by_year[year]
+    elif year in p.spawners_by_year:
+        size = p.spawners_by_year[year] * p.hatch_per_spawner
+    elif p.hatch is not None:
+        size = p.hatch
+    elif p.spawners is not None:
+        size = p.spawners * p.hatch_per_spawner
+    else:
+        size = p.hatch_per_m3s * habitat.mouth_discharge_m3s
+    if p.hatch_cv:
+        size *= float(chance.lognormal(chance.generator(seed, "hatch", year).normal(), p.hatch_cv))
+    if size > MAX_HATCH:
+        raise InputError(
+            f"{habitat.stream.name}: a hatch of {size:.3g} is over the limit of {MAX_HATCH:.0e}. "
+            "Check the unit of discharge, or set hatch."
+        )
+    return size
+
+
+def hatch_shares(habitat: Habitat, p: Parameters) -> np.ndarray:
+    """Each segment's share of the hatch, or all 0 if there is nowhere to spawn.
+
+    Spawners that a barrier stops spawn below it, and none spawn where there is no bed.
+    """
+    rule = p.hatch_rule
+    if callable(rule):
+        weights = _checked(rule(habitat.segments), habitat)
+    elif rule in HATCH_RULES:
+        weights = HATCH_RULES[rule](habitat, p)
+    else:
+        weights = _from_column(habitat, rule)
+    weights = weights * habitat.columns["access"] * (habitat.columns["bed_m2"] > 0)
+    return weights / (weights.sum() or 1)
+
+
+def _checked(given: object, habitat: Habitat) -> np.ndarray:
+    if isinstance(given, pd.Series) and set(given.index) == set(range(len(habitat.stream))):
+        given = given.sort_index()  # the rule may have sorted its table
+    weights = np.asarray(given, dtype=float)
+    if weights.shape != (len(habitat.stream),) or not (np.isfinite(weights) & (weights >= 0)).all():
+        raise InputError(
+            f"hatch_rule must return one finite weight of 0 or more for each of "
+            f"{habitat.stream.name}'s {len(habitat.stream)} segments."
+        )
+    return weights
+
+
+def _from_column(habitat: Habitat, rule: str) -> np.ndarray:
+    stream = habitat.stream
+    own = [name for name in stream.columns if not name.startswith("_") and name != "segment"]
+    name = next((name for name in own if squash(name) == squash(rule)), None)
+    if name is None:
+        raise InputError(
+            f"hatch_rule = {rule!r} is neither a rule nor a column of {stream.name}."
+            f"{nearest(rule, [*HATCH_RULES, *own], 0.6)} The rules are {listing(HATCH_RULES)}."
+        )
+    cells = pd.DataFrame(
+        {name: stream.columns[name]}, index=[f"of segment {s}" for s in stream.ids]
+    )
+    cells.attrs["source"] = stream.name
+    counts = conform(cells, [Column(name, minimum=0)])[name].to_numpy()
+    # Cutting a line shares out its `nests`, but copies a column that it knows nothing of.
+    return counts if name == "nests" else counts * stream.column("_share_of_line", 1)

@@ -1,0 +1,239 @@
+"""The stochastic engine: one agent for each larva, held in arrays.
+
+Hatchlings in a patch are alike until they first grow, so they are kept as a count, and their
+settlement and first mortality are drawn in bulk. That is exact: a sum of alike, independent fates
+is multinomial. Survivors then get rows of their own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from ammocoete.habitat.classes import CLASSES, SIZES
+from ammocoete.habitat.network import Network
+from ammocoete.sim import chance, cohort
+from ammocoete.sim import individual_kernels as kernels
+from ammocoete.sim.course import Course
+from ammocoete.sim.engine import Engine, Rows
+from ammocoete.sim.rates import Rates
+
+_AGENTS_FOR_A_THREAD = 400_000  # under this, starting a thread costs more than it saves
+_SPARE_ROOM = 1.1
+_ID_BITS = 44  # an id is its hatch year, then its place in that hatch
+
+
+class IndividualEngine(Engine):
+    def __init__(
+        self,
+        course: Course,
+        rates: Rates,
+        max_age: int,
+        *,
+        seed: int,
+        larvae_per_agent: int,
+        growth_cv: float,
+        threads: int,
+    ) -> None:
+        super().__init__(course, rates, max_age)
+        self.seed, self.larvae_per_agent = seed, larvae_per_agent
+        self.growth_cv, self.threads = growth_cv, threads
+        self.n = 0
+        kinds = {"patch": "i4", "age": "u1", "length": "f4", "ids": "i8", "vigour": "f4"}
+        self._arrays = {name: np.empty(0, kind) for name, kind in kinds.items()}
+        self._counted: np.ndarray | None = None
+        self._hatch: tuple[int, np.ndarray] = 0, np.zeros(len(course.area_m2))
+        self._hatch_length_mm = 0.0
+        self._clear_hatchlings()
+        self._course_laid: Course | None = None
+
+    def _clear_hatchlings(self) -> None:
+        # The patches that hold hatchlings, how many each holds, and the id of its first.
+        self._nursery = self._hatchlings = self._first_ids = np.empty(0, dtype=np.int64)
+
+    def _lay_course(self) -> None:
+        """Tables that follow from the course alone."""
+        if self._course_laid is self.course:
+            return
+        course = self._course_laid = self.course
+        summed = course.choice.cumsum(axis=2)
+        # Rounding must never let a larva slip past the last usable class.
+        self._thresholds = np.where(summed >= summed[:, :, -1:], np.inf, summed)
+        network = Network(course.downstream)
+        usable = [np.append(network.first_at_or_below(grip > 0), -1) for grip in course.grip.T]
+        self._onward = np.column_stack([first[course.downstream] for first in usable])
+
+    def _live(self, *names: str) -> list[np.ndarray]:
+        return [self._arrays[name][: self.n] for name in names]
+
+    def _each(self, loop: Callable[..., Any], names: str, *others: Any) -> list[Any]:
+        """Run a kernel over the named arrays, in slices on threads if there are enough agents."""
+        arrays = self._live(*names.split())
+        pieces = min(self.threads, self.n // _AGENTS_FOR_A_THREAD)
+        if pieces < 2:
+            return [loop(*arrays, *others)]
+        edges = [self.n * i // pieces for i in range(pieces + 1)]
+        with ThreadPoolExecutor(pieces) as pool:
+            return list(
+                pool.map(lambda a, b: loop(*(x[a:b] for x in arrays), *others), edges, edges[1:])
+            )
+
+    def _compact(self) -> int:
+        """Drop the agents marked as gone, and return how many they were."""
+        before, self.n = self.n, kernels.compact(*self._live(*self._arrays))
+        self._counted = None
+        return before - self.n
+
+    def _key(self, process: str) -> int:
+        return chance.key(self.seed, process, self.year) >> 1  # kernels add a little to it
+
+    def _admit(self, counts: np.ndarray) -> None:
+        """Give rows to the first `counts` hatchlings of each patch, and forget the others."""
+        start, end = self.n, self.n + int(counts.sum())
+        arrays = self._arrays
+        for name in arrays:
+            if end > len(arrays[name]) and (name != "vigour" or self.growth_cv):
+                larger = np.empty(int(end * _SPARE_ROOM), arrays[name].dtype)
+                larger[:start] = arrays[name][:start]
+                arrays[name] = larger
+        new = {name: array[start:end] for name, array in arrays.items()}
+        kernels.spawn(new["patch"], new["ids"], self._nursery, self._first_ids, counts)
+        new["age"][:], new["length"][:] = 0, self._hatch_length_mm
+        for a in range(0, len(new["vigour"]), 1 << 16):  # in blocks, to keep the peak low
+            block = slice(a, a + (1 << 16))
+            u = chance.uniforms(chance.key(self.seed, "vigour"), new["ids"][block])
+            new["vigour"][block] = chance.lognormal(ndtri(u), self.growth_cv)
+        self.n = end
+        self._clear_hatchlings()
+
+    def _counts(self) -> np.ndarray:
+        if self._counted is None:
+            tallies = self._each(kernels.tally, "patch age length", self.density.size, self.rates)
+            self._counted = sum(tallies[1:], tallies[0]).reshape(-1, len(CLASSES), len(SIZES))
+        return self._counted
+
+    def begin_year(self, year: int) -> None:
+        super().begin_year(year)
+        tables = kernels.patch_rates(self.density.ravel(), self.rates)
+        self._natural, self._survival, self._growth_factor, self._crowded = tables
+
+    def older_by_patch(self) -> np.ndarray:
+        return np.einsum("scz->sc", self._counts()) * float(self.larvae_per_agent)
+
+    def mortality(self, treated: np.ndarray, treatment_by_age: np.ndarray) -> tuple[float, float]:
+        key = self._key("mortality")
+        if treated.any():
+            others = self._natural, treated, treatment_by_age, key
+            killed = sum(self._each(kernels.treated_mortality, "patch age ids", *others))
+        else:
+            killed = sum(self._each(kernels.mortality, "patch ids", self._survival, key))
+        died = self._compact() - killed
+
+        treatment = treated[self._nursery // len(CLASSES)] * treatment_by_age[0]
+        chances = kernels.hatchling_fates(self._natural[self._nursery], treatment)
+        rng = chance.generator(self.seed, "first mortality", self.year)
+        survived, poisoned, lost = rng.multinomial(self._hatchlings, chances).T
+        self._admit(survived.copy())
+        weight = float(self.larvae_per_agent)
+        return (died + int(lost.sum())) * weight, (killed + int(poisoned.sum())) * weight
+
+    def growth(self) -> None:
+        self._each(kernels.growth, "patch length vigour", self._growth_factor, self.rates)
+        self._counted = None
+
+    def transformation(self) -> np.ndarray:
+        others = len(self.density), self._key("transformation"), self.rates
+        transformers = np.sum(self._each(kernels.transformation, "patch length ids", *others), 0)
+        if transformers.any():
+            self._compact()
+        return transformers * self.larvae_per_agent
+
+    def ageing(self) -> None:
+        (age,) = self._live("age")
+        age += age < self.max_age
+        self._counted = None
+
+    def migration(self) -> None:
+        self._lay_course()
+        others = self._crowded, self._onward, self._key("migration"), self.course, self.rates
+        self._each(kernels.migration, "patch length ids", *others)
+
+    def hatch(self, size: float, shares: np.ndarray, length_mm: float) -> float:
+        self._hatch = round(size / self.larvae_per_agent), shares
+        self._hatch_length_mm = length_mm
+        return float(self._hatch[0] * self.larvae_per_agent)
+
+    def settlement(self) -> float:
+        self._lay_course()
+        others = (
+            self._thresholds,
+            self._onward,
+            self.course.grip,
+            self._key("settlement"),
+            self.rates,
+        )
+        self._each(kernels.settlement, "patch length ids", *others)
+        return float(self._compact() + self._settle_hatchlings()) * self.larvae_per_agent
+
+    def _settle_hatchlings(self) -> int:
+        """One draw places them all, by the chances that the cohort sweep gives for one larva."""
+        agents, shares = self._hatch
+        if not agents:
+            return 0
+        landed, drifting = np.zeros((*self.density.shape, 1)), np.zeros((len(shares), 1, 2))
+        drifting[:, 0] = np.outer(shares, (1, self._hatch_length_mm))
+        washed_out = cohort.settle(
+            landed,
+            np.zeros_like(landed),
+            np.zeros_like(drifting),
+            drifting,
+            self.course,
+            self.rates,
+        )
+        chances = np.append(landed, washed_out)
+        places = np.flatnonzero(chances)
+        rng = chance.generator(self.seed, "first settlement", self.year)
+        counts = rng.multinomial(agents, chances[places] / chances.sum())
+        held = (counts > 0) & (places < landed.size)
+        self._nursery, self._hatchlings = places[held], counts[held]
+        self._first_ids = (self.year << _ID_BITS) + self._hatchlings.cumsum() - self._hatchlings
+        return agents - int(self._hatchlings.sum())
+
+    def census(self) -> tuple[np.ndarray, float]:
+        older = np.einsum("scz->sz", self._counts())
+        weight = float(self.larvae_per_agent)
+        return older * weight, (len(self) - int(older.sum())) * weight
+
+    def __len__(self) -> int:
+        return self.n + int(self._hatchlings.sum())
+
+    def rows(self) -> Rows:
+        young = len(self) - self.n
+        patch, age, length, ids = (
+            np.concatenate([array, np.zeros(young, array.dtype)])
+            for array in self._live("patch", "age", "length", "ids")
+        )
+        kernels.spawn(
+            patch[self.n :], ids[self.n :], self._nursery, self._first_ids, self._hatchlings
+        )
+        length[self.n :] = self._hatch_length_mm
+        return Rows(
+            patch, age, length, np.broadcast_to(float(self.larvae_per_agent), len(ids)), ids
+        )
+
+    def remove(self, risk: np.ndarray, key: int) -> float:
+        if risk[self.n :].any():  # hatchlings stay in bulk unless they are told apart
+            self._admit(self._hatchlings)
+        patch, ids = self._live("patch", "ids")
+        patch[chance.uniforms(key, ids) < risk[: self.n]] = kernels.GONE
+        return float(self._compact() * self.larvae_per_agent)
+
+    def set_lengths(self, length_mm: np.ndarray) -> None:
+        if (length_mm[self.n :] != np.float32(self._hatch_length_mm)).any():
+            self._admit(self._hatchlings)
+        self._arrays["length"][: self.n] = length_mm[: self.n]
+        self._counted = None
