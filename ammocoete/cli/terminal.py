@@ -1,0 +1,86 @@
+"""What a command shows: short tables, notes and progress. Only the screen rounds."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from rich.console import Console
+
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
+
+
+def _console(stderr: bool = False) -> Console:
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def say(text: str, *, stderr: bool = False) -> None:
+    """Print one unbroken line."""
+    _console(stderr).print(text, soft_wrap=True)
+
+
+def show_notes(notes: Iterable[object]) -> None:
+    for note in dict.fromkeys(map(str, notes)):
+        say(f"Note: {note}")
+
+
+def rounded(value: object) -> str:
+    """A value for the eye: three significant digits, or all the whole ones."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return "" if value is None else str(value)
+    number = float(value)
+    if math.isnan(number):
+        return ""
+    if isinstance(value, numbers.Integral) or abs(number) >= 100:
+        return f"{number:,.0f}"
+    return f"{number:.3g}"
+
+
+def show_table(
+    frame: pd.DataFrame, headings: Mapping[str, str], title: str = "", most: int = 20
+) -> None:
+    """Print the columns that `headings` names, under those headings, for the first rows."""
+    import pandas as pd
+    from rich import box
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for name, heading in headings.items():
+        numeric = pd.api.types.is_numeric_dtype(frame[name])
+        table.add_column(heading, justify="right" if numeric else "left", overflow="fold")
+    for row in frame[list(headings)].head(most).itertuples(index=False):
+        table.add_row(
+            *(
+                "" if pd.isna(cell) else str(cell) if name == "year" else rounded(cell)
+                for name, cell in zip(headings, row, strict=True)
+            )
+        )
+    console = _console()
+    if not console.is_terminal:
+        console.width = 160
+    if title:
+        say(title)
+    console.print(table)
+    if len(frame) > most:
+        say(f"... and {len(frame) - most:,} more rows in the files.")
+
+
+@contextmanager
+def progress(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """Yield a function that advances a bar by so many. The bar shows on a terminal only."""
+    from rich.progress import Progress
+
+    console = _console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda count: bar.advance(task, count)

@@ -1,0 +1,163 @@
+"""The layers in a GIS file, a folder of them, or a zip of either."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import geopandas
+import pandas as pd
+import pyogrio
+import pyproj
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from ammocoete.errors import InputError, listing, nearest
+from ammocoete.habitat.channel import check_size
+from ammocoete.io.decoding import check_unpacked_size, require_path
+from ammocoete.limits import MAX_ARCHIVE_BYTES
+from ammocoete.records.columns import squash
+
+_PARQUET = (".parquet", ".geoparquet")
+_IN_FOLDERS = (".gpkg", ".shp", ".dbf", ".geojson", ".fgb", *_PARQUET)
+_UNREADABLE = (DataSourceError, DataLayerError, OSError, ValueError)
+
+
+@dataclass(frozen=True)
+class Layer:
+    path: Path
+    name: str
+    kind: str  # GDAL's geometry type, "Unknown" if it may be any, or "" for a plain table
+
+    def read(self, *, geometry: bool = True) -> pd.DataFrame:
+        """The features, indexed from 1 as an attribute table shows them."""
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", r"Measured \(M\) geometry")
+                if self.path.suffix.lower() in _PARQUET:
+                    frame = geopandas.read_parquet(self.path)
+                    frame = frame.reset_index(drop=frame.index.name is None)
+                    if frame.geometry.name != "geometry":
+                        frame = frame.rename_geometry("geometry")
+                else:
+                    check_size(pyogrio.read_info(self.path, self.name)["features"], str(self.path))
+                    frame = pyogrio.read_dataframe(self.path, self.name, read_geometry=geometry)
+        except InputError:
+            raise
+        except _UNREADABLE as error:
+            raise _unreadable(self.path, error) from None
+        frame.index = pd.RangeIndex(1, len(frame) + 1)
+        return frame
+
+
+def _unreadable(path: Path, error: Exception) -> InputError:
+    cure = (
+        "Keep its .shx, .dbf and .prj beside it." if path.suffix == ".shp" else "Export it again."
+    )
+    reason = str(error).split("; ")[0].split(". ")[0].rstrip(".")
+    return InputError(f"{path}: this cannot be read as GIS data ({reason}). {cure}")
+
+
+@contextmanager
+def layers_in(path: Path) -> Iterator[list[Layer]]:
+    """Every layer at `path`. They can be read until the block ends."""
+    require_path(path)
+    if path.suffix.lower() != ".zip":
+        yield _list(_datasets(path))
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        unpacked = Path(scratch, path.stem)  # so that rivers.gdb.zip becomes rivers.gdb
+        try:
+            with zipfile.ZipFile(path) as archive:
+                check_unpacked_size(archive, path, MAX_ARCHIVE_BYTES)
+                archive.extractall(unpacked)
+        except (zipfile.BadZipFile, RuntimeError, NotImplementedError) as error:
+            raise InputError(
+                f"{path}: this cannot be unzipped ({error}). Unzip it first."
+            ) from None
+        yield _list(_datasets(unpacked))
+
+
+def _datasets(path: Path) -> list[Path]:
+    if path.is_file():
+        # An NHDPlus download keeps the flowlines' attributes two folders away.
+        download = path.resolve().parent.parent.parent
+        whole = path.stem.lower() == "nhdflowline" and (download / "NHDPlusAttributes").is_dir()
+        return _datasets(download) if whole else [path]
+    found = []
+    for folder, subfolders, files in os.walk(path):
+        subfolders[:] = sorted(s for s in subfolders if not s.startswith((".", "__MACOSX")))
+        if any(name.endswith(".gdbtable") for name in files):
+            found.append(Path(folder))
+        shapes = {name[:-4] for name in files if name.lower().endswith(".shp")}
+        found += [
+            Path(folder, name)
+            for name in sorted(files)
+            if name.lower().endswith(_IN_FOLDERS)
+            and not name.startswith(".")
+            and not (name.lower().endswith(".dbf") and name[:-4] in shapes)
+        ]
+    return found
+
+
+def _list(datasets: Sequence[Path]) -> list[Layer]:
+    layers = []
+    for path in datasets:
+        if path.suffix.lower() in _PARQUET:
+            layers.append(Layer(path, path.stem, "Unknown"))
+            continue
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", r"Measured \(M\) geometry")
+                layers += [
+                    Layer(path, name, kind or "") for name, kind in pyogrio.list_layers(path)
+                ]
+        except _UNREADABLE as error:
+            raise _unreadable(path, error) from None
+    return layers
+
+
+def choose_layers(
+    layers: Sequence[Layer], kind: str, wanted: str | None, source: Path, usual: Sequence[str] = ()
+) -> list[Layer]:
+    """The layers of `kind` ("Line" or "Point") to read: those of the wanted, usual or only name."""
+    able = [layer for layer in layers if kind in layer.kind or layer.kind == "Unknown"]
+    names = list(dict.fromkeys(layer.name for layer in able))
+    if not able:
+        raise InputError(
+            f"{source}: there is no layer of {kind.lower()}s here. Name a file that has one."
+        )
+    for name in [wanted] if wanted else [*usual, *names[: len(names) == 1]]:
+        if chosen := [layer for layer in able if squash(layer.name) == squash(name)]:
+            return chosen
+    problem = (
+        f"no layer of {kind.lower()}s is called {wanted!r}.{nearest(wanted, names)}"
+        if wanted
+        else "several layers could be meant."
+    )
+    cure = "Choose with --layer from" if kind == "Line" else "Save one as a file of its own:"
+    raise InputError(f"{source}: {problem} {cure} {listing(names, 20)}.")
+
+
+def located(frame: pd.DataFrame, source: object, crs: str | None) -> pd.DataFrame:
+    """`frame` with a coordinate system that fits its coordinates, so that it can be measured."""
+    if crs is not None:
+        try:
+            frame = frame.set_crs(crs, allow_override=True)
+        except pyproj.exceptions.CRSError:
+            raise InputError(
+                f"{crs!r} is not a coordinate system. Give one such as EPSG:26917."
+            ) from None
+    cure = "Give it with --crs, such as --crs EPSG:26917, or set it in your GIS."
+    if frame.crs is None or frame.crs.is_engineering:
+        raise InputError(f"{source}: there is no coordinate system. {cure}")
+    if frame.crs.is_geographic and (abs(frame.total_bounds) > (360, 90, 360, 90)).any():
+        raise InputError(
+            f"{source}: the coordinates are not degrees, as the file says they are. {cure}"
+        )
+    return frame

@@ -1,0 +1,86 @@
+"""Styles that QGIS applies when it opens our GeoPackage."""
+
+from __future__ import annotations
+
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
+import pandas as pd
+
+_RAMP = ("253,231,37", "94,201,98", "33,145,140", "59,82,139", "68,1,84")  # viridis, light to dark
+_NONE = "190,190,190"
+
+# What a layer can be coloured by: its name, and a field or an expression. The first that a table
+# can give is the default.
+_THEMES = (
+    ("Larvae per m² of bed", ["bed_density_per_m2"]),
+    ("Small larvae's WUA per m² of bed", ["wua_small_m2", "bed_m2"]),
+    ("Spawners' WUA per m² of bed", ["wua_spawner_m2", "bed_m2"]),
+)
+
+
+def style_rows(frame: pd.DataFrame, layer: str, symbol: str) -> list[dict[str, object]]:
+    """Rows of the `layer_styles` table for a layer drawn with `line` or `fill` symbols."""
+    rows: list[dict[str, object]] = []
+    for title, fields in _THEMES:
+        if not set(fields) <= set(frame):
+            continue
+        values, expression = frame[fields[0]], fields[0]
+        if len(fields) == 2:
+            values = (values / frame[fields[1]]).fillna(0)
+            expression = f'coalesce("{fields[0]}" / "{fields[1]}", 0)'
+        rows.append(
+            {
+                "f_table_catalog": "",
+                "f_table_schema": "",
+                "f_table_name": layer,
+                "f_geometry_column": "geom",
+                "styleName": title,
+                "styleQML": _graduated(expression, values.to_numpy(), symbol),
+                "styleSLD": "",
+                "useAsDefault": not rows,
+                "description": title,
+                "owner": "",
+                "ui": "",
+                "update_time": pd.Timestamp.now("UTC").floor("s"),
+            }
+        )
+    return rows
+
+
+def _graduated(expression: str, values: np.ndarray, symbol: str) -> str:
+    """QML for a class of zeros, and up to five quantile classes above it."""
+    positive = values[values > 0]
+    tops = np.unique(np.quantile(positive, np.linspace(0.2, 1, 5))) if len(positive) else positive
+    edges = [0.0, 0.0, *(float(top) * (1 + 1e-9) for top in tops)]
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology")
+    renderer = SubElement(
+        root,
+        "renderer-v2",
+        type="graduatedSymbol",
+        attr=expression,
+        graduatedMethod="GraduatedColor",
+    )
+    ranges, symbols = SubElement(renderer, "ranges"), SubElement(renderer, "symbols")
+    for i, (lower, upper, rgb) in enumerate(zip(edges, edges[1:], (_NONE, *_RAMP), strict=False)):
+        label = f"{lower:.3g} – {upper:.3g}" if i else "none"
+        SubElement(
+            ranges,
+            "range",
+            lower=repr(lower),
+            upper=repr(upper),
+            symbol=str(i),
+            label=label,
+            render="true",
+        )
+        shape = SubElement(symbols, "symbol", name=str(i), type=symbol, alpha="1")
+        paint = SubElement(shape, "layer", {"class": f"Simple{symbol.title()}", "enabled": "1"})
+        options = (
+            {"line_color": f"{rgb},255", "line_width": "0.8" if i else "0.3", "capstyle": "round"}
+            if symbol == "line"
+            else {"color": f"{rgb},255", "outline_color": f"{rgb},255"}
+        )
+        table = SubElement(paint, "Option", type="Map")
+        for name, value in options.items():
+            SubElement(table, "Option", name=name, value=value, type="QString")
+    return tostring(root, encoding="unicode")

@@ -1,0 +1,3 @@
+"""Scenario files, ensembles, comparison, sensitivity and calibration."""
+
+__all__: list[str] = []

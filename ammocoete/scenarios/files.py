@@ -1,0 +1,157 @@
+"""Scenario files, and `run.json`, which is a scenario with every value resolved."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import platform
+import tomllib
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields
+from importlib import metadata
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ammocoete._version import __version__
+from ammocoete.errors import InputError, ModelWarning, nearest
+from ammocoete.io.decoding import read_text
+from ammocoete.io.examples import PREFIX
+from ammocoete.io.output import sha256
+from ammocoete.scenarios.plan import Setup, names_a_table
+from ammocoete.scenarios.scenario import Scenario
+from ammocoete.sim.parameters import plain_value
+
+FORMAT_VERSION = 1
+_KEYS = [f.name for f in fields(Scenario) if f.name != "source"]
+_RECORD_KEYS = ("format_version", "input_sha256", "versions", "notes")
+_PATH_KEYS = {"input": ("barriers", "centre_line"), "calibrate": ("observations",)}
+_PACKAGES = ("mesa", "numba", "numpy", "pandas", "scipy", "geopandas", "pyproj", "shapely")
+
+
+def read_scenario(path: str | PathLike[str]) -> Scenario:
+    """A scenario from a TOML file or a `run.json`. Paths in it are relative to the file."""
+    path = Path(path)
+    text = read_text(path)
+    try:
+        data = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
+    except ValueError as error:
+        hint = " Write paths with /, or in 'single quotes'." if "\\" in text else ""
+        raise InputError(f"{path}: {error}. Correct that line.{hint}") from None
+    version = data.get("format_version", 1)
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path}: this is format version {version}. Upgrade ammocoete to read it.")
+    faults = [
+        f"{path}: unknown key {key!r}.{nearest(key, _KEYS, 0.7) or ' Parameters go under [parameters].'}"
+        for key in data
+        if key not in (*_KEYS, *_RECORD_KEYS)
+    ]
+    streams = data.get("streams")
+    data["streams"] = [streams] if isinstance(streams, str) else streams
+    if not (isinstance(data["streams"], list) and all(isinstance(s, str) for s in data["streams"])):
+        faults.append(f'{path}: list the inputs at the top, such as streams = ["creeks.csv"].')
+    if faults:
+        raise InputError(*faults)
+
+    for name, digest in data.get("input_sha256", {}).items():
+        file = path.parent / name
+        if file.exists() and _digest(file) != digest:
+            warnings.warn(
+                f"{file} has changed since {path} was written", ModelWarning, stacklevel=2
+            )
+    given = {key: data[key] for key in _KEYS if key in data}
+    return Scenario(**_with_paths(given, lambda name: str(path.parent / name)), source=path)
+
+
+def _with_paths(data: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """`data` with `change` applied to every path in it."""
+
+    def tables(value: Any, key: str = "") -> Any:
+        if isinstance(value, Mapping):
+            return {name: tables(item, name) for name, item in value.items()}
+        if isinstance(value, list):
+            return [tables(item, key) for item in value]
+        return change(str(value)) if names_a_table(key, value) else value
+
+    data = data | {
+        key: tables(data[key]) for key in ("parameters", "variants", "sweep") if key in data
+    }
+    data["streams"] = [s if str(s).startswith(PREFIX) else change(str(s)) for s in data["streams"]]
+    for table, keys in _PATH_KEYS.items():
+        if isinstance(data.get(table), Mapping):
+            data[table] = {k: change(str(v)) if k in keys else v for k, v in data[table].items()}
+    return data
+
+
+def _relative(name: str, folder: Path | None) -> str:
+    path = Path(name).resolve()
+    try:
+        return (
+            Path(os.path.relpath(path, folder.resolve())).as_posix() if folder else path.as_posix()
+        )
+    except ValueError:  # on another Windows drive
+        return path.as_posix()
+
+
+def _plain(scenario: Scenario) -> dict[str, Any]:
+    given = {key: getattr(scenario, key) for key in _KEYS}
+    return {key: plain_value(value) for key, value in given.items() if value != {}}
+
+
+def scenario_text(scenario: Scenario, folder: Path | None) -> str:
+    """The scenario as TOML, for a file in `folder`. With no folder, its paths are absolute."""
+
+    def spelt(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: spelt(item) for key, item in value.items()}
+        return "none" if value is None else value
+
+    data = _with_paths(_plain(scenario), lambda name: _relative(name, folder))
+    return tomli_w.dumps({"format_version": FORMAT_VERSION} | spelt(data))
+
+
+def resolved(found: Sequence[Setup]) -> dict[str, Any]:
+    """Every parameter of a run: the first stream's, and under `streams` where others differ."""
+    values = {setup.stream.name: setup.parameters.plain() for setup in found}
+    first = next(iter(values.values()))
+    varying = [key for key in first if any(own[key] != first[key] for own in values.values())]
+    shared = {key: value for key, value in first.items() if key not in varying}
+    own = {name: {key: each[key] for key in varying} for name, each in values.items()}
+    return shared | ({"streams": own} if varying else {})
+
+
+def run_record(scenario: Scenario, folder: Path, notes: Iterable[str]) -> str:
+    """The text of `run.json` for a file in `folder`."""
+    hashes: dict[str, str] = {}
+
+    def noted(name: str) -> str:
+        if Path(name).exists():
+            hashes[_relative(name, folder)] = _digest(Path(name))
+        return _relative(name, folder)
+
+    versions = {"ammocoete": __version__, "python": platform.python_version()}
+    record = {
+        "format_version": FORMAT_VERSION,
+        **_with_paths(_plain(scenario), noted),
+        "input_sha256": hashes,
+        "versions": versions | {package: metadata.version(package) for package in _PACKAGES},
+        "notes": list(notes),
+    }
+    return json.dumps(record, indent=2, ensure_ascii=False) + "\n"
+
+
+def _digest(path: Path) -> str:
+    """A file's SHA-256. For a folder or a shapefile, that of its files' hashes in order."""
+    if path.is_dir():
+        files = sorted(file for file in path.rglob("*") if file.is_file())
+    elif path.suffix.lower() == ".shp":
+        files = [f for f in (path.with_suffix(end) for end in (".dbf", ".prj")) if f.exists()] + [
+            path
+        ]
+    else:
+        return sha256(path)
+    return hashlib.sha256("".join(map(sha256, files)).encode()).hexdigest()

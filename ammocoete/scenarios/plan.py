@@ -1,0 +1,166 @@
+"""From a scenario's layers of settings to the parameters of each stream."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ammocoete.errors import InputError, listing, nearest
+from ammocoete.habitat.stream import Stream
+from ammocoete.io.parameter_tables import read_means, read_preferences
+from ammocoete.scenarios.scenario import Case, Scenario
+from ammocoete.sim.parameters import Parameters
+
+Layer = Mapping[str, Any]
+
+# Parameters whose value may be the path of a table. Each reader gives values by stream.
+_TABLE_READERS: dict[str, Callable[[Path, Mapping[str, Stream]], dict[str, dict[str, Any]]]] = {
+    "preferences": lambda path, streams: dict.fromkeys(streams, read_preferences(path)),
+    "tune_to": read_means,
+}
+
+
+class Setup(NamedTuple):
+    """All that one stream's model needs, but its seed."""
+
+    stream: Stream
+    parameters: Parameters
+    processes: tuple[Callable[..., Any], ...] = ()
+
+    def model(self, seed: int, threads: int | None = None) -> Any:
+        from ammocoete.sim.model import StreamModel
+
+        model = StreamModel(self.stream, self.parameters, rng=seed, threads=threads)
+        for process in self.processes:
+            model.add_process(process)
+        return model
+
+
+def names_a_table(name: str, value: Any) -> bool:
+    if name not in _TABLE_READERS or not isinstance(value, str | Path):
+        return False
+    return Path(value).suffix[1:2].isalpha()
+
+
+def setups(scenario: Scenario, case: Case | None = None, *more: Layer) -> list[Setup]:
+    """Each stream's setup under `case` (by default the baseline, unswept), then `more`.
+
+    A later layer overrides an earlier one, and within a layer one stream's values override the
+    shared ones. A shared setting that names segments applies in the streams that have them.
+    """
+    variant = case.variant if case else next(iter(scenario.variants), "")
+    layers = [scenario.parameters, scenario.variants.get(variant, {}), case.point if case else {}]
+    source = f"{scenario.source or ''}"
+    if scenario.variants:
+        source = f"{scenario.label}, variant {variant}"
+    streams = scenario.loaded
+    values: dict[str, dict[str, Any]] = {name: {} for name in streams}
+    for layer in (*layers, *more):
+        for name, own in _by_stream(layer, streams, source).items():
+            _overlay(values[name], own)
+
+    found = []
+    for name, stream in streams.items():
+        processes = tuple(values[name].pop("processes", ()))
+        if not all(map(callable, processes)):
+            raise InputError(
+                f"{source}: processes are Python functions, and cannot come from a file."
+            )
+        found.append(Setup(stream, Parameters.checked(values[name], source), processes))
+    return _narrowed(found, source)
+
+
+def _by_stream(
+    layer: Layer, streams: Mapping[str, Stream], source: str
+) -> dict[str, dict[str, Any]]:
+    shared = dict(layer)
+    tables = shared.pop("streams", {})
+    if not isinstance(tables, Mapping) or not all(isinstance(t, Mapping) for t in tables.values()):
+        raise InputError(
+            f"{source}: among parameters, `streams` holds a table for each stream, such as [parameters.streams.Salem]."
+        )
+    known = {name.casefold(): name for name in streams}
+    if unknown := [name for name in tables if name.casefold() not in known]:
+        raise InputError(
+            *(f"{source}: there is no stream {n!r}.{nearest(n, streams, 0)}" for n in unknown)
+        )
+
+    from_tables = _from_tables(shared, streams)
+    found = {name: shared | from_tables.get(name, {}) for name in streams}
+    for given, table in tables.items():
+        name, own = known[given.casefold()], dict(table)
+        read = _from_tables(own, {name: streams[name]})
+        _overlay(found[name], own | read.get(name, {}))
+    return found
+
+
+def _from_tables(layer: dict[str, Any], streams: Mapping[str, Stream]) -> dict[str, dict[str, Any]]:
+    """Take out of `layer` the values that name tables, and give what those hold for each stream."""
+    found: dict[str, dict[str, Any]] = {name: {} for name in streams}
+    for key in [key for key, value in layer.items() if names_a_table(key, value)]:
+        path = Path(layer.pop(key))
+        read = _TABLE_READERS[key](path, streams)
+        for name, values in read.items():
+            found[name] |= values
+    return found
+
+
+def _overlay(values: dict[str, Any], changes: Layer) -> None:
+    """Barriers add to earlier ones. A hatch and a spawning run replace each other."""
+    for ours, rival in (("hatch", "spawners"), ("spawners", "hatch")):
+        if ours in changes and rival not in changes:
+            values.pop(rival, None)
+    earlier, added = values.get("barriers"), changes.get("barriers")
+    values.update(changes)
+    if isinstance(earlier, Mapping) and isinstance(added, Mapping):
+        values["barriers"] = {str(k): v for k, v in (*earlier.items(), *added.items())}
+
+
+def _segments_named(p: Parameters) -> set[str]:
+    changed = [segment for change in p.habitat_changes for segment in change.segments]
+    return {
+        s
+        for stage in p.timeline().values()
+        for s in (*stage.barriers, *(stage.treat_below or ()), *changed)
+    }
+
+
+def _narrowed(found: list[Setup], source: str) -> list[Setup]:
+    """Keep, of the segments that the parameters name, each stream's own."""
+    named = [_segments_named(setup.parameters) for setup in found]
+    if not any(named):
+        return found
+    placed = {
+        s for setup, ids in zip(found, named, strict=True) for s in ids if s in setup.stream.places
+    }
+    if unknown := set().union(*named) - placed:
+        asked = [s.stream.name for s, ids in zip(found, named, strict=True) if ids & unknown]
+        ids = listing(map(repr, sorted(unknown)))
+        raise InputError(
+            f"{source or 'parameters'}: {listing(asked)} has no segment {ids}. Check the id."
+        )
+    return [
+        setup._replace(parameters=_own(setup.parameters, setup.stream.places)) for setup in found
+    ]
+
+
+def _own(p: Parameters, places: Mapping[str, Any]) -> Parameters:
+    def within(stage: Parameters) -> dict[str, Any]:
+        points = stage.treat_below
+        return {
+            "barriers": {s: value for s, value in stage.barriers.items() if s in places},
+            "treat_below": points and tuple(s for s in points if s in places),
+        }
+
+    changes = [
+        change.model_copy(update={"segments": own})
+        for change in p.habitat_changes
+        if (own := tuple(s for s in change.segments if s in places))
+    ]
+    stages = p.timeline()
+    from_year = {
+        year: new | {name: value for name, value in within(stages[year]).items() if name in new}
+        for year, new in p.from_year.items()
+    }
+    return p.changed(within(p) | {"habitat_changes": changes, "from_year": from_year})

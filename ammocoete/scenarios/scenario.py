@@ -1,0 +1,98 @@
+"""A scenario: streams, parameters, and the variants and sweeps to try on them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import Field
+
+from ammocoete.errors import InputError
+from ammocoete.habitat.stream import Stream
+from ammocoete.io.options import ReadOptions
+from ammocoete.io.streams import read_streams
+from ammocoete.limits import MAX_RUNS
+from ammocoete.records.settings import Settings
+
+
+class _Shape(Settings):
+    streams: Any
+    parameters: dict[str, Any]
+    variants: dict[str, dict[str, Any]]
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]]
+    replicates: Annotated[int, Field(ge=1, le=MAX_RUNS)]
+    seed: Annotated[int, Field(ge=0)]
+    input: dict[str, Any]
+    sensitivity: dict[str, Any]
+    calibrate: dict[str, Any]
+
+
+class Case(NamedTuple):
+    """One variant at one point of the sweep."""
+
+    variant: str
+    point: dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scenario:
+    """What a scenario file holds, under the same names.
+
+    `streams` are paths, `Stream`s, or what `read_streams` returned. The first variant is the
+    baseline. `parameters` and each variant may have a `streams` table of values for one stream,
+    and, from Python, a list of `processes`.
+    """
+
+    streams: Any
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    variants: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    sweep: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    replicates: int = 1
+    seed: int = 1
+    input: Mapping[str, Any] = field(default_factory=dict)
+    sensitivity: Mapping[str, Any] = field(default_factory=dict)
+    calibrate: Mapping[str, Any] = field(default_factory=dict)
+    source: Path | None = None  # the file that it came from, for messages
+
+    def __post_init__(self) -> None:
+        given = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "source"}
+        for name, value in _Shape.checked(given, self.label):
+            object.__setattr__(self, name, value)
+        ReadOptions.checked(self.input, f"{self.label}, input")
+        streams = self.streams.values() if isinstance(self.streams, Mapping) else self.streams
+        one = isinstance(streams, str | Path | Stream) or hasattr(streams, "columns")
+        object.__setattr__(self, "streams", (streams,) if one else tuple(streams))
+        for name, values in self.sweep.items():
+            if len(set(map(repr, values))) < len(values):
+                raise InputError(f"{self.label}: sweep.{name} lists a value twice. Keep one.")
+        self.check_run_count(len(self.streams))
+
+    @property
+    def label(self) -> str:
+        return str(self.source or "the scenario")
+
+    @cached_property
+    def loaded(self) -> dict[str, Stream]:
+        """The streams, read."""
+        return read_streams(*self.streams, **self.input)
+
+    def cases(self) -> Iterator[Case]:
+        for variant in self.variants or ["baseline"]:
+            for values in itertools.product(*self.sweep.values()):
+                yield Case(variant, dict(zip(self.sweep, values, strict=True)))
+
+    def check_run_count(self, streams: int) -> int:
+        """The number of runs on so many streams, which must be within the limit."""
+        cases = max(len(self.variants), 1) * math.prod(map(len, self.sweep.values()))
+        runs = cases * self.replicates * streams
+        if runs > MAX_RUNS:
+            raise InputError(
+                f"{self.label}: {runs:,} runs is over the limit of {MAX_RUNS:,}. "
+                "Use fewer replicates, variants or swept values."
+            )
+        return runs

@@ -1,0 +1,3 @@
+"""Figures, the report and the teaching app."""
+
+__all__: list[str] = []
