@@ -1,0 +1,237 @@
+"""The Adult Index (Adams et al. 2021): the sum of the runs in each lake's index streams."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.assessment.adults import rows as shared
+from ammocoete.assessment.adults.anova import FEWEST_ESTIMATES, StreamYearAnova
+from ammocoete.assessment.adults.index_input import NEW, RESULTS, IndexStreams, gather
+from ammocoete.assessment.adults.intervals import lognormal_limits, summed_margin, t95
+from ammocoete.assessment.adults.lakes import built_in_streams, lake_name
+from ammocoete.assessment.adults.rows import ROW
+from ammocoete.errors import Faults, listing
+from ammocoete.records import Column, faults_of
+
+# The program's factors from its own index streams to the whole lake.
+EXPANSION = {1: 4.64, 2: 1.89, 3: 2.86, 4: 1.20, 5: 2.24}
+
+PREVIOUS_LAKE_COLUMNS = (
+    shared.LAKE,
+    shared.YEAR,
+    *(Column(name, blank=True) for name in ("index", "ilo", "ihi")),
+)
+_STREAMS = ["year", "lake", "lscode", "strname", "trapcatch", "PEmr", "CVmr", "index", *RESULTS]
+_LAKES = "lake year index ilo ihi lower upper i2pe pe estimates filled filled_share frozen note"
+_FITS = "lake estimates streams years f_stream f_year residual_df sigma r2 log_sd"
+_LIMITS = ["lower", "upper", "fill_correlation"]
+
+
+@dataclass(frozen=True)
+class AdultIndex:
+    """The index of every year, old and new.
+
+    `streams` is next year's `previous`. `lakes` has a row for every lake-year, and its `note`
+    says why any has no index. `fits` describes each lake's ANOVA. `spawners` holds each known
+    run as `stream`, `year` and `spawners`.
+    """
+
+    streams: pd.DataFrame
+    lakes: pd.DataFrame
+    fits: pd.DataFrame
+    spawners: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+def adult_index(
+    estimates: pd.DataFrame,
+    previous: pd.DataFrame | None = None,
+    *,
+    previous_lakes: pd.DataFrame | None = None,
+    index_streams: Iterable[float | str] | None = None,
+) -> AdultIndex:
+    """The Adult Index, from mark-recapture estimates in the control program's columns.
+
+    `estimates` has `year`, `lscode`, `PEmr` and `CVmr` (percent), with a row for every index
+    stream. Gaps are filled by a weighted ANOVA where the lake-year has two estimates or more.
+    `previous` adds `indexContrib`: its years inform the ANOVA, and do not change. From
+    `previous_lakes`, those years keep their stored `ilo` and `ihi`.
+
+    A lake's index streams are those of `index_streams` that are in it, or else those that
+    `previous` counted, or else the program's own.
+
+    `ilo` and `ihi` are the program's interval, which is far too narrow. `lower` and `upper` are
+    a 95% interval whose coverage `adult_index_coverage` measures.
+    """
+    given = gather(estimates, previous, index_streams)
+    table, notes, faults = given.table, given.notes, faults_of(estimates)
+    _count_estimates(table)
+    fits = []
+    for lake, rows in table[table["index"]].groupby("lake"):
+        if rows["PEmr"].notna().any():
+            anova = StreamYearAnova.of(rows)
+            _fill_gaps(table, rows, anova, faults)
+            fits.append({"lake": lake, **anova.summary()})
+    faults.raise_any()
+
+    filled = table["index"] & table["PEmr"].isna() & table["indexContrib"].notna()
+    table["source"] = np.select([table["PEmr"].notna(), filled], ["mark-recapture", "filled"], "")
+    lakes = _lakes(table, given.index_streams)
+    if previous_lakes is not None:
+        _keep_stored_intervals(lakes, previous_lakes)
+    elif previous is not None:
+        notes.append(
+            "ilo and ihi of earlier years were computed from their streams. To keep the values "
+            "that were stored, give the previous lake table too."
+        )
+    first = [*_STREAMS, "source"]
+    others = [name for name in table if name not in (*first, ROW, NEW)]
+    return AdultIndex(
+        table[first + others],
+        lakes,
+        pd.DataFrame(fits, columns=_FITS.split()),
+        _spawners(table),
+        tuple(notes + _lake_notes(lakes)),
+    )
+
+
+def _count_estimates(table: pd.DataFrame) -> None:
+    """A mark-recapture estimate is its own contribution, with its own limits or its CV's."""
+    table.loc[~table["index"], RESULTS] = np.nan
+    known = table["index"] & table["PEmr"].notna()
+    new = known & table[NEW]
+    table.loc[new, "indexContrib"] = table.loc[new, "PEmr"]
+    table.loc[known, "indexContribCV"] = table["indexContribCV"].fillna(table["CVmr"])[known]
+    rows = table[known & table[["lower", "upper"]].isna().any(axis=1)]
+    lower, upper = lognormal_limits(rows["indexContrib"], rows["indexContribCV"])
+    table.loc[rows.index, "lower"], table.loc[rows.index, "upper"] = lower, upper
+
+
+def _fill_gaps(
+    table: pd.DataFrame, lake: pd.DataFrame, anova: StreamYearAnova, faults: Faults
+) -> None:
+    """Fill a lake's new gaps in `table`, and give limits to frozen fills that have none."""
+    enough = lake.groupby("year")["PEmr"].transform("count") >= FEWEST_ESTIMATES
+    unbounded = lake["indexContrib"].notna() & lake[["lower", "upper"]].isna().any(axis=1)
+    wanted = lake["PEmr"].isna() & ((lake[NEW] & enough) | unbounded)
+    for year, gaps in lake[wanted].groupby("year"):
+        stranded = gaps[[not anova.can_fill(code, year) for code in gaps["lscode"]]]
+        if len(stranded):
+            for _, row in stranded[stranded[NEW]].iterrows():
+                faults.add(_why_not_fitted(row["lscode"], lake, anova), row=row[ROW])
+            continue
+        fills = pd.DataFrame(anova.fill(gaps["lscode"].to_numpy(), year), index=gaps.index)
+        if gaps[NEW].all():
+            table.loc[gaps.index, RESULTS] = fills[RESULTS]
+        else:
+            table.loc[gaps.index, _LIMITS] = fills[_LIMITS]
+        # A frozen fill came from an older fit, and can lie outside what this one allows.
+        values = table.loc[gaps.index, "indexContrib"]
+        table.loc[gaps.index, "lower"] = np.minimum(fills["lower"], values)
+        table.loc[gaps.index, "upper"] = np.maximum(fills["upper"], values)
+
+
+def _why_not_fitted(code: float, lake: pd.DataFrame, anova: StreamYearAnova) -> str:
+    if lake.loc[lake["lscode"] == code, "PEmr"].isna().all():
+        reason = f"stream {code:.3f} has no estimate in any year"
+    elif not anova.residual_df:
+        reason = "there are too few estimates to measure its error"
+    else:
+        reason = f"no year links stream {code:.3f} to the streams that have an estimate"
+    return (
+        f"{lake_name(int(code))}'s ANOVA cannot fill this gap, because {reason}. Give earlier "
+        "years as the previous table (--previous), or name other index streams."
+    )
+
+
+def _lakes(table: pd.DataFrame, index_streams: IndexStreams) -> pd.DataFrame:
+    found = []
+    for lake, rows in table.groupby("lake"):
+        codes = index_streams[lake]
+        factor = EXPANSION[lake] if codes == built_in_streams(lake) else np.nan
+        years = dict(iter(rows.groupby("year")))
+        for year in range(min(years), table["year"].max() + 1):
+            total = _total(years.get(year, rows.iloc[:0]), codes)
+            found.append({"lake": lake, "year": year, "i2pe": factor, **total})
+    lakes = pd.DataFrame(found, columns=_LAKES.split())
+    return lakes.assign(pe=lakes["index"] * lakes["i2pe"])
+
+
+def _total(rows: pd.DataFrame, codes: frozenset[float]) -> dict[str, Any]:
+    """One lake-year, from its stream rows alone: so frozen streams give a frozen lake."""
+    member = rows["index"].to_numpy()
+    estimate, value, cv, lower, upper, correlation = (
+        rows[name].to_numpy(dtype=float)[member] for name in ("PEmr", *RESULTS)
+    )
+    filled = np.isnan(estimate) & ~np.isnan(value)
+    count = int((~np.isnan(estimate)).sum())
+    counts = {"estimates": count, "filled": int(filled.sum())}
+    counts["frozen"] = bool(len(rows) and not rows[NEW].any())
+    lacking = codes - set(rows["lscode"].to_numpy()[member][~np.isnan(value)])
+    if lacking:
+        if rows.empty:
+            reason = "there are no rows"
+        elif count < FEWEST_ESTIMATES:
+            reason = "fewer than two streams have an estimate"
+        else:
+            lost = listing(f"{code:.3f}" for code in sorted(lacking))
+            reason = f"the previous table has no indexContrib for {lost}"
+        return {**counts, "note": f"no index: {reason}"}
+
+    index, n = value.sum(), len(value)
+    theirs = t95(n - 1) * np.sqrt(((value * cv / 100) ** 2).sum() / n)
+    between = correlation[filled].mean() if filled.any() else 0.0
+    below, above = (summed_margin(m, filled, between) for m in (value - lower, upper - value))
+    return {
+        **counts,
+        "index": index,
+        "ilo": index - theirs,
+        "ihi": index + theirs,
+        "lower": index - below,
+        "upper": index + above,
+        "filled_share": value[filled].sum() / index,
+        "note": "no interval: the ANOVA cannot repeat a frozen fill" if np.isnan(below) else "",
+    }
+
+
+def _keep_stored_intervals(lakes: pd.DataFrame, previous_lakes: pd.DataFrame) -> None:
+    stored, faults = shared.read_rows(previous_lakes, PREVIOUS_LAKE_COLUMNS)
+    shared.refuse_repeats(stored, ["lake", "year"], "lake and year", faults)
+    faults.raise_any()
+    history = lakes.loc[lakes["frozen"], ["lake", "year", "index"]].reset_index(names="place")
+    both = stored.dropna(subset="index").astype({"lake": int})
+    both = both.merge(history, how="left", on=["lake", "year"], suffixes=("", "_summed"))
+    faults.add_rows(
+        "this is not the sum of that lake-year's indexContrib in the previous stream table. "
+        "Give the two tables of the same run.",
+        both.loc[~np.isclose(both["index"], both["index_summed"], rtol=1e-3), ROW],
+        "index",
+    )
+    faults.raise_any()
+    lakes.loc[both["place"], ["ilo", "ihi"]] = both[["ilo", "ihi"]].to_numpy()
+
+
+def _lake_notes(lakes: pd.DataFrame) -> list[str]:
+    notes = [
+        f"{lake_name(lake)}, {shared.spans(rows['year'])}: {note}."
+        for (lake, note), rows in lakes[lakes["note"] != ""].groupby(["lake", "note"])
+    ]
+    mostly_filled = lakes[~lakes["frozen"] & (lakes["filled_share"] > 0.5)]
+    return notes + [
+        f"{lake_name(lake)}, {shared.spans(rows['year'])}: over half of the index is filled by "
+        "the ANOVA, not measured."
+        for lake, rows in mostly_filled.groupby("lake")
+    ]
+
+
+def _spawners(table: pd.DataFrame) -> pd.DataFrame:
+    runs = table.assign(
+        stream=shared.stream_labels(table), spawners=table["indexContrib"].fillna(table["PEmr"])
+    )
+    columns = ["stream", "year", "spawners", "source", "lake", "lscode"]
+    return runs.loc[runs["spawners"].notna(), columns].reset_index(drop=True)

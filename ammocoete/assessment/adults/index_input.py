@@ -1,0 +1,244 @@
+"""The Adult Index's input: new estimates and frozen history, checked against each other."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.assessment.adults import rows as shared
+from ammocoete.assessment.adults.lakes import (
+    INDEX_STREAMS,
+    LAKES,
+    built_in_streams,
+    lake_name,
+    read_code,
+)
+from ammocoete.assessment.adults.rows import ROW
+from ammocoete.errors import Faults, InputError, listing
+from ammocoete.records import Column
+
+MOST_ESTIMATES = 5_000  # for one lake's index streams; the program has under 200
+
+_IN_INDEX = Column("index", "flag", required=False, blank=True)
+_CONTRIBUTION = Column("indexContrib", blank=True, above=0)
+_SHARED = (
+    shared.YEAR,
+    replace(shared.LAKE, required=False),
+    shared.CODE,
+    shared.NAME,
+    shared.CATCH,
+    shared.ESTIMATE,
+    shared.CV,
+    _IN_INDEX,
+    Column("indexContribCV", required=False, blank=True),
+    Column("lower", required=False, blank=True, minimum=0),
+    Column("upper", required=False, blank=True, minimum=0),
+)
+ESTIMATE_COLUMNS = (*_SHARED, replace(_CONTRIBUTION, required=False))
+HISTORY_COLUMNS = (
+    *_SHARED,
+    _CONTRIBUTION,
+    Column("fill_correlation", required=False, blank=True, minimum=-1, maximum=1),
+)
+RESULTS = ["indexContrib", "indexContribCV", "lower", "upper", "fill_correlation"]
+NEW = "_new"
+
+IndexStreams = dict[int, frozenset[float]]
+
+
+@dataclass(frozen=True)
+class IndexInput:
+    """All the rows, old and new, in order of stream and year. New rows are not yet counted."""
+
+    table: pd.DataFrame
+    index_streams: IndexStreams
+    notes: list[str]
+
+
+def gather(
+    estimates: pd.DataFrame,
+    previous: pd.DataFrame | None,
+    index_streams: Iterable[float | str] | None,
+) -> IndexInput:
+    """Check both tables and join them, or raise all that is wrong with either."""
+    new, faults, notes = _read(estimates, ESTIMATE_COLUMNS)
+    old, old_faults = new.iloc[:0], Faults("")
+    if previous is not None:
+        old, old_faults, old_notes = _read(previous, HISTORY_COLUMNS)
+        notes += old_notes
+    counted = (old["index"] == 1) | (old["index"].isna() & old["indexContrib"].notna())
+    flagged = _by_lake(old.loc[counted, "lscode"].dropna())
+    named = _named(index_streams)
+    chosen = {lake: built_in_streams(lake) for lake in LAKES} | flagged | named
+    for lake, codes in chosen.items():
+        if len(codes) < 2:
+            faults.add(f"{lake_name(lake)} has one index stream. An index needs two or more.")
+        elif codes != flagged.get(lake, codes):
+            old_faults.add(
+                f"{lake_name(lake)}'s history is of other index streams ({_codes(flagged[lake])}), "
+                "so its years could not be compared with the new ones. To compute the history "
+                "again, put its rows with the new estimates and give no previous table."
+            )
+    members = frozenset().union(*chosen.values())
+    _check_new_rows(new, old, chosen, faults)
+    _check_size(pd.concat([old, new]), members, faults)
+    _raise_all(faults, old_faults)
+
+    notes += _notes_on_new(new, members, faults) + _notes_on_history(old, members, old_faults)
+    new[["indexContrib", "indexContribCV", "fill_correlation"]] = np.nan
+    new.loc[new["PEmr"].isna(), ["lower", "upper"]] = np.nan
+    new[NEW] = True
+    table = pd.concat([old.assign(**{NEW: False}), new]) if len(old) else new
+    table = table.astype({"lake": int, "year": int})
+    table = table.sort_values(["lscode", "year"], ignore_index=True)
+    table["index"] = table["lscode"].isin(members)
+    table["strname"] = _names(table)
+    for lake in table["lake"].unique():
+        if chosen[lake] != built_in_streams(lake):
+            notes.append(
+                f"{lake_name(lake)}'s index streams are {_codes(chosen[lake])}. They are not the "
+                "program's, so its expansion to the whole lake is left blank."
+            )
+    return IndexInput(table, chosen, notes)
+
+
+def index_rows(streams: pd.DataFrame) -> pd.DataFrame:
+    """The checked rows of the index streams: those flagged in `index`, or else the built-in."""
+    table, faults, _ = _read(streams, ESTIMATE_COLUMNS)
+    members = set(table.loc[table["index"] == 1, "lscode"]) or set(INDEX_STREAMS)
+    if not faults and not table["lscode"].isin(members).any():
+        faults.add("no row is of an index stream. Mark them in a column named index.")
+    _check_size(table, members, faults)
+    faults.raise_any()
+    return table[table["lscode"].isin(members)].astype({"lake": int, "year": int})
+
+
+def _read(raw: pd.DataFrame, columns: Sequence[Column]) -> tuple[pd.DataFrame, Faults, list[str]]:
+    table, faults = shared.read_rows(raw, columns, keep_others=True)
+    shared.refuse_repeats(table, ["lscode", "year"], "stream and year", faults)
+    notes = shared.check_estimates(table, faults)
+    absent = {"strname": "", **dict.fromkeys(["trapcatch", "index", *RESULTS], np.nan)}
+    table = table.assign(**{name: value for name, value in absent.items() if name not in table})
+    value = table["PEmr"].fillna(table["indexContrib"])
+    faults.add_rows(
+        "lower and upper do not hold this row's value. Correct them, or clear them.",
+        table.loc[(table["lower"] > value + 0.5) | (table["upper"] < value - 0.5), ROW],
+    )
+    return table, faults, notes
+
+
+def _raise_all(*gathered: Faults) -> None:
+    lines: list[str] = []
+    for faults in gathered:
+        try:
+            faults.raise_any()
+        except InputError as error:
+            lines += error.faults
+    if lines:
+        raise InputError(*lines)
+
+
+def _by_lake(codes: Iterable[float]) -> IndexStreams:
+    known = set(codes)
+    return {lake: frozenset(c for c in known if int(c) == lake) for lake in map(int, known)}
+
+
+def _codes(codes: Iterable[float]) -> str:
+    return listing((f"{code:.3f}" for code in sorted(codes)), 12)
+
+
+def _named(index_streams: Iterable[float | str] | None) -> IndexStreams:
+    read = [read_code(code) for code in (() if index_streams is None else index_streams)]
+    if wrong := [f"the index streams: {why}" for why in read if isinstance(why, str)]:
+        raise InputError(*wrong)
+    return _by_lake(map(float, read))
+
+
+def _check_new_rows(
+    new: pd.DataFrame, old: pd.DataFrame, chosen: IndexStreams, faults: Faults
+) -> None:
+    new = new.dropna(subset=["lscode", "year"])
+    known = set(INDEX_STREAMS).union(
+        *chosen.values(), old["lscode"], new.loc[new["strname"] != "", "lscode"]
+    )
+    for code, rows in new[~new["lscode"].isin(known)].groupby("lscode"):
+        faults.add_rows(
+            f"{code:.3f} is an unknown stream: it is not an index stream, and has no history. "
+            "Correct the code. If it is a new stream outside the index, name it in a column "
+            "strname.",
+            rows[ROW],
+            "lscode",
+        )
+    frozen = set(zip(old["lake"], old["year"], strict=True))
+    omitted: dict[float, list[float]] = {}
+    for (lake, year), rows in new.groupby(["lake", "year"]):
+        if (lake, year) in frozen:
+            faults.add_rows(
+                f"{lake_name(lake)} already has {year:g} in the previous table, and history is "
+                "frozen. To compute that year again, remove it from the previous table.",
+                rows[ROW],
+            )
+            continue
+        for code in chosen[int(lake)] - set(rows["lscode"]):
+            omitted.setdefault(code, []).append(year)
+    for code, years in sorted(omitted.items()):
+        name = f" ({INDEX_STREAMS[code]})" if code in INDEX_STREAMS else ""
+        faults.add(
+            f"{lake_name(int(code))}'s index stream {code:.3f}{name} has no row for "
+            f"{shared.spans(years)}. Add one, with PEmr and CVmr blank if there is no estimate."
+        )
+
+
+def _check_size(table: pd.DataFrame, members: Iterable[float], faults: Faults) -> None:
+    counts = table[table["lscode"].isin(members)].groupby("lake")["PEmr"].count()
+    for lake in counts.index[counts > MOST_ESTIMATES]:
+        faults.add(
+            f"{lake_name(lake)} is over the limit of {MOST_ESTIMATES:,} estimates. Name fewer "
+            "index streams."
+        )
+
+
+def _notes_on_new(new: pd.DataFrame, members: frozenset[float], faults: Faults) -> list[str]:
+    notes = []
+    if new["indexContrib"].notna().any():
+        notes.append(
+            f"{faults.source}: its indexContrib was computed again. To keep such values frozen, "
+            "give them as the previous table."
+        )
+    outside = ~new["lscode"].isin(members)
+    notes += shared.row_note(
+        faults,
+        new.loc[new["index"].notna() & ((new["index"] == 1) == outside), ROW],
+        "the column index disagrees with the index streams in use, and was overruled. To change "
+        "them, name the index streams.",
+    )
+    return notes + shared.row_note(
+        faults,
+        new.loc[outside & new["PEmr"].notna(), ROW],
+        "not an index stream, so its estimate is kept in the table but not counted.",
+    )
+
+
+def _notes_on_history(old: pd.DataFrame, members: frozenset[float], faults: Faults) -> list[str]:
+    old = old[old["lscode"].isin(members)]
+    return shared.row_note(
+        faults,
+        old.loc[(old["PEmr"] - old["indexContrib"]).abs() > 0.5, ROW],
+        "PEmr differs from the frozen indexContrib, which is what the index counts. To revise "
+        "a year, move its rows to the new estimates.",
+    ) + shared.row_note(
+        faults,
+        old.loc[old["indexContribCV"] < 0, ROW],
+        "indexContribCV is negative. It was kept, and only its square is used.",
+    )
+
+
+def _names(table: pd.DataFrame) -> pd.Series:
+    """Each row's own name, or else its stream's latest, or else the built-in one."""
+    named = table["strname"] != ""
+    latest = table[named].groupby("lscode")["strname"].last().to_dict()
+    names = table["lscode"].map(lambda code: latest.get(code, INDEX_STREAMS.get(code, "")))
+    return table["strname"].where(named, names)

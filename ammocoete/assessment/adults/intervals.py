@@ -1,0 +1,30 @@
+"""95% intervals for a run and for a sum of runs."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri, stdtrit
+
+Z95 = float(ndtri(0.975))
+
+
+def t95(df: float) -> float:
+    return float(stdtrit(df, 0.975))
+
+
+def lognormal_limits(estimate: ArrayLike, cv_pct: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Limits for a mark-recapture estimate, whose errors are skewed upwards."""
+    factor = np.exp(Z95 * np.sqrt(np.log1p((np.asarray(cv_pct) / 100) ** 2)))
+    return np.asarray(estimate) / factor, np.asarray(estimate) * factor
+
+
+def summed_margin(margins: np.ndarray, filled: np.ndarray, correlation: float) -> float:
+    """A sum's distance to its limit, from each part's distance to its limit on that side.
+
+    They add as standard errors do, which keeps the skew of the parts. Filled parts share the
+    error of their year's effect, and so have a `correlation`. The others are independent.
+    """
+    shared = margins[filled]
+    cross = correlation * (shared.sum() ** 2 - shared @ shared) if len(shared) > 1 else 0.0
+    return float(np.sqrt(margins @ margins + cross))

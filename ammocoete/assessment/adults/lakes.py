@@ -1,0 +1,78 @@
+"""The five lakes, their index streams, and the control program's codes for both."""
+
+from __future__ import annotations
+
+import re
+
+from ammocoete.errors import nearest
+from ammocoete.records.conform import as_text
+
+LAKES = {1: "Superior", 2: "Michigan", 3: "Huron", 4: "Erie", 5: "Ontario"}
+
+# The streams of Adams et al. 2021, Table 1, under the control program's codes.
+INDEX_STREAMS = {
+    1.001: "Tahquamenon River",
+    1.002: "Betsy River",
+    1.009: "Rock River",
+    1.029: "Bad River",
+    1.031: "Brule River",
+    1.032: "Middle River",
+    1.062: "Neebing River",
+    2.005: "Manistique River",
+    2.006: "Carp Lake Outlet",
+    2.015: "Betsie River",
+    2.024: "Peshtigo River",
+    2.026: "Big Manistee River",
+    2.035: "St. Joseph River",
+    3.010: "Bridgeland Creek",
+    3.016: "Echo River",
+    3.027: "Cheboygan River",
+    3.032: "Ocqueoc River",
+    3.038: "East Au Gres River",
+    3.999: "St. Marys River",
+    4.001: "Big Creek",
+    4.002: "Little Otter Creek",
+    4.003: "Cattaraugus Creek",
+    4.007: "Grand River",
+    4.009: "Young's Creek",
+    5.005: "Duffins Creek",
+    5.009: "Bowmanville Creek",
+    5.022: "Humber River",
+    5.023: "Black River",
+    5.036: "Sterling Creek",
+}
+
+_NUMBERS = {name.casefold(): number for number, name in LAKES.items()}
+
+
+def lake_name(lake: int) -> str:
+    return f"Lake {LAKES[int(lake)]}"
+
+
+def read_lake(cell: object) -> int | str:
+    """A lake's number, from its number or its name, or why this is neither."""
+    text = as_text(cell)
+    key = text.casefold().removeprefix("lake ").strip()
+    if re.fullmatch(r"[1-5]([.,]0+)?", key):
+        return int(key[0])
+    return _NUMBERS.get(key) or (
+        f"{text!r} is not a lake.{nearest(key, LAKES.values(), 0.6)} Write 1 to 5, or "
+        f"{', '.join(LAKES.values())}."
+    )
+
+
+def read_code(cell: object) -> float | str:
+    """A stream's code, or why this is not one. Its point is never a thousands separator."""
+    text = as_text(cell)
+    if re.fullmatch(r"[1-5][.,][0-9]+", text):
+        thousandths = float(text.replace(",", ".")) * 1000
+        if abs(thousandths - round(thousandths)) < 1e-3 and round(thousandths) % 1000:
+            return round(thousandths) / 1000
+    return (
+        f"{text!r} is not a stream code. Write lake + stream/1000, such as 3.010 for stream 10 "
+        "of Lake Huron."
+    )
+
+
+def built_in_streams(lake: int) -> frozenset[float]:
+    return frozenset(code for code in INDEX_STREAMS if int(code) == lake)

@@ -1,0 +1,291 @@
+"""Lake-wide abundance by the Mullett method (Mullett et al. 2003): a sum over every stream."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.assessment.adults import regression
+from ammocoete.assessment.adults import rows as shared
+from ammocoete.assessment.adults.lakes import LAKES, lake_name
+from ammocoete.assessment.adults.regression import REGIONS, Regression
+from ammocoete.assessment.adults.rows import ROW
+from ammocoete.errors import Faults, InputError, listing
+from ammocoete.records import Column
+from ammocoete.records.columns import squash
+from ammocoete.records.numbers import NO_VALUE
+
+COLUMNS = (
+    shared.YEAR,
+    shared.LAKE,
+    replace(shared.CODE, required=False),
+    shared.NAME,
+    Column("region", "text", required=False, blank=True),
+    Column("poten", "text", blank=True, aliases=("potential", "production_potential")),
+    Column(
+        "drainage_km2", blank=True, above=0, maximum=1e7, aliases=("drain", "drainage_area_km2")
+    ),
+    Column("lasttrt", blank=True, minimum=0, maximum=200, aliases=("years_since_treatment",)),
+    shared.CATCH,
+    replace(shared.ESTIMATE, required=False),
+    replace(shared.CV, required=False),
+    Column("tper", "integer", required=False, aliases=("trapping_period",)),
+    Column("build", "flag", required=False),
+)
+SOURCES = ("mark-recapture", "trap catch", "regression")
+_DESCRIBED_BY = {
+    "drainage_km2": "drainage_km2",
+    "region_dummy": "region",
+    "secondary": "poten",
+    "lasttrt": "lasttrt",
+}
+_RESULTS = (
+    "stream year spawners source extrapolated lake lscode drainage_km2 cv_pct trap_efficiency "
+    "in_fit predicted log_predicted log_variance"
+)
+
+
+@dataclass(frozen=True)
+class LakewideAbundance:
+    """`streams` has `stream`, `year`, `spawners` and their `source`, and `lakes` their sums.
+
+    `fits` and `coefficients` describe each lake's regression.
+    """
+
+    streams: pd.DataFrame
+    lakes: pd.DataFrame
+    fits: pd.DataFrame
+    coefficients: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+def lakewide_abundance(
+    streams: pd.DataFrame,
+    *,
+    published: bool = False,
+    correction: Literal["paper", "program"] = "paper",
+) -> LakewideAbundance:
+    """Spawners in every stream and lake, from a table with a row for each stream and year.
+
+    A stream-year takes its mark-recapture estimate, or else its trap catch over that trap's
+    efficiency, or else the regression's prediction. The regression is fitted to the first two,
+    unless `published` asks for the paper's coefficients, which have no year effects.
+
+    A prediction is exp(m + v/2). With `correction="paper"` v is the mean square error (eq. 8),
+    and with `"program"` it is the variance of that prediction, as the control program had it.
+    """
+    if correction not in ("paper", "program"):
+        raise InputError(f"There is no correction {correction!r}. Choose paper or program.")
+    if published and correction == "program":
+        raise InputError(
+            "The program's correction needs the covariances of a fit, which the paper does not "
+            "print. Fit the regression, or use the paper's correction."
+        )
+    table, faults, notes = _read(streams)
+    notes += _sampled_runs(table, faults)
+    notes += _choose_fitted_rows(table, published, faults)
+    faults.raise_any()
+
+    models: dict[int, Regression] = {}
+    table[["log_predicted", "log_variance", "least_km2", "most_km2"]] = np.nan
+    for lake, rows in table.groupby("lake"):
+        try:
+            model = models[lake] = regression.published(lake) if published else _fit(rows)
+        except regression.CannotFitError as reason:
+            problem = f"{lake_name(lake)}'s regression cannot be fitted, because {reason}."
+            if rows["spawners"].notna().all():
+                notes.append(f"{problem} None of its streams needs it.")
+            else:
+                faults.add(f"{problem} Add estimates, or use the paper's (--published).")
+            continue
+        variance = model.mse if correction == "paper" else model.prediction_variance(rows)
+        table.loc[rows.index, "log_predicted"] = model.log_spawners(rows)
+        table.loc[rows.index, "log_variance"] = variance
+        table.loc[rows.index, ["least_km2", "most_km2"]] = model.range_km2
+    faults.raise_any()
+
+    table["predicted"] = np.exp(table["log_predicted"] + table["log_variance"] / 2)
+    modelled = table["spawners"].isna() & table["predicted"].notna()
+    table.loc[modelled, "source"] = "regression"
+    table["spawners"] = table["spawners"].fillna(table["predicted"])
+    inside = table["drainage_km2"].between(table["least_km2"], table["most_km2"])
+    table["extrapolated"] = modelled & ~inside
+    lakes = _totals(table)
+    notes += _result_notes(table, lakes, models, published)
+    return LakewideAbundance(
+        table[[name for name in _RESULTS.split() if name in table]],
+        lakes,
+        _fits(models),
+        _coefficients(models),
+        tuple(notes),
+    )
+
+
+def _read(streams: pd.DataFrame) -> tuple[pd.DataFrame, Faults, list[str]]:
+    table, faults = shared.read_rows(streams, COLUMNS)
+    absent = {"strname": "", "region": "", "tper": 1}
+    absent |= dict.fromkeys(("trapcatch", "PEmr", "CVmr"), np.nan)
+    table = table.assign(**{name: value for name, value in absent.items() if name not in table})
+    for name in ("region", "poten"):
+        table[name] = ["" if cell.casefold() in NO_VALUE else cell for cell in table[name]]
+    table["secondary"] = shared.read_words(table, "poten", regression.read_potential, faults)
+    table["region_dummy"] = 0.0
+    for lake, rows in table[table["lake"].isin(REGIONS)].groupby("lake"):
+        read = partial(regression.read_region, int(lake))
+        table.loc[rows.index, "region_dummy"] = shared.read_words(rows, "region", read, faults)
+    if "lscode" in table:
+        table["stream"] = shared.stream_labels(table)
+    else:
+        faults.add_rows(
+            "this stream has no name. Give it one, or give every stream an lscode.",
+            table.loc[table["strname"] == "", ROW],
+            "strname",
+        )
+        shares_name = table.groupby("strname")["lake"].transform("nunique") > 1
+        with_lake = [f"{n} ({LAKES.get(k)})" for n, k in table[["strname", "lake"]].to_numpy()]
+        table["stream"] = table["strname"].mask(shares_name, with_lake)
+    placed = table[table["lake"].notna() & table["year"].notna() & (table["stream"] != "")]
+    shared.refuse_repeats(placed, ["stream", "year"], "stream and year", faults)
+    for lake, rows in placed.groupby("lake"):
+        years = set(rows["year"])
+        for stream, has in rows.groupby("stream")["year"]:
+            if lacks := years - set(has):
+                faults.add(
+                    f"{lake_name(lake)}'s stream {stream} has no row for {shared.spans(lacks)}, "
+                    "so the lake's totals could not be compared. Add the rows, or correct the "
+                    f"stream in row {rows.at[has.index[0], ROW]} if it is mistyped."
+                )
+    notes = shared.check_estimates(table, faults)
+    faults.raise_any()
+    # Estimates under a header of the user's own would otherwise give way to predictions unseen.
+    known = {"caveat"}.union(*(column.spellings for column in COLUMNS))
+    if unread := [name for name in streams.columns if squash(name) not in {*known, ""}]:
+        notes.append(f"{faults.source}: these columns were not read: {listing(unread, 12)}.")
+    return table.astype({"lake": int}), faults, notes
+
+
+def _sampled_runs(table: pd.DataFrame, faults: Faults) -> list[str]:
+    """Add the mark-recapture and trap catch estimates (eq. 4, 5 and 7) to `table`."""
+    catch, estimate = table["trapcatch"], table["PEmr"]
+    parts = pd.DataFrame({"catch": catch, "run": estimate, "sd": estimate * table["CVmr"]})
+    paired = parts.where(parts.notna().all(axis=1), 0.0, axis=0)
+    sums = paired.groupby([table["stream"], table["tper"]]).transform("sum")
+    efficiency = (sums["catch"] / sums["run"]).where(sums["catch"] > 0)
+    trapped = estimate.isna() & (catch > 0) & efficiency.notna()
+    table["trap_efficiency"] = efficiency.where(trapped)
+    table["spawners"] = estimate.mask(trapped, catch / efficiency)
+    table["cv_pct"] = table["CVmr"].mask(trapped, sums["sd"] / sums["run"])
+    table["source"] = np.select([estimate.notna(), trapped], SOURCES[:2], "")
+    return shared.row_note(
+        faults,
+        table.loc[estimate.isna() & (catch == 0), ROW],
+        "the trap caught nothing, which has no logarithm, so the regression gives the run.",
+    ) + shared.row_note(
+        faults,
+        table.loc[table["spawners"].isna() & (catch > 0), ROW],
+        "this trap's efficiency is unknown, as no year of its trapping period has both a catch "
+        "and an estimate. The regression gives the run.",
+    )
+
+
+def _choose_fitted_rows(table: pd.DataFrame, published: bool, faults: Faults) -> list[str]:
+    sampled = table["spawners"].notna()
+    described = table[list(_DESCRIBED_BY)].notna().all(axis=1)
+    table["in_fit"] = sampled & table.get("build", described) & (not published)
+    for name, column in _DESCRIBED_BY.items():
+        faults.add_rows(
+            "the regression needs this cell. Fill it in.",
+            table.loc[table[name].isna() & (table["in_fit"] | ~sampled), ROW],
+            column,
+        )
+    return shared.row_note(
+        faults,
+        [] if published or "build" in table else table.loc[sampled & ~described, ROW],
+        "counted, but left out of the fit for a blank drainage area, region, poten or lasttrt.",
+    )
+
+
+def _fit(lake: pd.DataFrame) -> Regression:
+    return regression.fit(lake[lake["in_fit"]], by_region=lake["region_dummy"].nunique() > 1)
+
+
+def _totals(table: pd.DataFrame) -> pd.DataFrame:
+    spawners = table["spawners"]
+    names = [source.replace("-", "_").replace(" ", "_") for source in SOURCES]
+    parts = {
+        n: spawners.where(table["source"] == s, 0) for n, s in zip(names, SOURCES, strict=True)
+    }
+    parts = {"spawners": spawners, **parts, "extrapolated": spawners * table["extrapolated"]}
+    counts = {"streams": 1, "unknown": spawners.isna()}
+    sums = pd.DataFrame(parts | counts).groupby([table["lake"], table["year"]]).sum()
+    unknown = sums.pop("unknown") > 0
+    sums.loc[unknown, ["spawners", "regression", "extrapolated"]] = np.nan
+    sums["note"] = np.where(unknown, "no total: no estimate in the fit gives the year's effect", "")
+    every_year = [
+        (lake, year)
+        for lake, years in table.groupby("lake")["year"]
+        for year in range(years.min(), table["year"].max() + 1)
+    ]
+    sums = sums.reindex(pd.MultiIndex.from_tuples(every_year, names=["lake", "year"]))
+    sums = sums.fillna({"streams": 0, "note": "no total: there are no rows"})
+    return sums.astype({"streams": int}).reset_index()
+
+
+def _result_notes(
+    table: pd.DataFrame, lakes: pd.DataFrame, models: dict[int, Regression], published: bool
+) -> list[str]:
+    notes = [
+        f"{lake_name(lake)}, {shared.spans(rows['year'])}: {note}."
+        for (lake, note), rows in lakes[lakes["note"] != ""].groupby(["lake", "note"])
+    ]
+    if published:
+        notes.append(
+            "The paper prints no year effects, so each prediction is for an average year of "
+            "1977-1999, and shows no trend."
+        )
+    for lake, model in models.items():
+        rows = table[(table["lake"] == lake) & (table["source"] == "regression")]
+        if count := rows.loc[rows["extrapolated"], "stream"].nunique():
+            sums = lakes[lakes["lake"] == lake].sum(numeric_only=True)
+            notes.append(
+                f"{lake_name(lake)}: {sums['extrapolated'] / sums['spawners']:.1%} of the "
+                f"spawners are predicted outside the fitted {model.range_km2[0]:,g} to "
+                f"{model.range_km2[1]:,g} km² ({count} stream{'s' * (count > 1)})."
+            )
+        if len(inflated := rows[rows["log_variance"] / 2 > np.log(2)]):
+            notes.append(
+                f"{lake_name(lake)}, {shared.spans(inflated['year'])}: the correction exp(v/2) "
+                f"multiplies predictions by up to {np.exp(rows['log_variance'].max() / 2):,.1f}, "
+                "because they are so uncertain."
+            )
+        if rows["secondary"].any() and np.isnan(model.errors["potential"]):
+            notes.append(
+                f"{lake_name(lake)}: a secondary stream is assumed to have a tenth of a primary "
+                "stream's run, because the fit did not have both kinds."
+            )
+    return notes
+
+
+def _fits(models: dict[int, Regression]) -> pd.DataFrame:
+    return pd.DataFrame(
+        [(k, m.estimates, m.residual_df, m.mse, m.r2, *m.range_km2) for k, m in models.items()],
+        columns=["lake", "estimates", "residual_df", "mse", "r2", "least_km2", "most_km2"],
+    )
+
+
+def _coefficients(models: dict[int, Regression]) -> pd.DataFrame:
+    found = []
+    for lake, model in models.items():
+        found += [(lake, t, b, model.errors[t]) for t, b in model.coefficients.items()]
+        if model.years[1:] and model.covariance is not None:  # the last year balances the rest
+            others = [f"year {year}" for year in model.years[:-1]]
+            error = np.sqrt(model.covariance.loc[others, others].to_numpy().sum())
+            found.append(
+                (lake, f"year {model.years[-1]}", -model.coefficients[others].sum(), error)
+            )
+    table = pd.DataFrame(found, columns=["lake", "term", "coefficient", "se"])
+    return table.assign(f=(table["coefficient"] / table["se"]) ** 2)

@@ -1,0 +1,231 @@
+"""The regression of run size on drainage area (Mullett et al. 2003, eq. 6), fitted or published."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.assessment.adults.lakes import lake_name, read_lake
+from ammocoete.errors import InputError
+from ammocoete.records.conform import as_text
+
+# The first of each pair is the paper's 0, and the second its 1.
+REGIONS = {1: ("West", "East"), 2: ("North", "South"), 3: ("North", "South")}
+MOST_YEARS_UNTREATED = 10
+SECONDARY_EFFECT = math.log(0.1)  # assumed where no secondary stream has an estimate
+
+# Table 3: each term's coefficient and standard error. An assumed coefficient has no error.
+_TABLE_3 = {
+    "intercept": {
+        1: (4.83, 0.84),
+        2: (-3.62, 0.51),
+        3: (3.46, 0.33),
+        4: (5.15, 0.94),
+        5: (4.35, 0.30),
+    },
+    "drainage": {
+        1: (0.24, 0.15),
+        2: (1.66, 0.07),
+        3: (0.79, 0.05),
+        4: (0.38, 0.14),
+        5: (0.51, 0.05),
+    },
+    "region": {1: (-2.87, 0.93), 2: (0.93, 1.63), 3: (-0.07, 0.91)},
+    "interaction": {1: (0.33, 0.17), 2: (-0.38, 0.21), 3: (-0.28, 0.13)},
+    "potential": {
+        1: (SECONDARY_EFFECT, math.nan),
+        2: (-2.81, 0.44),
+        3: (-2.02, 0.72),
+        4: (-1.06, 0.27),
+        5: (SECONDARY_EFFECT, math.nan),
+    },
+    "treatment": {
+        1: (0.323, 0.038),
+        2: (-0.001, 0.034),
+        3: (0.004, 0.021),
+        4: (-0.049, 0.063),
+        5: (0.098, 0.019),
+    },
+}
+_TABLE_2_MSE = {1: 0.0073, 2: 0.0045, 3: 0.0055, 4: 0.0008, 5: 0.0026}
+_TABLE_1_RANGE_KM2 = {1: (20, 2270), 2: (19, 10938), 3: (21, 5830), 4: (12, 1774), 5: (28, 4827)}
+
+
+class CannotFitError(Exception):
+    """Why a lake's estimates do not determine the regression."""
+
+
+@dataclass(frozen=True)
+class Regression:
+    """One lake's model. Its streams have `drainage_km2`, `region_dummy`, `secondary`, `lasttrt`."""
+
+    coefficients: pd.Series
+    errors: pd.Series
+    mse: float
+    range_km2: tuple[float, float]
+    years: tuple[int, ...] = ()  # those with an effect; the published model has none
+    covariance: pd.DataFrame | None = None
+    estimates: float = math.nan
+    residual_df: float = math.nan
+    r2: float = math.nan
+
+    def log_spawners(self, streams: pd.DataFrame) -> pd.Series:
+        """NaN where a stream's description is incomplete, or its year has no effect."""
+        logs = _terms(streams, self.years)[self.coefficients.index] @ self.coefficients
+        return logs.where(streams["year"].isin(self.years)) if self.years else logs
+
+    def prediction_variance(self, streams: pd.DataFrame) -> pd.Series:
+        """The variance of the fitted mean, plus the mean square error."""
+        assert self.covariance is not None
+        design = _terms(streams, self.years)[self.covariance.index]
+        return (design @ self.covariance * design).sum(axis=1, skipna=False) + self.mse
+
+
+def _terms(streams: pd.DataFrame, years: tuple[int, ...]) -> pd.DataFrame:
+    log_area = np.log(streams["drainage_km2"])
+    terms = {
+        "intercept": 1.0,
+        "drainage": log_area,
+        "region": streams["region_dummy"],
+        "interaction": log_area * streams["region_dummy"],
+        "potential": streams["secondary"],
+        "treatment": streams["lasttrt"].clip(upper=MOST_YEARS_UNTREATED),
+    }
+    # The year effects sum to zero, so that the intercept is that of an average year.
+    for year in years[:-1]:
+        terms[f"year {year}"] = (streams["year"] == year) * 1.0 - (streams["year"] == years[-1])
+    return pd.DataFrame(terms, dtype=float)
+
+
+def published(lake: int) -> Regression:
+    rows = {term: lakes[lake] for term, lakes in _TABLE_3.items() if lake in lakes}
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    return Regression(table[0], table[1], _TABLE_2_MSE[lake], _TABLE_1_RANGE_KM2[lake])
+
+
+def fit(sampled: pd.DataFrame, by_region: bool) -> Regression:
+    """Weighted least squares on rows that add `year`, `spawners` and `cv_pct`."""
+    from statsmodels.regression.linear_model import WLS
+
+    if sampled.empty:
+        raise CannotFitError("no stream has an estimate to fit it to")
+    if by_region and sampled["region_dummy"].nunique() < 2:
+        raise CannotFitError("one of its regions has no estimate")
+    years = tuple(sorted(map(int, sampled["year"].unique())))
+    design = _terms(sampled, years).drop(columns=[] if by_region else ["region", "interaction"])
+    logs = np.log(sampled["spawners"])
+    assumed = sampled["secondary"].nunique() < 2
+    if assumed:
+        logs = logs - SECONDARY_EFFECT * design.pop("potential")
+    if len(design) <= design.shape[1]:
+        raise CannotFitError(f"{len(design)} estimates are too few for {design.shape[1]} terms")
+    if np.linalg.matrix_rank(design) < design.shape[1]:
+        raise CannotFitError(
+            "its sampled streams do not differ enough in drainage area, region, production "
+            "potential and years since treatment to tell those effects from the year's"
+        )
+    result = WLS(logs, design, weights=sampled["cv_pct"] ** -2).fit()
+    coefficients = result.params.copy()
+    if assumed:
+        coefficients["potential"] = SECONDARY_EFFECT
+    return Regression(
+        coefficients,
+        result.bse.reindex(coefficients.index),
+        result.scale,
+        (sampled["drainage_km2"].min(), sampled["drainage_km2"].max()),
+        years,
+        result.cov_params(),
+        len(design),
+        result.df_resid,
+        result.rsquared,
+    )
+
+
+def read_region(lake: int, cell: object) -> float | str:
+    """A region's dummy variable, or why this is not a region of the lake."""
+    text = as_text(cell)
+    if lake not in REGIONS:
+        return f"{lake_name(lake)} has no regions. Leave the region out."
+    for dummy, name in enumerate(REGIONS[lake]):
+        if text.casefold() in (name.casefold(), name[0].casefold()):
+            return dummy
+    return f"{text!r} is not a region of {lake_name(lake)}. Write {' or '.join(REGIONS[lake])}."
+
+
+def read_potential(cell: object) -> float | str:
+    """1 for a secondary producer of larvae and 0 for a primary, or why this is neither."""
+    text = as_text(cell)
+    key = text.casefold().removesuffix(".0").removesuffix(",0")
+    return {"1": 0, "primary": 0, "2": 1, "secondary": 1}.get(
+        key, f"{text!r} is not a production potential. Write primary (or 1) or secondary (or 2)."
+    )
+
+
+@dataclass(frozen=True)
+class SpawnerPrediction:
+    """A predicted run. `notes` words the extrapolation, and any region that was left open."""
+
+    spawners: float
+    extrapolated: bool
+    fitted_range_km2: tuple[float, float]
+    notes: tuple[str, ...]
+
+
+def predict_spawners(
+    drainage_km2: float,
+    lake: int | str,
+    *,
+    region: str | None = None,
+    potential: str | int = "primary",
+    years_since_treatment: float = 3,
+) -> SpawnerPrediction:
+    """A stream's run in an average year of 1977–1999, from Mullett et al. 2003, Table 3.
+
+    `lake` is 1 to 5 or a name. `region` is West or East in Superior, and North or South in
+    Michigan and Huron; without it, the result is the geometric mean of the two. A primary
+    producer of larvae is treated at least every five years, and the default of 3 years is the
+    middle of that cycle. Years past 10 count as 10.
+
+    >>> run = predict_spawners(100, "Ontario")
+    >>> round(run.spawners), run.extrapolated
+    (1090, False)
+    """
+    number, secondary = read_lake(lake), read_potential(potential)
+    dummy = 0.5 if region is None or isinstance(number, str) else read_region(number, region)
+    faults = [value for value in (number, dummy, secondary) if isinstance(value, str)]
+    if not (_is_finite(drainage_km2) and 0 < drainage_km2 <= 1e7):
+        faults.append(f"The drainage area is {drainage_km2!r}. Give it in km², above 0.")
+    if not (_is_finite(years_since_treatment) and years_since_treatment >= 0):
+        faults.append(f"The years since treatment are {years_since_treatment!r}. Give 0 or more.")
+    if faults or isinstance(number, str):
+        raise InputError(*faults)
+
+    model = published(number)
+    stream = {"drainage_km2": drainage_km2, "secondary": secondary}
+    cases = pd.DataFrame(
+        {**stream, "lasttrt": years_since_treatment, "region_dummy": [dummy, 0, 1]}
+    )
+    spawners, *by_region = np.exp(model.log_spawners(cases) + model.mse / 2).tolist()
+    least, most = model.range_km2
+    extrapolated = not least <= drainage_km2 <= most
+    notes = []
+    if extrapolated:
+        notes.append(
+            f"A drainage area of {drainage_km2:,g} km² is outside the {least:,} to {most:,} km² "
+            f"that {lake_name(number)}'s regression was fitted to."
+        )
+    if region is None and number in REGIONS:
+        each = (f"{n:,.0f} in the {r}" for n, r in zip(by_region, REGIONS[number], strict=True))
+        notes.append(
+            f"No region of {lake_name(number)} was given, so the prediction lies between "
+            f"{' and '.join(each)}."
+        )
+    return SpawnerPrediction(spawners, extrapolated, model.range_km2, tuple(notes))
+
+
+def _is_finite(value: object) -> bool:
+    return isinstance(value, numbers.Real) and math.isfinite(value)

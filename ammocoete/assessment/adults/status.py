@@ -1,0 +1,134 @@
+"""Each lake's target, and its status and trend as the control program reports them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.assessment.adults import rows as shared
+from ammocoete.assessment.adults.rows import ROW
+from ammocoete.records import Column
+
+# The first and last years whose mean index sets the target, and the share of it that is allowed.
+TARGET_RULES = {
+    1: (1994, 1998, 1.0),
+    2: (1995, 1999, 5 / 8.9),
+    3: (1989, 1993, 0.25),
+    4: (1991, 1995, 1.0),
+    5: (1993, 1997, 1.0),
+}
+MEAN_YEARS, FEWEST_FOR_MEAN = 3, 2
+TREND_YEARS, FEWEST_FOR_TREND = 5, 3
+SIGNIFICANCE = 0.05
+
+_LIMITS = ("lower", "upper", "ilo", "ihi")
+LAKE_COLUMNS = (
+    shared.LAKE,
+    shared.YEAR,
+    Column("index", blank=True, above=0, maximum=shared.MOST_SPAWNERS),
+    *(Column(name, required=False, blank=True) for name in _LIMITS),
+)
+TARGET_COLUMNS = (shared.LAKE, Column("targInd", blank=True, above=0, aliases=("target",)))
+
+
+def adult_targets(lakes: pd.DataFrame, targets: pd.DataFrame | None = None) -> pd.DataFrame:
+    """Each lake's target, `targInd`, from a table of `lake`, `year` and `index`.
+
+    It is a share of the mean index over five set years. `note` says if any of them is missing.
+    `targets` (`lake`, `targInd`) replaces the targets of the lakes that it lists.
+    """
+    return _targets(_read_lakes(lakes), targets)
+
+
+def adult_status(lakes: pd.DataFrame, targets: pd.DataFrame | None = None) -> pd.DataFrame:
+    """The status and trend of each lake in each year, from a table of `lake`, `year`, `index`.
+
+    `status` is Met where `mean3`, the mean of the last three years, is at or under `target`, and
+    otherwise Above. `trend` is Increasing or Decreasing where the least-squares slope of the last
+    five years has p under 0.05, and otherwise Steady. The mean needs two years with an index and
+    the trend three; `note` says why either is blank. `targets` (`lake`, `targInd`) replaces the
+    targets of the lakes that it lists.
+    """
+    table = _read_lakes(lakes)
+    rules = _targets(table, targets).set_index("lake")
+    found = []
+    for lake, rows in table.groupby("lake"):
+        years = pd.RangeIndex(rows["year"].min(), table["year"].max() + 1, name="year")
+        series = rows.set_index("year").drop(columns=["lake", ROW]).reindex(years)
+        target, caveat = rules.loc[lake, ["targInd", "note"]]
+        known = series["index"].dropna()
+        found += [
+            {"lake": lake, "year": year, **row, **_judge(known, year, target, caveat)}
+            for year, row in series.iterrows()
+        ]
+    return pd.DataFrame(found)
+
+
+def _read_lakes(lakes: pd.DataFrame) -> pd.DataFrame:
+    table, faults = shared.read_rows(lakes, LAKE_COLUMNS)
+    shared.refuse_repeats(table, ["lake", "year"], "lake and year", faults)
+    faults.raise_any()
+    return table.astype({"lake": int})
+
+
+def _read_targets(targets: pd.DataFrame) -> dict[int, float]:
+    table, faults = shared.read_rows(targets, TARGET_COLUMNS)
+    shared.refuse_repeats(table, ["lake"], "lake", faults)
+    faults.raise_any()
+    return (
+        table.dropna(subset="targInd").astype({"lake": int}).set_index("lake")["targInd"].to_dict()
+    )
+
+
+def _targets(table: pd.DataFrame, targets: pd.DataFrame | None) -> pd.DataFrame:
+    given = {} if targets is None else _read_targets(targets)
+    found = []
+    for lake, rows in table.groupby("lake"):
+        if lake in given:
+            found.append((lake, given[lake], "given", np.nan, ""))
+            continue
+        first, last, share = TARGET_RULES[lake]
+        used = rows[rows["year"].between(first, last)].dropna(subset="index")
+        missing = shared.spans(set(range(first, last + 1)) - set(used["year"]))
+        note = ""
+        if used.empty:
+            note = f"no target: there is no index for {missing}, so give one (--targets)"
+        elif missing:
+            note = f"the target is from {shared.spans(used['year'])}, as {missing} has no index"
+        basis = f"mean index of {first}-{last}"
+        found.append((lake, used["index"].mean() * share, basis, share, note))
+    return pd.DataFrame(found, columns=["lake", "targInd", "basis", "share", "note"])
+
+
+def _judge(index: pd.Series, year: int, target: float, caveat: str) -> dict[str, Any]:
+    from scipy.stats import linregress
+
+    recent = index.loc[year - MEAN_YEARS + 1 : year]
+    longer = index.loc[year - TREND_YEARS + 1 : year]
+    mean = slope = p = np.nan
+    status = trend = ""
+    notes = [] if year in index.index else ["this year has no index"]
+    if len(recent) < FEWEST_FOR_MEAN:
+        notes.append("no status: under two of the last three years have an index")
+    else:
+        mean = recent.mean()
+        status = "" if np.isnan(target) else "Met" if mean <= target else "Above"
+    if len(longer) < FEWEST_FOR_TREND:
+        notes.append("no trend: under three of the last five years have an index")
+    else:
+        line = linregress(longer.index, longer)
+        slope, p = (line.slope, line.pvalue) if longer.nunique() > 1 else (0.0, 1.0)
+        trend = "Steady" if p >= SIGNIFICANCE else "Increasing" if slope > 0 else "Decreasing"
+    return {
+        "n3": len(recent),
+        "mean3": mean,
+        "target": target,
+        "status": status,
+        "n5": len(longer),
+        "slope5": slope,
+        "pval5": p,
+        "trend": trend,
+        "note": "; ".join(filter(None, [*notes, caveat])),
+    }

@@ -1,0 +1,155 @@
+"""Daily or weekly trap records, checked and sorted into one season for each stream and year."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import pandas as pd
+
+from ammocoete.assessment.adults import rows as shared
+from ammocoete.assessment.adults.rows import ROW
+from ammocoete.errors import Faults
+from ammocoete.records import Column
+from ammocoete.records.columns import squash
+
+_COUNT = Column("", "integer", required=False, minimum=0, maximum=shared.MOST_SPAWNERS)
+COLUMNS = (
+    Column("stream", "text", required=False, aliases=("strname", "stream_name")),
+    replace(shared.CODE, required=False),
+    replace(shared.YEAR, required=False),
+    Column("date", "date", required=False),
+    Column("week", "integer", required=False, minimum=0, maximum=53),
+    replace(_COUNT, name="unmarked"),
+    replace(_COUNT, name="total_catch"),
+    replace(_COUNT, name="marked", required=True, aliases=("marked_released",)),
+    replace(_COUNT, name="recaptured", aliases=("recaptures",)),
+)
+SEASON = ["stream", "lscode", "year"]
+
+_BY_MARK = re.compile(r"recapture[ds](?:week)?0*([0-9]{1,2})")
+
+
+def mark_columns(headers: Iterable[object]) -> dict[int, str]:
+    """Each week of marking, and the header of the column that counts recaptures of its mark."""
+    matches = {str(header): _BY_MARK.fullmatch(squash(header)) for header in headers}
+    return {int(match[1]): header for header, match in matches.items() if match}
+
+
+def read_seasons(records: pd.DataFrame, by_mark: bool) -> list[pd.DataFrame]:
+    """Each season's rows in order of time, with `unmarked`, `marked` and `recaptured` filled in.
+
+    Recaptures of week k's mark are in `recaptured_k`, which `by_mark` requires.
+    """
+    marks = {
+        week: replace(
+            _COUNT,
+            name=f"recaptured_{week}",
+            blank=True,
+            aliases=tuple(h for h in map(str, records.columns) if week in mark_columns([h])),
+        )
+        for week in mark_columns(records.columns)
+    }
+    table, faults = shared.read_rows(records, [*COLUMNS, *marks.values()])
+    _check_columns(table, bool(marks), by_mark, faults)
+    faults.raise_any()
+
+    names = [column.name for column in marks.values()]
+    table[names] = table[names].fillna(0)  # a sheet leaves later weeks' marks blank
+    if marks:
+        _derive(table, "recaptured", table[names].sum(axis=1), "the sum of each mark's", faults)
+    if "total_catch" in table:
+        unmarked = table["total_catch"] - table["recaptured"]
+        _derive(table, "unmarked", unmarked, "total_catch less the", faults)
+        faults.add_rows(
+            "this is under the recaptures, which it must include. Correct it.",
+            table.loc[unmarked < 0, ROW],
+            "total_catch",
+        )
+    if "date" in table:
+        years = table["date"].dt.year
+        faults.add_rows(
+            "this is not the year of the date. Correct one of them.",
+            table.loc[table.get("year", years) != years, ROW],
+            "year",
+        )
+        table["year"] = years
+    if "stream" not in table:
+        table["stream"] = table["lscode"].map("{:.3f}".format) if "lscode" in table else ""
+
+    keys = [name for name in SEASON if name in table]
+    time = "date" if "date" in table else "week"
+    shared.refuse_repeats(table, [*keys, time], f"stream and {time}", faults)
+    _check_spellings(table, faults)
+    seasons = [rows.sort_values(time) for _, rows in table.groupby(keys, sort=False)]
+    for season in seasons:
+        _check_season(season, marks, faults)
+    faults.raise_any()
+    return seasons
+
+
+def _check_columns(table: pd.DataFrame, has_marks: bool, by_mark: bool, faults: Faults) -> None:
+    if "date" not in table and "week" not in table:
+        faults.add("there is no column date or week. Add one.")
+    if "unmarked" not in table and "total_catch" not in table:
+        faults.add(
+            "there is no column for the catch. Name it unmarked if it leaves out the recaptures, "
+            "or total_catch if it includes them."
+        )
+    if by_mark and not has_marks:
+        faults.add(
+            "Schaefer's estimate needs the recaptures of each week's mark. Add the columns "
+            "recaptured_1, recaptured_2 and so on, or use the Petersen estimate."
+        )
+    elif not has_marks and "recaptured" not in table:
+        faults.add("the column recaptured is missing. Add it.")
+    if (by_mark or has_marks) and "week" not in table:
+        faults.add("recaptures by week of marking need the column week. Add it.")
+
+
+def _derive(table: pd.DataFrame, name: str, values: pd.Series, how: str, faults: Faults) -> None:
+    faults.add_rows(
+        f"this is not {how} recaptures. Correct one of them.",
+        table.loc[table.get(name, values) != values, ROW],
+        name,
+    )
+    table[name] = values.astype(int)
+
+
+def _check_spellings(table: pd.DataFrame, faults: Faults) -> None:
+    """A second spelling of a stream would split its season in two."""
+    same = table["lscode"] if "lscode" in table else table["stream"].map(squash)
+    first = table.groupby(same)["stream"].transform("first")
+    for name, rows in table[table["stream"] != first].groupby(first):
+        faults.add_rows(
+            f"this stream is {name!r} in other rows. Spell it one way.", rows[ROW], "stream"
+        )
+
+
+def _check_season(season: pd.DataFrame, marks: dict[int, Column], faults: Faults) -> None:
+    def first(wrong: pd.Series, problem: str, column: str) -> None:
+        faults.add_rows(problem, season.loc[wrong, ROW].head(1), column)
+
+    released = season["marked"].cumsum()
+    first(
+        released > season["unmarked"].cumsum(),
+        "more lampreys have been marked by now than were caught. Correct the counts.",
+        "marked",
+    )
+    if "week" in season:
+        first(season["week"].diff() < 0, "an earlier date has a later week. Correct it.", "week")
+    if not marks:
+        first(
+            season["recaptured"].cumsum() > released,
+            "more lampreys have been recaptured by now than were marked. Correct the counts.",
+            "recaptured",
+        )
+    for week, column in marks.items():
+        first(
+            season[column.name].cumsum()
+            > season["marked"].where(season["week"] == week, 0).cumsum(),
+            f"more lampreys have been recaptured by now with week {week}'s mark than were given "
+            "it. Correct the counts.",
+            column.name,
+        )
