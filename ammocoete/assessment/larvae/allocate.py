@@ -1,0 +1,87 @@
+"""The split of sampling effort over habitat types that gives most precision for its cost."""
+
+from __future__ import annotations
+
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.assessment.larvae.checking import checked, places, refuse_repeats
+from ammocoete.assessment.larvae.columns import STRATA
+from ammocoete.errors import InputError, listing
+from ammocoete.records import faults_of
+
+MAX_SITES = 100_000
+
+# Fluri and Beamish 1991, Table 10.
+TABLE_10 = {
+    "sd": {"run": 0.0733, "flat": 0.675, "glide": 0.150, "pool": 0.656},
+    "cost": {"run": 1.00, "flat": 3.50, "glide": 1.10, "pool": 2.43},
+}
+
+
+def allocate_effort(habitats: pd.DataFrame, sites: int | None = None) -> pd.DataFrame:
+    """The best share of sites for each habitat: share × sd / √cost, scaled to sum to 1.
+
+    Rows give `habitat`, its `share` of the stream in any one unit, and optionally `stream`, the
+    `sd` of its density and the `cost` of a site. Without `sd` or `cost`, Fluri and Beamish's
+    Table 10 supplies it for run, flat, glide and pool. The result adds `effort`, `site_share`
+    and `se_ratio`, the standard error beside that of an equal split of the same cost. Given
+    `sites` for each stream, it adds whole `sites`, at least one to each habitat present.
+    """
+    if sites is not None and not (isinstance(sites, Integral) and 1 <= sites <= MAX_SITES):
+        raise InputError(f"sites must be a whole number from 1 to {MAX_SITES:,}, not {sites!r}.")
+    table = checked(habitats, STRATA, "habitats")
+    faults = faults_of(table)
+    refuse_repeats(table, [name for name in ("stream", "habitat") if name in table], faults)
+    borrowed = [name for name in TABLE_10 if name not in table or table[name].isna().all()]
+    for name, published in TABLE_10.items():
+        # The user's units and the paper's may differ, so one column never mixes the two.
+        if name in borrowed:
+            table[name] = [published.get(kind.casefold(), np.nan) for kind in table["habitat"]]
+        faults.add_rows(
+            f"give every habitat its {name}. Published values are used only if there is none, "
+            f"and only for {listing(published)}.",
+            table.index[table[name].isna()],
+            name,
+        )
+    streams = places(table["stream"] if "stream" in table else [""] * len(table))
+    share, sd, cost = (table[name].to_numpy(dtype=float) for name in ("share", "sd", "cost"))
+    for at in streams.values():
+        if sites is not None and sites < (present := np.count_nonzero(share[at])):
+            faults.add_rows(
+                f"{sites} sites cannot cover {present} habitats. Ask for more.", table.index[at]
+            )
+    faults.raise_any()
+
+    found = {
+        name: np.full(len(table), np.nan)
+        for name in ("share", "effort", "site_share", "se_ratio", *["sites"] * (sites is not None))
+    }
+    note = np.full(len(table), "", dtype=object)
+    for at in streams.values():
+        found["share"][at] = share[at] / (share[at].sum() or 1)
+        spread, present_at = found["share"][at] * sd[at], share[at] > 0
+        if not spread.any():
+            note[at] = "No split: no habitat has both an area and a spread of density."
+            continue
+        found["effort"][at] = effort = spread / np.sqrt(cost[at])
+        found["site_share"][at] = effort / effort.sum()
+        equal = np.sqrt(spread @ spread * cost[at][present_at].sum())
+        found["se_ratio"][at] = spread @ np.sqrt(cost[at]) / equal
+        if sites is not None:
+            found["sites"][at] = _whole_sites(effort, present_at, sites)
+    result = table.assign(**found, note=note).reset_index(drop=True)
+    result.attrs = {
+        "notes": [f"Each {name} is Fluri and Beamish's (1991, Table 10)." for name in borrowed]
+    }
+    return result
+
+
+def _whole_sites(effort: np.ndarray, present: np.ndarray, sites: int) -> np.ndarray:
+    """One site to each habitat, then each further site where it does most for its cost."""
+    counts = present.astype(float)
+    for _ in range(sites - int(counts.sum())):
+        counts[np.argmax(effort**2 / np.maximum(counts * (counts + 1), 1))] += 1
+    return counts

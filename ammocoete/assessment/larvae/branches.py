@@ -1,0 +1,152 @@
+"""The sheets of a profile survey, checked against each other and turned into branches."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.assessment.larvae.checking import (
+    collectors,
+    keys,
+    places,
+    raise_together,
+    refuse_repeats,
+    vocabulary,
+)
+from ammocoete.assessment.larvae.columns import HABITATS, REACHES
+from ammocoete.assessment.larvae.reaches import VARIABLES, Branch
+from ammocoete.assessment.larvae.trends import MIN_TRANSECTS, Trend, fit_trend
+from ammocoete.errors import Faults, listing, nearest
+
+MAX_BRANCHES = 5_000
+METHODS = ("total", "zippin", "carle-strub", "removal", "petersen", "chapman")
+PERCENTS = [f"{name}_pct" for name in HABITATS]
+
+# One is added to a percentage so that a zero can be transformed. The powers are the report's.
+_SHIFT = {"width": 0.0} | dict.fromkeys(HABITATS, 1.0)
+_POWER = {"width": 0.0} | dict.fromkeys(HABITATS, 0.5)
+_ROUNDING_PCT = 2  # four whole percentages can pass 100 by this much
+
+
+def check_sheets(tables: Mapping[str, pd.DataFrame]) -> None:
+    """Name the impossible records of conformed tables by row, and respell their known words."""
+    faults = collectors(tables)
+    branches = tables["branches"]
+    _check_branches(branches, faults["branches"])
+    lengths = dict(zip(keys(branches, "stream", "branch"), branches["length_m"], strict=True))
+    for name in ("transects", "profiles"):
+        if name in tables:
+            pairs = keys(tables[name], "stream", "branch")
+            for row, (stream, branch) in zip(tables[name].index, pairs, strict=True):
+                if (stream, branch) not in lengths:
+                    faults[name].add(
+                        f"the branches do not include {branch} of {stream}. Add it there, or "
+                        "correct it here.",
+                        row=row,
+                        column="branch",
+                    )
+    if (table := tables.get("transects")) is not None:
+        length = [lengths.get(key, np.inf) for key in keys(table, "stream", "branch")]
+        faults["transects"].add_rows(
+            "this is past the end of its branch. Correct it, or the branch's length.",
+            table.index[table["distance_m"] > np.array(length) * (1 + 1e-9)],
+            "distance_m",
+        )
+        total = table[PERCENTS].sum(axis=1)
+        faults["transects"].add_rows(
+            "the habitats add up to over 100%. Correct them.",
+            table.index[total > 100 + _ROUNDING_PCT],
+        )
+        if 0 < total.max() <= 1 + _ROUNDING_PCT / 100:
+            faults["transects"].add("the habitats look like fractions. Write 25 for a quarter.")
+    if (table := tables.get("profiles")) is not None:
+        table["variable"] = vocabulary(table, "variable", VARIABLES, faults["profiles"])
+        refuse_repeats(table, ["stream", "branch", "variable"], faults["profiles"])
+    if (table := tables.get("sites")) is not None:
+        for column, known in (("reach", REACHES), ("habitat", HABITATS), ("method", METHODS)):
+            if column in table:
+                table[column] = vocabulary(table, column, known, faults["sites"])
+        streams = set(branches["stream"])
+        for unknown, at in places(table["stream"]).items():
+            if unknown not in streams:
+                faults["sites"].add_rows(
+                    f"{unknown!r} has no branches.{nearest(str(unknown), streams)} Add them, or "
+                    "correct it here.",
+                    table.index[at],
+                    "stream",
+                )
+    raise_together(faults.values())
+
+
+def _check_branches(table: pd.DataFrame, faults: Faults) -> None:
+    if not 1 <= len(table) <= MAX_BRANCHES:
+        faults.add(f"give from 1 to {MAX_BRANCHES:,} branches.")
+        return
+    refuse_repeats(table, ["stream", "branch"], faults)
+    outlet = table["outlet_m"].to_numpy() if "outlet_m" in table else np.full(len(table), np.nan)
+    length = table["length_m"].to_numpy()
+    for stream, at in places(table["stream"]).items():
+        if np.isnan(outlet[at]).sum() > 1:
+            faults.add_rows(
+                f"{stream} has several branches. Give each tributary its outlet_m: how far up "
+                "from the stream's mouth it joins.",
+                table.index[at[np.isnan(outlet[at])]],
+            )
+            continue
+        rising = at[np.argsort(np.nan_to_num(outlet[at]), kind="stable")]
+        feet = np.nan_to_num(outlet[rising])
+        reached = np.maximum.accumulate(feet + length[rising])
+        faults.add_rows(
+            "this is above the top of every branch that it could join. Correct it.",
+            table.index[rising[1:][feet[1:] > reached[:-1]]],
+            "outlet_m",
+        )
+    table["outlet_m"] = np.nan_to_num(outlet)
+
+
+def build_branches(
+    tables: Mapping[str, pd.DataFrame], box_cox: bool
+) -> tuple[dict[str, list[Branch]], dict[str, str]]:
+    """The branches of each stream that can be profiled, and the reason for each that cannot."""
+    measured = "transects" in tables
+    table = tables["transects" if measured else "profiles"]
+    rows_of = places(keys(table, "stream", "branch"))
+    streams: dict[str, list[Branch]] = {}
+    lacking: dict[str, list[str]] = {}
+    for row in tables["branches"].to_dict("records"):
+        stream, name = row["stream"], row["branch"]
+        rows = table.iloc[rows_of.get((stream, name), [])]
+        if len(rows) < (MIN_TRANSECTS if measured else len(VARIABLES)):
+            lacking.setdefault(stream, []).append(name)
+            continue
+        trends = _fitted(rows, box_cox) if measured else _given(rows)
+        branch = Branch(stream, name, row["length_m"], row["outlet_m"], trends)
+        streams.setdefault(stream, []).append(branch)
+    need = f"under {MIN_TRANSECTS} transects" if measured else "no profile for some variable"
+    reasons = {stream: f"branch {listing(names)} has {need}" for stream, names in lacking.items()}
+    for stream, branches in streams.items():
+        for branch in branches:
+            if not 0 < branch.bed_m2.sum() / branch.length_m <= 2000:
+                reasons[stream] = f"the width profile of branch {branch.name} is impossible"
+    return {name: found for name, found in streams.items() if name not in reasons}, reasons
+
+
+def _fitted(rows: pd.DataFrame, box_cox: bool) -> dict[str, Trend]:
+    distance = rows["distance_m"].to_numpy()
+    return {
+        name: fit_trend(
+            distance, rows[column].to_numpy(), _SHIFT[name], None if box_cox else _POWER[name]
+        )
+        for name, column in zip(VARIABLES, ["width_m", *PERCENTS], strict=True)
+    }
+
+
+def _given(rows: pd.DataFrame) -> dict[str, Trend]:
+    return {
+        row["variable"]: Trend(
+            row["power"], _SHIFT[row["variable"]], np.array([row["b0"], row["b1"], row["b11"]])
+        )
+        for row in rows.to_dict("records")
+    }

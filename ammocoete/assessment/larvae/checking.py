@@ -1,0 +1,118 @@
+"""Checks that the larval estimators share."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from numbers import Integral, Real
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.errors import Faults, InputError, listing, nearest
+from ammocoete.records import Column, conform, faults_of
+from ammocoete.records.columns import squash
+
+Label = TypeVar("Label", bound=Hashable)
+
+MAX_DRAWS = 100_000
+MIN_DRAWS = 100  # with fewer, the 2.5th percentile is little more than the smallest draw
+
+
+def checked(frame: pd.DataFrame, columns: Sequence[Column], name: str) -> pd.DataFrame:
+    """`frame` conformed to `columns`. Faults go by its file's name, or else by `name`."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{name} must be a pandas DataFrame, not {type(frame).__name__}.")
+    named = frame.copy(deep=False)
+    named.attrs = {"source": name, **frame.attrs}
+    return conform(named, columns)
+
+
+def checked_together(
+    frames: Mapping[str, pd.DataFrame | None], columns: Mapping[str, Sequence[Column]]
+) -> dict[str, pd.DataFrame]:
+    """Each table that was given, conformed. The faults of them all are raised as one."""
+    tables = {}
+    faults: list[str] = []
+    for name, frame in frames.items():
+        try:
+            if frame is not None:
+                tables[name] = checked(frame, columns[name], name)
+        except InputError as error:
+            faults.extend(error.faults)
+    if faults:
+        raise InputError(*faults)
+    return tables
+
+
+def collectors(tables: Mapping[str, pd.DataFrame]) -> dict[str, Faults]:
+    return {name: faults_of(table) for name, table in tables.items()}
+
+
+def raise_together(found: Iterable[Faults]) -> None:
+    lines: list[str] = []
+    for faults in found:
+        try:
+            faults.raise_any()
+        except InputError as error:
+            lines.extend(error.faults)
+    if lines:
+        raise InputError(*lines)
+
+
+def keys(table: pd.DataFrame, *names: str) -> list[tuple[str, ...]]:
+    return list(zip(*(table[name].tolist() for name in names), strict=True))
+
+
+def places(labels: Iterable[Label]) -> dict[Label, np.ndarray]:
+    """The positions of each label, in order of first appearance."""
+    found: dict[Label, list[int]] = {}
+    for place, label in enumerate(labels):
+        found.setdefault(label, []).append(place)
+    return {label: np.array(rows) for label, rows in found.items()}
+
+
+def refuse_repeats(table: pd.DataFrame, names: Sequence[str], faults: Faults) -> None:
+    faults.add_rows(
+        f"the same {names[-1]} is listed more than once. Keep one row, or rename the others.",
+        table.index[table.duplicated(list(names), keep=False)],
+        names[-1],
+    )
+
+
+def vocabulary(table: pd.DataFrame, column: str, known: Sequence[str], faults: Faults) -> list[str]:
+    """Each cell as the known word that it spells, whatever its case and spacing."""
+    words = {squash(word): word for word in known}
+    cells = table[column].tolist()
+    for cell, rows in places(cells).items():
+        if squash(cell) not in words:
+            faults.add_rows(
+                f"{cell!r} is not a known {column}.{nearest(str(cell), known)} "
+                f"Use one of: {listing(known, len(known))}.",
+                table.index[rows],
+                column,
+            )
+    return [words.get(squash(cell), "") for cell in cells]
+
+
+def choice(name: str, value: object, known: Sequence[str]) -> None:
+    if value not in known:
+        raise InputError(
+            f"{name} cannot be {value!r}.{nearest(str(value), known)} Use {listing(known)}."
+        )
+
+
+def within(name: str, value: object, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        raise InputError(f"{name} must be a number from {low:,g} to {high:,.12g}, not {value!r}.")
+    return float(value)
+
+
+def check_draws(draws: int, seed: int) -> None:
+    if not isinstance(draws, Integral) or not (draws == 0 or MIN_DRAWS <= draws <= MAX_DRAWS):
+        raise InputError(
+            f"draws must be a whole number from {MIN_DRAWS} to {MAX_DRAWS:,}, or 0 for no "
+            f"intervals, not {draws!r}."
+        )
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.")

@@ -1,0 +1,143 @@
+"""The columns of every field sheet, declared once for the reader and for the estimators."""
+
+from __future__ import annotations
+
+from ammocoete.records import Column
+
+HABITATS = ("run", "flat", "glide", "pool")
+REACHES = ("headwaters", "upstream", "downstream", "mouth")
+
+MAX_COUNT = 10_000_000
+MAX_PASSES = 100
+MAX_LENGTH_M = 2_000_000
+
+
+def _count(name: str, *aliases: str, optional: bool = False) -> Column:
+    return Column(
+        name,
+        "integer",
+        required=not optional,
+        blank=optional,
+        minimum=0,
+        maximum=MAX_COUNT,
+        aliases=aliases,
+    )
+
+
+def _larval_length(name: str) -> Column:
+    return Column(name, minimum=8, maximum=250)  # past these it is a slip, or not millimetres
+
+
+_STREAM, _SITE, _PLOT, _BRANCH, _REGION = (
+    Column(name, "text") for name in ("stream", "site", "plot", "branch", "region")
+)
+_LENGTH = Column("length_m", minimum=1, maximum=MAX_LENGTH_M)
+_AREA = Column("area_m2", above=0, maximum=1e6)
+_GROWTH = Column("growth_mm_day", minimum=0, maximum=2)
+
+PASSES = (
+    _SITE,
+    Column("pass", "integer", minimum=1, maximum=MAX_PASSES),
+    _count("catch"),
+    Column("area_m2", required=False, blank=True, above=0),
+)
+
+MARKS = (
+    _SITE,
+    _count("marked", "M"),
+    _count("examined", "C"),
+    _count("recaptured", "R", "recaptures"),
+    _count("sea_lamprey", optional=True),
+    _count("transformers", optional=True),
+)
+
+TRIALS = (
+    Column("stream", "text", required=False),
+    _PLOT,
+    _count("electrofished"),
+    _count("dredged"),
+    _count("recaptured"),
+    _larval_length("mean_length_mm"),
+    _AREA,
+    Column("conductivity_us", above=0, maximum=3000),
+    Column("depth_m", above=0, maximum=2),
+)
+
+STRATA = (
+    Column("stream", "text", required=False),
+    Column("habitat", "text"),
+    Column("share", minimum=0, aliases=("share_pct", "percent", "area_m2")),
+    Column("sd", required=False, blank=True, minimum=0),
+    Column("cost", required=False, blank=True, above=0),
+)
+
+# A survey's tables, by the name of their file or sheet.
+ESTR = {
+    "streams": (
+        _STREAM,
+        _LENGTH,
+        _REGION,
+        _GROWTH,
+        Column("season_end", "date"),
+        Column("conductivity_us", required=False, blank=True, above=0, maximum=3000),
+        Column("cost", required=False, blank=True, above=0, aliases=("cost_usd", "cost_cad")),
+    ),
+    "transects": (
+        _STREAM,
+        _SITE,
+        *(Column(f"type{kind}_m", minimum=0, maximum=2000) for kind in (1, 2, 3)),
+    ),
+    "plots": (
+        _STREAM,
+        _SITE,
+        _PLOT,
+        Column("date", "date"),
+        _AREA,
+        Column("depth_m", required=False, blank=True, above=0, maximum=2),
+    ),
+    "larvae": (
+        _STREAM,
+        _SITE,
+        _PLOT,
+        _larval_length("length_mm"),
+        Column("count", "integer", required=False, minimum=0, maximum=10_000),
+    ),
+}
+ESTR_SAMPLES = {
+    "ratios": (Column("type2_ratio", minimum=0, maximum=10),),
+    "growth": (_REGION, _GROWTH),
+    "curves": (
+        _REGION,
+        Column("intercept", minimum=-400, maximum=0),
+        Column("slope", above=0, maximum=2),
+    ),
+}
+
+BRANCHES = (
+    _STREAM,
+    _BRANCH,
+    _LENGTH,
+    Column("outlet_m", required=False, blank=True, minimum=0, maximum=MAX_LENGTH_M),
+)
+PROFILE_TRANSECTS = (
+    _STREAM,
+    _BRANCH,
+    Column("distance_m", minimum=0),
+    Column("width_m", above=0, maximum=2000),
+    *(Column(f"{name}_pct", minimum=0, maximum=100, aliases=(name,)) for name in HABITATS),
+)
+PROFILES = (
+    _STREAM,
+    _BRANCH,
+    Column("variable", "text"),
+    Column("power", minimum=0, maximum=2),
+    *(Column(name) for name in ("b0", "b1", "b11")),
+)
+DENSITIES = (
+    _STREAM,
+    _SITE,
+    Column("reach", "text"),
+    Column("habitat", "text"),
+    Column("density_m2", minimum=0, aliases=("density", "larvae_per_m2")),
+    Column("method", "text", required=False),
+)

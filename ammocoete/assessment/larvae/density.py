@@ -1,0 +1,178 @@
+"""Fluri and Beamish's two models of larval density by habitat and reach (1991, Table 8).
+
+Both use R·A, the stream's area in hectares below the middle of the reach.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.assessment.larvae.columns import HABITATS, REACHES
+from ammocoete.assessment.larvae.sampling import t_draws
+from ammocoete.errors import InputError
+
+MODELS = ("full", "reduced")
+SHARE_BELOW = dict(zip(REACHES, (0.875, 0.625, 0.375, 0.125), strict=True))  # R
+LARGEST_PUBLISHED_HA = 26.2
+
+# Each term's estimate and standard error. The reduced model begins with two chances of presence.
+TABLE_8 = {
+    "full": {
+        "intercept": (-2.445, 6.844e-2),
+        "flat": (1.405, 9.772e-2),
+        "pool": (0.8839, 0.1030),
+        "petersen": (0.4637, 0.1673),
+        "petersen_area": (2.888e-2, 1.445e-2),
+        "area_cubed": (-6.307e-5, 1.275e-5),
+    },
+    "reduced": {
+        "present_run_glide": (0.3010, 9.353e-2),
+        "present_flat_pool": (0.9284, 5.777e-2),
+        "intercept": (4.108, 0.4677),
+        "petersen": (-2.362, 1.077),
+        "run_glide_area": (7.645, 0.5045),
+    },
+}
+_SHIFT = 0.4
+_SPARE_SITES = 3  # beyond one for each term: with fewer, the scatter cannot be judged
+
+
+def _design(
+    kind: str, habitat: np.ndarray, below_ha: np.ndarray, petersen: np.ndarray
+) -> np.ndarray:
+    one, p = np.ones(len(habitat)), petersen.astype(float)
+    if kind == "full":
+        return np.column_stack(
+            [one, habitat == "flat", habitat == "pool", p, p * below_ha, below_ha**3]
+        )
+    return np.column_stack([one, p, below_ha * _is_fast(habitat)])
+
+
+def _is_fast(habitat: np.ndarray) -> np.ndarray:
+    return np.isin(habitat, ["run", "glide"])
+
+
+@dataclass(frozen=True, eq=False)
+class DensityModel:
+    """`known` is false for a term that the sites could not fix, which is then 0."""
+
+    kind: str
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    known: np.ndarray
+    df: float = np.inf
+
+    @classmethod
+    def published(cls, kind: str) -> DensityModel:
+        estimate, se = np.array(list(TABLE_8[kind].values())).T
+        return cls(kind, estimate, np.diag(se**2), np.ones(len(se), dtype=bool))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        se = np.where(self.known, np.sqrt(np.diag(self.covariance)), np.nan)
+        return pd.DataFrame(
+            {"term": list(TABLE_8[self.kind]), "estimate": self.coefficients, "se": se}
+        )
+
+    def predict(
+        self,
+        habitat: np.ndarray,
+        below_ha: np.ndarray,
+        petersen: np.ndarray,
+        coefficients: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Larvae per m², with a row for each row of `coefficients` if given.
+
+        The full model can be negative. Either is infinite past the end of its transform.
+        """
+        b = self.coefficients if coefficients is None else coefficients
+        design = _design(self.kind, habitat, below_ha, petersen)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self.kind == "full":
+                return 1 / np.maximum(-b @ design.T, 0) - _SHIFT
+            present = b[..., np.where(_is_fast(habitat), 0, 1)].clip(0, 1)
+            # The report prints this without the square, but its Table 7 was made with it.
+            density = present * 4 / np.maximum(b[..., 2:] @ design.T, 0) ** 2
+            return np.where(present > 0, density, 0)
+
+    def draw(self, draws: int, rng: np.random.Generator) -> np.ndarray:
+        return self.coefficients + t_draws(self.covariance, self.df, draws, rng)
+
+    def extremes(self) -> np.ndarray:
+        """Every coefficient at the 95% limit that lowers density, and at the one that raises it."""
+        raising = np.array([1, 1, -1, -1, -1]) if self.kind == "reduced" else 1
+        step = 1.96 * np.sqrt(np.diag(self.covariance)) * raising
+        return np.array([self.coefficients - step, self.coefficients + step])
+
+
+def cells(area_ha: float) -> tuple[np.ndarray, np.ndarray]:
+    """The habitat and R·A of a stream's sixteen cells, reach by reach."""
+    below_ha = np.repeat(list(SHARE_BELOW.values()), len(HABITATS)) * area_ha
+    return np.tile(HABITATS, len(REACHES)), below_ha
+
+
+def fit_density(kind: str, sites: pd.DataFrame) -> DensityModel:
+    """Fit to rows of `stream`, `site`, `habitat`, `below_ha`, `petersen` and `density_m2`."""
+    from statsmodels.regression.linear_model import OLS
+
+    source = sites.attrs["source"]
+    habitat, density = sites["habitat"].to_numpy(), sites["density_m2"].to_numpy()
+    petersen = sites["petersen"].to_numpy()
+    site = sites.groupby(["stream", "site"]).ngroup().to_numpy()
+    groups = {"run or glide": _is_fast(habitat)}
+    if kind == "full":
+        groups |= {name: habitat == name for name in ("flat", "pool")}
+    else:
+        groups["flat or pool"] = ~_is_fast(habitat)
+    if unsampled := [name for name, rows in groups.items() if not (rows & ~petersen).any()]:
+        raise InputError(
+            *(
+                f"{source}: no {name} site has a total or removal estimate. Add some, or leave "
+                "out the sites to use the published coefficients."
+                for name in unsampled
+            )
+        )
+
+    used = np.ones(len(sites), dtype=bool) if kind == "full" else density > 0
+    design = _design(kind, habitat, sites["below_ha"].to_numpy(), petersen)[used]
+    known = _independent(design)
+    count = len(set(site[used]))
+    if count < (needed := max(known.sum(), 1) + _SPARE_SITES):
+        raise InputError(
+            f"{source}: the {kind} model needs {needed} sites{' with larvae' * (kind != 'full')}, "
+            f"and has {count}. Add some, or leave out the sites to use the published coefficients."
+        )
+    response = -1 / (density + _SHIFT) if kind == "full" else np.sqrt(4 / density[used])
+    fit = OLS(response, design[:, known]).fit()
+    coefficients, covariance = np.zeros(len(known)), np.zeros((len(known), len(known)))
+    coefficients[known] = fit.params
+    # Several visits or methods at one site are not several sites.
+    df = count - known.sum()
+    covariance[np.ix_(known, known)] = fit.cov_params() * fit.df_resid / df
+    if kind == "reduced":
+        if not known[2]:
+            raise InputError(
+                f"{source}: the reduced model needs larvae at a run or glide site, and at a flat "
+                "or pool site. Use the full model, or the published coefficients."
+            )
+        present = np.array([used[rows].mean() for rows in groups.values()])
+        visited = np.array([len(set(site[rows])) for rows in groups.values()])
+        # Half a site either way keeps a share of 0 or 1 from claiming to be exact.
+        eased = (present * visited + 0.5) / (visited + 1)
+        coefficients, known = np.r_[present, coefficients], np.r_[True, True, known]
+        covariance = np.pad(covariance, (2, 0))
+        covariance[:2, :2] = np.diag(eased * (1 - eased) / visited)
+    return DensityModel(kind, coefficients, covariance, known, float(df))
+
+
+def _independent(design: np.ndarray) -> np.ndarray:
+    """The columns that add something to those before them."""
+    known = np.zeros(design.shape[1], dtype=bool)
+    scaled = design / np.abs(design).max(axis=0, initial=1e-12)
+    for column in range(design.shape[1] if len(design) else 0):
+        known[column] = True
+        known[column] = np.linalg.matrix_rank(scaled[:, known], 1e-8) == known.sum()
+    return known

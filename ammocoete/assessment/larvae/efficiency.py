@@ -1,0 +1,249 @@
+"""The chance that one pass of a backpack electrofisher catches a larva (Steeves 2002, chapter 1)."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from ammocoete.assessment.larvae import steeves_fit
+from ammocoete.assessment.larvae.checking import checked, choice, keys, places
+from ammocoete.assessment.larvae.columns import TRIALS
+from ammocoete.errors import InputError, listing
+from ammocoete.records import faults_of
+
+TERMS = (
+    "length_mm",
+    "log_density",
+    "conductivity_us",
+    "depth_m",
+    "length_mm:conductivity_us",
+    "log_density:conductivity_us",
+    "depth_m:conductivity_us",
+)
+WEIGHTS = ("thesis", "abundance")
+MIN_PLOTS = 15
+
+# As the logit's slope on log density nears −1, the catch stops rising with density at all.
+STEEPEST_CROWDING = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class CatchabilityModel:
+    """A logistic model of catchability. `CatchabilityModel.published()` is Steeves's Table 6.
+
+    `coefficients` and `covariance` are in the order of `table`. `ranges` holds the lowest and
+    highest `conductivity_us`, `depth_m` and `density_m2` of the trials behind it.
+    """
+
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    ranges: dict[str, tuple[float, float]]
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def published(cls) -> CatchabilityModel:
+        """Table 6, with the covariance of a refit to the thesis's trials: it prints none."""
+        covariance = np.array(steeves_fit.CORRELATION) * np.outer(steeves_fit.SE, steeves_fit.SE)
+        return cls(
+            np.array(steeves_fit.TABLE_6), covariance, dict(steeves_fit.RANGES), (steeves_fit.NOTE,)
+        )
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each `term` with its `estimate` and `se`."""
+        se = np.sqrt(np.diag(self.covariance))
+        return pd.DataFrame({"term": TERMS, "estimate": self.coefficients, "se": se})
+
+
+def logit_terms(coefficients: np.ndarray, conductivity_us: ArrayLike) -> list[np.ndarray]:
+    """In water of one conductivity: the logit's constant, and its slopes on length, log density
+    and depth. The first axis of `coefficients` runs over `TERMS`."""
+    b, c = coefficients, np.asarray(conductivity_us, dtype=float)
+    return [b[2] * c, b[0] + b[4] * c, b[1] + b[5] * c, b[3] + b[6] * c]
+
+
+def _logit(
+    coefficients: np.ndarray,
+    length_mm: np.ndarray,
+    density_m2: np.ndarray,
+    depth_m: np.ndarray,
+    conductivity_us: np.ndarray,
+) -> np.ndarray:
+    constant, per_mm, per_log_density, per_m = logit_terms(coefficients, conductivity_us)
+    return constant + per_mm * length_mm + per_log_density * np.log(density_m2) + per_m * depth_m
+
+
+def _positive(**values: ArrayLike) -> list[np.ndarray]:
+    arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
+    if bad := [name for name, a in arrays.items() if not (np.isfinite(a) & (a > 0)).all()]:
+        raise InputError(*(f"{name} must be finite and above 0. Correct it." for name in bad))
+    return list(arrays.values())
+
+
+def catchability(
+    length_mm: ArrayLike,
+    density_m2: ArrayLike,
+    depth_m: ArrayLike,
+    conductivity_us: ArrayLike,
+    model: CatchabilityModel | None = None,
+) -> np.ndarray:
+    """A larva's chance of capture in one pass. The arguments broadcast, and must be above 0.
+
+    `density_m2` is the plot's true density of larvae of all lengths.
+
+    >>> round(float(catchability(100, 5, 0.3, 200)), 2)
+    0.69
+    """
+    values = _positive(
+        length_mm=length_mm, density_m2=density_m2, depth_m=depth_m, conductivity_us=conductivity_us
+    )
+    return expit(_logit((model or CatchabilityModel.published()).coefficients, *values))
+
+
+def plot_density(
+    lengths_mm: ArrayLike,
+    area_m2: float,
+    depth_m: float,
+    conductivity_us: float,
+    model: CatchabilityModel | None = None,
+) -> float:
+    """The density per m² at which a plot would be expected to give the larvae that were caught.
+
+    Catchability falls as density rises, so this solves density × area = Σ 1 / catchability.
+    """
+    from ammocoete.assessment.larvae.bootstrap_kernel import solve_density
+
+    lengths, area, depth, conductivity = _positive(
+        lengths_mm=lengths_mm, area_m2=area_m2, depth_m=depth_m, conductivity_us=conductivity_us
+    )
+    b = (model or CatchabilityModel.published()).coefficients
+    crowding = -float(logit_terms(b, conductivity)[2])
+    if crowding > STEEPEST_CROWDING:
+        raise InputError(
+            f"At {conductivity_us:g} µS/cm this model's catch hardly rises with density, so a "
+            "catch cannot tell the density. Use a fixed catchability, or fit more trials."
+        )
+    if not lengths.size:
+        return 0.0
+    odds_of_escape = np.exp(-_logit(b, lengths, np.array(1.0), depth, conductivity)).sum()
+    return solve_density(float(lengths.size / area), float(odds_of_escape / area), crowding)
+
+
+def fit_catchability(
+    trials: pd.DataFrame, *, exclude: Sequence[str] = (), weights: str = "thesis"
+) -> CatchabilityModel:
+    """Fit Steeves's model to plots that were electrofished, restocked with marks, and dredged.
+
+    A row is one length class of one plot: `plot`, `electrofished`, `dredged`, `recaptured`,
+    `mean_length_mm`, `area_m2`, `conductivity_us`, `depth_m`, and optionally `stream`. `exclude`
+    names plots to leave out. `weights` is `thesis` (the inverse of equation B.7, which favours
+    poor catches and so understates catchability) or `abundance` (the larvae in each row).
+    """
+    choice("weights", weights, WEIGHTS)
+    table = trial_outcomes(trials, exclude)
+    notes = [f"Left out of the fit: plot {listing(exclude)}."] if len(exclude) else []
+    caught, recaptured = table["electrofished"], table["recaptured"]
+    usable = recaptured > 0 if weights == "thesis" else table["abundance"] > 0
+    if not usable.all():
+        lack = "recapture, and so no variance" if weights == "thesis" else "larva"
+        notes.append(f"Left out of the fit, having no {lack}: row {listing(table.index[~usable])}.")
+    variance = table["caught_share"] ** 2 * recaptured / (recaptured + 1) ** 2
+    weight = (1 / variance if weights == "thesis" else table["abundance"])[usable].to_numpy()
+    table, caught = table[usable], caught[usable]
+
+    conditions = ["mean_length_mm", "density_m2", "depth_m", "conductivity_us"]
+    design = _logit(np.eye(len(TERMS))[..., None], *table[conditions].to_numpy().T).T
+    plots = pd.factorize(table["plot_number"])[0]
+    coefficients, covariance = _fit(design, table["caught_share"].to_numpy(), weight, plots, table)
+
+    ratio = (caught / expit(design @ coefficients)).sum() / table["abundance"].sum()
+    notes.append(
+        f"Applied to its own {plots.max() + 1} plots, the fitted catchability gives {ratio:.0%} "
+        "of the larvae that mark-recapture found there."
+    )
+    ranges = {name: (float(table[name].min()), float(table[name].max())) for name in conditions[1:]}
+    return CatchabilityModel(coefficients, covariance, ranges, tuple(notes))
+
+
+def trial_outcomes(trials: pd.DataFrame, exclude: Sequence[str] = ()) -> pd.DataFrame:
+    """The checked trials, with each row's `abundance` and `caught_share`, and its plot's density."""
+    table = checked(trials, TRIALS, "trials")
+    faults = faults_of(table)
+    for whole in ("electrofished", "dredged"):
+        faults.add_rows(
+            f"there are more recaptured than {whole}. Correct one of them.",
+            table.index[table["recaptured"] > table[whole]],
+            "recaptured",
+        )
+    plots = places(keys(table, *(name for name in ("stream", "plot") if name in table)))
+    numbers = np.zeros(len(table), dtype=int)
+    for number, at in enumerate(plots.values()):
+        numbers[at] = number
+    for name in ("area_m2", "conductivity_us", "depth_m"):
+        faults.add_rows(
+            "the rows of one plot differ. Give them one value, or give each plot its own name.",
+            table.index[table[name].groupby(numbers).transform("nunique") > 1],
+            name,
+        )
+    left_out = [exclude] if isinstance(exclude, str) else [str(plot) for plot in exclude]
+    for plot in left_out:
+        if (times := len(set(numbers[table["plot"] == plot]))) != 1:
+            cure = "Give each its own name." if times else "Check its name."
+            faults.add(f"plot {plot} is to be left out, but {times} plots have that name. {cure}")
+    faults.raise_any()
+
+    marks, dredged, again = (table[name] for name in ("electrofished", "dredged", "recaptured"))
+    abundance = (marks + 1) * (dredged + 1) / (again + 1) - 1
+    table = table.assign(
+        plot_number=numbers,
+        abundance=abundance,
+        caught_share=marks / abundance,
+        density_m2=abundance.groupby(numbers).transform("sum") / table["area_m2"],
+    )
+    return table[~table["plot"].isin(left_out)]
+
+
+def _fit(
+    design: np.ndarray,
+    share: np.ndarray,
+    weight: np.ndarray,
+    plots: np.ndarray,
+    table: pd.DataFrame,
+) -> tuple[np.ndarray, np.ndarray]:
+    from statsmodels.genmod.families import Binomial
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    count = len(set(plots))
+    too_alike = InputError(
+        f"{table.attrs['source']}: these trials cannot fix the model's seven terms. It takes "
+        f"{MIN_PLOTS} plots or more (there are {count}) that differ in conductivity, depth and "
+        "density, with some larvae missed. Add trials, or use the published coefficients."
+    )
+    if count < MIN_PLOTS:
+        raise too_alike
+    size = np.abs(design).max(axis=0).clip(1e-12)
+    scaled = design / size
+    if np.linalg.matrix_rank(scaled, 1e-8) < len(TERMS) or share.min() == 1:
+        raise too_alike
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # convergence is checked below
+        fit = GLM(share, scaled, Binomial(), var_weights=weight).fit()
+
+    # The rows of a plot err together, and far more than binomially. So the covariance is the
+    # one-step jackknife over plots, which statsmodels does not offer with these weights.
+    p = fit.fittedvalues
+    scores = np.zeros((count, len(TERMS)))
+    np.add.at(scores, plots, scaled * (weight * (share - p))[:, None])
+    own = np.zeros((count, len(TERMS), len(TERMS)))
+    np.add.at(own, plots, np.einsum("i,ij,ik->ijk", weight * p * (1 - p), scaled, scaled))
+    others = own.sum(axis=0) - own
+    if not fit.converged or np.linalg.cond(others).max() > 1e12:
+        raise too_alike
+    shifts = np.linalg.solve(others, scores[..., None])[..., 0] / size
+    return fit.params / size, shifts.T @ shifts * (count - 1) / count

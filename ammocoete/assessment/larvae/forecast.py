@@ -1,0 +1,306 @@
+"""The Empiric Stream Ranking system (Steeves 2002, Appendix A): from plots to transformers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.assessment.larvae.bootstrap import (
+    GROWTH_CV,
+    INPUTS,
+    RATIO_CV,
+    Method,
+    bootstrap,
+    point_estimate,
+)
+from ammocoete.assessment.larvae.checking import check_draws, checked_together, choice, within
+from ammocoete.assessment.larvae.columns import ESTR, ESTR_SAMPLES
+from ammocoete.assessment.larvae.efficiency import CatchabilityModel, plot_density
+from ammocoete.assessment.larvae.metamorphosis import MIDPOINT_SD_MM
+from ammocoete.assessment.larvae.ranking import rank_streams
+from ammocoete.assessment.larvae.sampling import percentiles
+from ammocoete.assessment.larvae.sheets import SurveyedStream, gaps, surveyed_streams
+from ammocoete.errors import InputError
+
+FIXED_CATCHABILITY = 0.48  # equation A.2
+TYPE2_RATIO = 0.275  # equation A.4
+MAX_STREAM_DRAWS = 20_000_000
+
+_PROTOCOL_SITES = 6
+_NONE_SEEN_95 = 3.689  # the Poisson mean at which a catch of none has a chance of 2.5%
+_TOTALS = ("larvae", "transformers")
+_ESTIMATES = [name + end for name in _TOTALS for end in ("", "_lower", "_upper")]
+_PLOTS = ["stream", "site", "plot", "area_m2", "catch", "catchability", "density_m2"]
+_SOURCES = ["stream", "held", *(f"{n}_{end}" for n in _TOTALS for end in ("cv", "lower", "upper"))]
+
+
+@dataclass(frozen=True, eq=False)
+class EstrResult:
+    """`streams` has the totals and the ranking, in the order given. `plots` has each plot's
+    density. `sources` has the spread with each input held in turn, if that was asked for.
+    `notes` says what was assumed."""
+
+    streams: pd.DataFrame
+    plots: pd.DataFrame
+    sources: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+def estr(
+    streams: pd.DataFrame,
+    transects: pd.DataFrame,
+    plots: pd.DataFrame,
+    larvae: pd.DataFrame,
+    *,
+    catchability: float | CatchabilityModel = FIXED_CATCHABILITY,
+    type2_ratio: float | None = None,
+    by_site: bool = False,
+    budget: float | None = None,
+    draws: int = 5000,
+    hold: Collection[str] = (),
+    sources: bool = False,
+    ratios: pd.DataFrame | None = None,
+    growth: pd.DataFrame | None = None,
+    curves: pd.DataFrame | None = None,
+    seed: int = 1,
+    progress: Callable[[int], None] | None = None,
+) -> EstrResult:
+    """Each stream's larvae and next year's transformers, with 95% intervals and a ranking.
+
+    The four tables have the columns listed in docs/surveys.md. `catchability` is a fixed chance
+    or a model. `type2_ratio` is the density in Type 2 habitat over that in Type 1: the mean of
+    `ratios` if given, and otherwise 0.275. `by_site` gives each site an equal length of stream,
+    instead of pooling them. A `budget` adds the treatment list, each stream's chance of being on
+    it, and the set that kills most.
+
+    The intervals come from `draws` of the nested bootstrap; 0 leaves them NaN. `hold` names
+    inputs not to vary, among site, habitat, catch, length, ratio, catchability, growth and
+    metamorphosis. `sources` also holds each in turn. `ratios`, `growth` and `curves` are samples
+    that replace the assumed spread of those rates. `progress` is called with 1 for each stream.
+    """
+    held = {hold} if isinstance(hold, str) else set(hold)
+    for name in held:
+        choice("hold", name, INPUTS)
+    check_draws(draws, seed)
+    if not isinstance(catchability, CatchabilityModel):
+        catchability = within("catchability", catchability, 0.01, 1)
+    given = dict(zip(ESTR, (streams, transects, plots, larvae), strict=True))
+    tables = checked_together(
+        given | {"ratios": ratios, "growth": growth, "curves": curves}, ESTR | ESTR_SAMPLES
+    )
+    surveyed = surveyed_streams(tables, isinstance(catchability, CatchabilityModel))
+    method = _method(tables, catchability, type2_ratio, bool(by_site), seed)
+    _check_scope(surveyed, draws, sources, budget)
+
+    rows, plot_rows, source_rows = [], [], []
+    transformers = np.zeros((draws if budget is not None else 0, len(surveyed)))
+    for place, stream in enumerate(surveyed):
+        densities = _plot_densities(stream, catchability)
+        plot_rows += _plot_rows(stream, densities)
+        row = _description(stream, densities)
+        if lack := _lack(stream, method):
+            row["note"] = f"No estimate: {lack}."
+        else:
+            totals = bootstrap(stream, method, draws, held)
+            row |= _estimates(stream, method, totals)
+            row["note"] = " ".join(_cautions(stream, method, densities, draws))
+            transformers[:, place] = totals[: len(transformers), 1]
+            if sources:
+                source_rows.append(_spread(stream, "nothing", totals))
+                source_rows += [
+                    _spread(stream, name, bootstrap(stream, method, draws, {*held, name}))
+                    for name in INPUTS
+                ]
+        rows.append(row)
+        if progress:
+            progress(1)
+
+    table = pd.DataFrame(rows)
+    table = table.reindex(columns=list(dict.fromkeys(["stream", *_ESTIMATES, "rank", *table])))
+    table, notes = rank_streams(table, transformers, budget)
+    return EstrResult(
+        table[[*table.columns.drop("note"), "note"]],
+        pd.DataFrame(plot_rows, columns=_PLOTS),
+        pd.DataFrame(source_rows, columns=_SOURCES),
+        (*_assumptions(surveyed, method, held if draws else set(INPUTS)), *notes),
+    )
+
+
+def _method(
+    tables: Mapping[str, pd.DataFrame],
+    catchability: float | CatchabilityModel,
+    type2_ratio: float | None,
+    by_site: bool,
+    seed: int,
+) -> Method:
+    def by_region(name: str) -> dict[Any, pd.DataFrame]:
+        return dict(list(tables[name].groupby("region"))) if name in tables else {}
+
+    samples = {"ratios": {"": tables["ratios"]} if "ratios" in tables else {}}
+    samples |= {name: by_region(name) for name in ("growth", "curves")}
+    if too_few := [
+        f"{tables[name].attrs['source']}: it takes two rows or more to show a spread"
+        f"{region and f' for {region}'}. Add rows, or leave it out."
+        for name, groups in samples.items()
+        for region, rows in groups.items()
+        if len(rows) < 2
+    ]:
+        raise InputError(*too_few)
+    ratios = tables["ratios"]["type2_ratio"].to_numpy() if "ratios" in tables else None
+    if type2_ratio is None:
+        type2_ratio = TYPE2_RATIO if ratios is None else ratios.mean()
+    return Method(
+        by_site,
+        catchability,
+        within("type2_ratio", type2_ratio, 0, 10),
+        ratios,
+        {region: rows["growth_mm_day"].std() for region, rows in samples["growth"].items()},
+        {key: rows[["intercept", "slope"]].to_numpy() for key, rows in samples["curves"].items()},
+        seed,
+    )
+
+
+def _check_scope(
+    surveyed: Sequence[SurveyedStream], draws: int, sources: bool, budget: float | None
+) -> None:
+    if len(surveyed) * draws > MAX_STREAM_DRAWS:
+        raise InputError(f"Streams × draws is over the limit of {MAX_STREAM_DRAWS:,}. Draw fewer.")
+    if sources and not draws:
+        raise InputError("The sources of uncertainty need draws. Give some, or leave them out.")
+    if budget is not None:
+        within("budget", budget, 0, 1e12)
+        if all(np.isnan(stream.cost) for stream in surveyed):
+            raise InputError("A budget needs the streams' costs. Give the streams a column cost.")
+
+
+def _plot_densities(stream: SurveyedStream, model: float | CatchabilityModel) -> np.ndarray:
+    records = stream.records
+    if not isinstance(model, CatchabilityModel):
+        return np.diff(records.first_larva) / (model * records.area_m2)
+    return np.array(
+        [
+            plot_density(records.lengths_in(i), area, depth, stream.conductivity_us, model)
+            for i, (area, depth) in enumerate(zip(records.area_m2, records.depth_m, strict=True))
+        ]
+    )
+
+
+def _plot_rows(stream: SurveyedStream, densities: np.ndarray) -> list[tuple[Any, ...]]:
+    areas, catches = stream.records.area_m2, np.diff(stream.records.first_larva)
+    return [
+        (*key, area, catch, catch / (density * area) if catch else np.nan, density)
+        for key, area, catch, density in zip(stream.plots, areas, catches, densities, strict=True)
+    ]
+
+
+def _description(stream: SurveyedStream, densities: np.ndarray) -> dict[str, Any]:
+    widths = (stream.records.type1_m, stream.records.type2_m, stream.type3_m)
+    return {
+        "stream": stream.name,
+        "cost": stream.cost,
+        "sites": len(stream.sites),
+        "plots": len(stream.plots),
+        "catch": len(stream.records.length_class),
+        "density_m2": densities.mean() if len(densities) else np.nan,
+    } | {
+        f"type{kind}_m2": width.mean() * stream.length_m if len(width) else np.nan
+        for kind, width in enumerate(widths, 1)
+    }
+
+
+def _lack(stream: SurveyedStream, method: Method) -> str:
+    """Why a stream can have no estimate, or nothing if it can."""
+    if not stream.plots or not len(stream.type3_m):
+        return f"it has no {'transects' if stream.plots else 'plots'}"
+    if method.by_site and (missing := gaps(stream)):
+        return f"{' and '.join(missing)}, so it can only be pooled"
+    return ""
+
+
+def _estimates(stream: SurveyedStream, method: Method, totals: np.ndarray) -> dict[str, float]:
+    found: list[float] = []
+    for value, drawn in zip(point_estimate(stream, method), totals.T, strict=True):
+        lower, upper = percentiles(drawn)
+        if len(drawn) and not len(stream.records.length_class):
+            upper = _most_unseen(stream, method)
+        found += [value, lower, upper]
+    return dict(zip(_ESTIMATES, found, strict=True))
+
+
+def _most_unseen(stream: SurveyedStream, method: Method) -> float:
+    """The most larvae that could give no catch. Resampling empty plots would claim none."""
+    records, model = stream.records, method.catchability
+    chance = FIXED_CATCHABILITY if isinstance(model, CatchabilityModel) else model
+    habitat_m2 = (records.type1_m + method.type2_ratio * records.type2_m).mean() * stream.length_m
+    return float(_NONE_SEEN_95 / (chance * records.area_m2.sum()) * habitat_m2)
+
+
+def _cautions(
+    stream: SurveyedStream, method: Method, densities: np.ndarray, draws: int
+) -> Iterator[str]:
+    records = stream.records
+    if not len(records.length_class):
+        yield "No larva was caught." + " The upper limits assume evenly spread larvae." * bool(
+            draws
+        )
+    elif not records.type1_m.any():
+        yield "Larvae were caught, but the transects crossed no Type 1 habitat: the total is low."
+    if missing := gaps(stream):
+        yield f"Check the site names: {' and '.join(missing)}."
+    if draws and len(stream.sites) < _PROTOCOL_SITES:
+        yield f"With under {_PROTOCOL_SITES} sites the intervals are too narrow."
+    if stream.late_plots:
+        yield "Larvae caught after the season's end were not grown."
+    if isinstance(method.catchability, CatchabilityModel):
+        met = {
+            "conductivity_us": np.array([stream.conductivity_us]),
+            "depth_m": records.depth_m[densities > 0],
+            "density_m2": densities[densities > 0],
+        }
+        beyond = [
+            f"{name} {low:.3g} to {high:.3g}"
+            for name, (low, high) in method.catchability.ranges.items()
+            # At a lower density catchability only nears 1, which does no harm.
+            if ((met[name] > high) | ((met[name] < low) & (name != "density_m2"))).any()
+        ]
+        if beyond:
+            yield f"Catchability is extrapolated beyond its trials ({', '.join(beyond)})."
+
+
+def _spread(stream: SurveyedStream, held: str, totals: np.ndarray) -> list[Any]:
+    row: list[Any] = [stream.name, held]
+    for drawn in totals.T:
+        row += [drawn.std(ddof=1) / drawn.mean() if drawn.any() else np.nan, *percentiles(drawn)]
+    return row
+
+
+def _assumptions(
+    surveyed: Sequence[SurveyedStream], method: Method, held: Collection[str]
+) -> Iterator[str]:
+    if isinstance(method.catchability, CatchabilityModel):
+        yield from method.catchability.notes
+    else:
+        yield (
+            f"Catchability is fixed at {method.catchability:g} for every larva, and taken as exact."
+        )
+    yield f"Type 2 habitat holds {method.type2_ratio:.3g} of the density of Type 1."
+    regions = {stream.region for stream in surveyed}
+    unsampled = {
+        "ratio": (method.ratios is None, f"the Type 2 ratio (CV {RATIO_CV:.0%})"),
+        "growth": (regions - set(method.growth_sd), f"growth (CV {GROWTH_CV:.0%})"),
+        "metamorphosis": (
+            regions - set(method.curves),
+            f"the length at metamorphosis (SD {MIDPOINT_SD_MM:.0f} mm)",
+        ),
+    }
+    if assumed := [text for name, (no, text) in unsampled.items() if no and name not in held]:
+        yield (
+            f"The intervals assume a spread, not a measured one, for {', '.join(assumed)}. Tables "
+            "of ratios, growth and curves can replace these."
+        )
+    if 0 < len(held) < len(INPUTS):
+        yield f"The intervals leave out: {', '.join(name for name in INPUTS if name in held)}."

@@ -1,0 +1,285 @@
+"""Stream totals from habitat profiles and a model of density (Fluri and Beamish 1991)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.assessment.larvae import columns
+from ammocoete.assessment.larvae.branches import PERCENTS, build_branches, check_sheets
+from ammocoete.assessment.larvae.checking import check_draws, checked_together, choice
+from ammocoete.assessment.larvae.columns import HABITATS, REACHES
+from ammocoete.assessment.larvae.correction import density_ratios, habitat_ratios
+from ammocoete.assessment.larvae.density import (
+    LARGEST_PUBLISHED_HA,
+    MODELS,
+    SHARE_BELOW,
+    DensityModel,
+    cells,
+    fit_density,
+)
+from ammocoete.assessment.larvae.reaches import Branch, reach_limits
+from ammocoete.assessment.larvae.sampling import generator, percentiles
+from ammocoete.errors import InputError, listing
+
+SHEETS = {
+    "branches": columns.BRANCHES,
+    "transects": columns.PROFILE_TRANSECTS,
+    "profiles": columns.PROFILES,
+    "sites": columns.DENSITIES,
+}
+
+# What each published model gives, over the mean of the total and removal densities of Table 7.
+PUBLISHED_SHARE_OF_MEAN = {"full": 0.54, "reduced": 0.33}
+
+_TOTALS = ["larvae", "lower", "upper", "worst_lower", "worst_upper"]
+_CORRECTED = ["corrected", "corrected_lower", "corrected_upper"]
+_STREAMS = ["stream", "area_ha", "habitat_ha", *_TOTALS, *_CORRECTED, "note"]
+_DENSITIES = ["density_m2", "density_petersen_m2"]
+_REACHES = ["stream", "reach", "habitat", "top_m", "foot_m", "area_m2", *_DENSITIES, "larvae"]
+_PROFILES = ["stream", "branch", "variable", "power", "b0", "b1", "b11", "best_power"]
+_STEPS = ["stream", "branch", "distance_m", "from_mouth_m", "width_m", *PERCENTS]
+_MOST_UNSURVEYED = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class ProfileResult:
+    """`streams` has the totals. `reaches` has the area and density of each habitat in each reach.
+    `profiles` has the curves' coefficients, and `steps` their values along each branch.
+    `coefficients` are the density model's. `notes` says what was assumed."""
+
+    streams: pd.DataFrame
+    reaches: pd.DataFrame
+    profiles: pd.DataFrame
+    steps: pd.DataFrame
+    coefficients: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+def estimate_profile(
+    branches: pd.DataFrame,
+    transects: pd.DataFrame | None = None,
+    sites: pd.DataFrame | None = None,
+    *,
+    profiles: pd.DataFrame | None = None,
+    model: str = "full",
+    box_cox: bool = False,
+    draws: int = 2000,
+    seed: int = 1,
+    progress: Callable[[int], None] | None = None,
+) -> ProfileResult:
+    """Each stream's area and larvae, by Fluri and Beamish's method.
+
+    The tables have the columns listed in docs/surveys.md. Width and habitat are fitted to
+    `transects`, or given as `profiles`. `box_cox` takes each curve's likeliest power instead of
+    the report's log and square root. The density `model`, `full` or `reduced`, is fitted to
+    `sites` if given, and is otherwise the published one.
+
+    `lower` and `upper` are a 95% interval from `draws` of all the coefficients. `worst_lower` and
+    `worst_upper` put every density coefficient at its own limit. The model describes a typical
+    site, not the mean of sites, so `larvae` runs low. Given `sites`, `corrected` and its interval
+    scale it to the mean density and habitat that were measured.
+    """
+    choice("model", model, MODELS)
+    check_draws(draws, seed)
+    if (transects is None) == (profiles is None):
+        raise InputError("Give either transects or profiles, and not both.")
+    if box_cox and transects is None:
+        raise InputError("Box-Cox powers are fitted to transects. Give some, or leave that out.")
+    given = {"branches": branches, "transects": transects, "profiles": profiles, "sites": sites}
+    tables = checked_together(given, SHEETS)
+    check_sheets(tables)
+    streams, reasons = build_branches(tables, box_cox)
+    areas_ha = {name: sum(b.bed_m2.sum() for b in found) / 1e4 for name, found in streams.items()}
+    density = _density(model, tables.get("sites"), areas_ha, draws, seed)
+    every = [branch for found in streams.values() for branch in found]
+    ratios: dict[Branch, Any] = dict.fromkeys(every, 1.0)
+    notes = density.notes
+    if "transects" in tables:
+        measured = tables["transects"].groupby(["stream", "branch"])
+        ratios = {b: habitat_ratios(b, measured.get_group((b.stream, b.name))) for b in every}
+        notes += _habitat_shortfall(ratios)
+    elif draws:
+        notes.append("The given profiles are taken as exact.")
+
+    rows, reach_rows = [], []
+    for name in tables["branches"]["stream"].unique():
+        if name in reasons:
+            rows.append({"stream": name, "note": f"No estimate: {reasons[name]}."})
+        else:
+            row, by_reach = _stream(streams[name], ratios, areas_ha[name], density, seed)
+            cautions = _cautions(streams[name], row, by_reach, density.most_below_ha)
+            rows.append(row | {"note": " ".join(cautions)})
+            reach_rows.append(by_reach)
+        if progress:
+            progress(1)
+
+    return ProfileResult(
+        pd.DataFrame(rows, columns=_STREAMS),
+        _stacked(reach_rows, _REACHES),
+        pd.DataFrame(
+            [
+                (b.stream, b.name, name, trend.power, *trend.coefficients, trend.best_power)
+                for b in every
+                for name, trend in b.trends.items()
+            ],
+            columns=_PROFILES,
+        ),
+        _stacked([_steps(branch) for branch in every], _STEPS),
+        density.model.table,
+        tuple(notes),
+    )
+
+
+def _stacked(frames: Sequence[pd.DataFrame], names: list[str]) -> pd.DataFrame:
+    return pd.concat(frames, ignore_index=True)[names] if frames else pd.DataFrame(columns=names)
+
+
+@dataclass(frozen=True, eq=False)
+class _Density:
+    """The density model with its draws, and the ratios that correct it if there were sites."""
+
+    model: DensityModel
+    drawn: np.ndarray
+    most_below_ha: float  # the greatest R·A behind the model
+    notes: list[str]
+    ratios: tuple[float, np.ndarray] | None = None
+
+
+def _density(
+    kind: str, sites: pd.DataFrame | None, areas_ha: Mapping[str, float], draws: int, seed: int
+) -> _Density:
+    rng = generator(seed, "density")
+    if sites is None:
+        note = (
+            f"Densities are Fluri and Beamish's {kind} model of five Lake Ontario streams in "
+            "1988-89, not a count of these streams' larvae. It gives "
+            f"{PUBLISHED_SHARE_OF_MEAN[kind]:.0%} of the mean density seen at its own sites. The "
+            "totals are low by about as much, and the intervals do not allow for it."
+        )
+        model = DensityModel.published(kind)
+        most_below_ha = LARGEST_PUBLISHED_HA * SHARE_BELOW["headwaters"]
+        return _Density(model, model.draw(draws, rng), most_below_ha, [note])
+
+    notes = []
+    placed = sites["stream"].isin(list(areas_ha))
+    if not placed.all():
+        names = listing(sites["stream"][~placed].unique())
+        notes.append(f"The sites of {names} were left out of the fit: the area is not known.")
+    sites = sites[placed].copy()
+    sites["below_ha"] = [
+        SHARE_BELOW[reach] * areas_ha[stream]
+        for stream, reach in zip(sites["stream"], sites["reach"], strict=True)
+    ]
+    sites["petersen"] = "method" in sites and sites["method"].isin(["petersen", "chapman"])
+    model = fit_density(kind, sites)
+    drawn = model.draw(draws, rng)
+    ratios = density_ratios(model, sites, drawn, rng)
+    if 0 < ratios[0] < np.inf:
+        notes.append(
+            f"The fitted {kind} model gives {1 / ratios[0]:.0%} of the mean density seen at the "
+            "sites. Only the corrected totals allow for that."
+        )
+        return _Density(model, drawn, sites["below_ha"].max(), notes, ratios)
+    notes.append("The sites held too few larvae for the intervals to mean anything.")
+    return _Density(model, drawn, sites["below_ha"].max(), notes)
+
+
+def _stream(
+    branches: Sequence[Branch],
+    ratios: Mapping[Branch, np.ndarray],
+    area_ha: float,
+    density: _Density,
+    seed: int,
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    model, drawn, limits_m = density.model, density.drawn, reach_limits(branches)
+    habitat, below_ha = cells(area_ha)
+    removal = np.zeros(len(habitat), dtype=bool)
+
+    def larvae(area_m2: np.ndarray, coefficients: np.ndarray | None = None) -> np.ndarray:
+        per_m2 = model.predict(habitat, below_ha, removal, coefficients)
+        return area_m2 * np.where(area_m2 > 0, per_m2, 0).clip(0)
+
+    # Row 0 is the estimate, and the draws follow.
+    fitted_m2, corrected_m2 = np.zeros((2, 1 + len(drawn), len(habitat)))
+    for branch in branches:
+        own = np.vstack(
+            [branch.habitat_m2(limits_m), branch.draw_habitat_m2(limits_m, len(drawn), seed)]
+        )
+        fitted_m2 += own
+        corrected_m2 += own * ratios[branch]
+    area_m2, coefficients = fitted_m2[0], np.vstack([model.coefficients, drawn])
+    row = {"stream": branches[0].stream, "area_ha": area_ha, "habitat_ha": area_m2.sum() / 1e4}
+    totals = larvae(fitted_m2, coefficients).sum(axis=1)
+    row["larvae"] = np.nan
+    if np.isfinite(totals[0]):
+        worst = larvae(area_m2, model.extremes()).sum(axis=1)
+        row |= dict(zip(_TOTALS, [totals[0], *percentiles(totals[1:]), *worst], strict=True))
+    if np.isfinite(totals[0]) and density.ratios:
+        with np.errstate(invalid="ignore"):
+            totals = larvae(corrected_m2, coefficients).sum(axis=1) * np.r_[density.ratios]
+        # A draw of infinite density, or of none, has no ratio.
+        interval = percentiles(totals[1:][~np.isnan(totals[1:])])
+        row |= dict(zip(_CORRECTED, [totals[0], *interval], strict=True))
+    petersen_known = model.table.set_index("term").loc["petersen", "se"] >= 0
+    by_reach = {
+        "stream": branches[0].stream,
+        "reach": np.repeat(REACHES, len(HABITATS)),
+        "habitat": habitat,
+        "top_m": limits_m[:-1].repeat(len(HABITATS)),
+        "foot_m": limits_m[1:].repeat(len(HABITATS)),
+        "area_m2": area_m2,
+        "density_m2": model.predict(habitat, below_ha, removal),
+        "density_petersen_m2": model.predict(habitat, below_ha, ~removal)
+        if petersen_known
+        else np.nan,
+        "larvae": larvae(area_m2),
+    }
+    return row, pd.DataFrame(by_reach)
+
+
+def _cautions(
+    branches: Sequence[Branch], row: Mapping[str, Any], cells: pd.DataFrame, most_below_ha: float
+) -> Iterator[str]:
+    if np.isnan(row["larvae"]):
+        yield "No estimate: the model's density is infinite in part of the stream."
+    if negative := cells["reach"][cells["density_m2"] < -1e-9].unique().tolist():
+        yield f"Negative densities count as 0 ({listing(negative)})."
+    if row["area_ha"] * SHARE_BELOW["headwaters"] > most_below_ha * 1.02:
+        yield "The density model is extrapolated: its sites had less stream below them."
+    for branch in branches:
+        top, foot = branch.trends["width"].span_m
+        if (unsurveyed := 1 - (foot - top) / branch.length_m) > _MOST_UNSURVEYED:
+            yield f"{unsurveyed:.0%} of branch {branch.name} lies beyond its transects."
+        if np.sum([branch.trends[h].at(branch.middles_m) for h in HABITATS], axis=0).max() > 101:
+            yield f"The habitat curves of branch {branch.name} were scaled down to 100%."
+
+
+def _habitat_shortfall(ratios: Mapping[Branch, np.ndarray]) -> list[str]:
+    areas = {branch: branch.habitat_m2(reach_limits([branch])) for branch in ratios}
+    fitted = sum(area.sum() for area in areas.values())
+    measured = sum(area @ ratios[branch] for branch, area in areas.items())
+    if not fitted < 0.98 * measured:
+        return []
+    return [
+        f"The profiles give {fitted / measured:.0%} of the habitat measured on the transects, "
+        "which lowers the uncorrected totals likewise."
+    ]
+
+
+def _steps(branch: Branch) -> pd.DataFrame:
+    distance = branch.middles_m
+    return pd.DataFrame(
+        {
+            "stream": branch.stream,
+            "branch": branch.name,
+            "distance_m": distance,
+            "from_mouth_m": branch.outlet_m + branch.length_m - distance,
+            "width_m": branch.trends["width"].at(distance),
+        }
+        | dict(zip(PERCENTS, branch.percentages(distance), strict=True))
+    )

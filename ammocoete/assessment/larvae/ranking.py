@@ -1,0 +1,76 @@
+"""Which streams to treat: the ranking by transformers per dollar, and what a budget buys."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from ammocoete.errors import listing
+
+_SOLVER_SECONDS = 60
+_ROUNDING = 1 + 1e-12  # a sum of decimal costs may pass an equal budget by this factor
+
+
+def rank_streams(
+    table: pd.DataFrame, draws: np.ndarray, budget: float | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """`table` with its ranking, and notes. `draws` has a column of transformers for each row."""
+    kill, cost = table["transformers"].to_numpy(), table["cost"].to_numpy()
+    if np.isnan(cost).all():
+        rank = table["transformers"].rank(method="min", ascending=False).astype("Int64")
+        return table.assign(rank=rank), ["With no costs, the rank is by transformers alone."]
+
+    value = pd.Series(kill / cost, index=table.index)
+    table = table.assign(
+        transformers_per_dollar=value,
+        rank=value.rank(method="min", ascending=False).astype("Int64"),
+    )
+    notes = []
+    if np.isnan(cost).any():
+        notes.append(f"Not ranked, having no cost: {listing(table['stream'][np.isnan(cost)])}.")
+    if budget is None:
+        return table, notes
+
+    ranked = value.notna().to_numpy()
+    kill, cost = kill[ranked], cost[ranked]
+    on_list = treatment_list(kill[None], cost, budget)[0]
+    best, proved = best_set(kill, cost, budget)
+    if kill @ best <= kill @ on_list:
+        best = on_list
+    if not proved:
+        notes.append("The search for the best set stopped early: a slightly better one may exist.")
+    chance = treatment_list(draws[:, ranked], cost, budget).mean(axis=0) if len(draws) else np.nan
+    table["on_list"], table["chance_on_list"], table["in_best_set"] = False, np.nan, False
+    table.loc[ranked, "on_list"], table.loc[ranked, "in_best_set"] = on_list, best
+    table.loc[ranked, "chance_on_list"] = chance
+    return table, notes
+
+
+def treatment_list(kills: np.ndarray, cost: np.ndarray, budget: float) -> np.ndarray:
+    """For each row of `kills`: go down its ranking, and take each stream that money is left for."""
+    rows = np.arange(len(kills))
+    left, taken = np.full(len(kills), budget * _ROUNDING), np.zeros(kills.shape, dtype=bool)
+    for stream in np.argsort(-kills / cost, axis=1, kind="stable").T:
+        take = (cost[stream] <= left) & (kills[rows, stream] > 0)
+        taken[rows, stream] = take
+        left -= cost[stream] * take
+    return taken
+
+
+def best_set(kill: np.ndarray, cost: np.ndarray, budget: float) -> tuple[np.ndarray, bool]:
+    """The streams that kill the most within the budget, and whether that was proved."""
+    worth = (kill > 0) & (cost <= budget)
+    if not worth.any():
+        return worth, True
+    found = milp(
+        -kill,
+        constraints=LinearConstraint(cost[None], ub=budget),
+        integrality=np.ones(len(kill)),
+        bounds=Bounds(0, worth.astype(float)),
+        options={"mip_rel_gap": 0, "time_limit": _SOLVER_SECONDS},
+    )
+    chosen = np.zeros_like(worth) if found.x is None else found.x > 0.5
+    if cost @ chosen > budget * _ROUNDING:  # the solver's whole numbers are so only nearly
+        return np.zeros_like(worth), False
+    return chosen, bool(found.success)

@@ -1,0 +1,129 @@
+"""Abundance from one marking and one recapture, and the part of it that is sea lamprey."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.special import gammaln
+
+from ammocoete.assessment.larvae.checking import checked, choice, refuse_repeats
+from ammocoete.assessment.larvae.columns import MARKS
+from ammocoete.assessment.larvae.search import first_true
+from ammocoete.records import faults_of
+
+METHODS = ("chapman", "petersen", "steeves")
+INTERVALS = ("exact", "normal")
+PARTS = ("sea_lamprey", "transformers")
+
+_TAIL, _Z = 0.025, 1.96
+_FEW_RECAPTURES = 7  # below this the estimate is noticeably biased
+
+Estimate = tuple[float, float, float, float]  # value, standard error, lower, upper
+_NONE: Estimate = (math.nan,) * 4
+
+
+def estimate_recapture(
+    marks: pd.DataFrame, method: str = "chapman", interval: str = "exact"
+) -> pd.DataFrame:
+    """Each site's abundance, from rows of `site`, `marked`, `examined` and `recaptured`.
+
+    `method` is `chapman`, `petersen`, or `steeves` (Chapman's without its −1 and with a larger
+    variance, as in Steeves 2002, Table 9). The 95% `interval` is `exact` (hypergeometric) or
+    `normal` (± 1.96 se). Neither falls below the animals seen. The result has `site`, `n`, `se`,
+    `lower`, `upper` and `note`. The optional counts `sea_lamprey` and `transformers`, among those
+    examined, each add their abundance with its `_se`, `_lower` and `_upper`.
+    """
+    choice("method", method, METHODS)
+    choice("interval", interval, INTERVALS)
+    table = checked(marks, MARKS, "marks")
+    parts = [name for name in PARTS if name in table]
+    faults = faults_of(table)
+    refuse_repeats(table, ["site"], faults)
+    bounds = [("recaptured", "marked"), *((name, "examined") for name in ("recaptured", *parts))]
+    for part, whole in bounds:
+        faults.add_rows(
+            f"there are more {part} than {whole}. Correct one of them.",
+            table.index[table[part] > table[whole]],
+            part,
+        )
+    faults.raise_any()
+
+    rows = []
+    for record in table.to_dict("records"):
+        m, c, r = (int(record[name]) for name in ("marked", "examined", "recaptured"))
+        whole_estimate, note = _whole(m, c, r, method, interval)
+        row = [record["site"], *whole_estimate, note]
+        for name in parts:
+            row += _part(whole_estimate, record[name], c, interval)
+        rows.append(row)
+    names = [name + end for name in parts for end in ("", "_se", "_lower", "_upper")]
+    return pd.DataFrame(rows, columns=["site", "n", "se", "lower", "upper", "note", *names])
+
+
+def _whole(m: int, c: int, r: int, method: str, interval: str) -> tuple[Estimate, str]:
+    if m == 0 or c == 0:
+        return _NONE, f"No estimate: none were {'marked' if m == 0 else 'examined'}."
+    if method == "petersen":
+        if r == 0:
+            return _NONE, "No estimate: none were recaptured."
+        n, variance = m * c / r, m**2 * c * (c - r) / r**3
+    else:
+        n = (m + 1) * (c + 1) / (r + 1) - (method == "chapman")
+        unseen = m - r if method == "chapman" else m + 1
+        variance = (m + 1) * (c + 1) * unseen * (c - r) / ((r + 1) ** 2 * (r + 2))
+    se = math.sqrt(variance)
+    if interval == "exact":
+        lower, upper = _exact_interval(m, c, r)
+    else:
+        lower, upper = max(n - _Z * se, m + c - r), n + _Z * se if r else math.inf
+    note = ""
+    if r == 0:
+        note = "Unreliable: none were recaptured, which sets no upper limit."
+    elif r < _FEW_RECAPTURES:
+        note = f"Under {_FEW_RECAPTURES} recaptures: rely on the exact interval, not on n or se."
+    return (n, se, float(min(lower, n)), float(max(upper, n))), note
+
+
+def _exact_interval(m: int, c: int, r: int) -> tuple[float, float]:
+    """The populations in which `r` recaptures are in neither 2.5% tail."""
+    seen = m + c - r
+    lower = first_true(lambda n: _at_most(r, n, m, c) >= _TAIL, seen)
+    if r == 0:
+        return lower, math.inf
+    return lower, first_true(lambda n: 1 - _at_most(r - 1, n, m, c) < _TAIL, lower) - 1
+
+
+def _at_most(r: int, n: int, m: int, c: int) -> float:
+    """The hypergeometric chance of `r` recaptures or fewer.
+
+    SciPy's takes time in proportion to `n`, which with one recapture is in the billions. This
+    builds each term from the one before it.
+    """
+    k = np.arange(max(0, m + c - n), min(m, c) + 1, dtype=float)
+    terms = -gammaln(k + 1) - gammaln(m - k + 1) - gammaln(c - k + 1)
+    terms[1:] -= np.log(n - m - c + k[1:]).cumsum()
+    weights = np.exp(terms - terms.max())
+    return float(weights[k <= r].sum() / weights.sum())
+
+
+def _part(whole: Estimate, count: float, examined: int, interval: str) -> Estimate:
+    """The abundance of a kind that made up `count` of those examined (Steeves 2002, chapter 2)."""
+    n, se, lower, upper = whole
+    if math.isnan(n) or math.isnan(count):
+        return _NONE
+    share = count / examined
+    part = n * share
+    part_se = math.sqrt(n**2 * share * (1 - share) / examined + (se * share) ** 2)
+    if interval == "normal":
+        high = upper if math.isinf(upper) else part + _Z * part_se
+        return part, part_se, max(part - _Z * part_se, count), high
+    least = stats.beta.ppf(_TAIL, count, examined - count + 1) if count else 0.0
+    most = stats.beta.isf(_TAIL, count + 1, examined - count) if count < examined else 1.0
+    # The two exact intervals combine as independent errors on the log scale.
+    centre = max(count, 0.5) / examined
+    high = n * centre * math.exp(math.hypot(math.log(upper / n), math.log(most / centre)))
+    low = part / math.exp(math.hypot(math.log(n / lower), math.log(share / least))) if count else 0
+    return part, part_se, float(max(low, count)), min(high, upper)

@@ -1,0 +1,179 @@
+"""Abundance from the declining catches of repeated passes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import betaln, xlog1py
+
+from ammocoete.assessment.larvae.checking import checked, choice, places
+from ammocoete.assessment.larvae.columns import PASSES
+from ammocoete.assessment.larvae.search import first_true
+from ammocoete.errors import Faults, listing
+from ammocoete.records import faults_of
+
+METHODS = ("zippin", "carle-strub", "total")
+
+_HALF_CHI2_95 = 3.841458820694124 / 2
+_UNBOUNDED = 10**12  # animals at one site: a limit past this is no limit
+
+
+@dataclass(frozen=True)
+class _Catches:
+    """All that the estimators use of a site's catches."""
+
+    passes: int
+    total: int
+    escapes: int  # passes that the animals evaded before their capture: Σ (i − 1) nᵢ
+
+    @classmethod
+    def of(cls, catches: Sequence[int]) -> _Catches:
+        return cls(len(catches), sum(catches), sum(i * n for i, n in enumerate(catches)))
+
+    @property
+    def declining(self) -> bool:
+        return 2 * self.escapes < (self.passes - 1) * self.total
+
+    def misses(self, n: int) -> int:
+        """How often, in a population of `n`, an animal at large evaded a pass."""
+        return self.escapes + self.passes * (n - self.total)
+
+    def log_likelihood(self, n: int) -> float:
+        """Of a population of `n`, at its best chance of capture, less a constant."""
+        p = self.total / (self.total + self.misses(n))
+        orderings = -betaln(n - self.total + 1, self.total)
+        return float(orderings + self.total * math.log(p) + xlog1py(self.misses(n), -p))
+
+
+def estimate_removal(passes: pd.DataFrame, method: str = "zippin") -> pd.DataFrame:
+    """Each site's abundance, from rows of `site`, `pass`, `catch` and optionally `area_m2`.
+
+    `method` is `zippin` (the continuous root that Fluri and Beamish 1991 used), `carle-strub` or
+    `total`. The result has `site`, `n`, `se`, `p` (the chance of capture in one pass), `lower`,
+    `upper`, `note`, `catch` and `passes`, and densities where there are areas. The 95% interval
+    is by profile likelihood, so it never falls below the catch. Its upper end is infinite where
+    the catches set none. A site with no estimate has NaN and a note.
+    """
+    choice("method", method, METHODS)
+    table = checked(passes, PASSES, "passes")
+    sites = places(table["site"])
+    faults = faults_of(table)
+    numbers, catches = table["pass"].to_numpy(), table["catch"].to_numpy()
+    areas = table["area_m2"].to_numpy() if "area_m2" in table else np.full(len(table), np.nan)
+    for site, at in sites.items():
+        _check_site(str(site), table.index[at], numbers[at], areas[at], faults)
+    faults.raise_any()
+
+    rows = [
+        {"site": site} | _site(catches[at[np.argsort(numbers[at])]].tolist(), method)
+        for site, at in sites.items()
+    ]
+    names = ["site", "n", "se", "p", "lower", "upper", "note", "catch", "passes"]
+    result = pd.DataFrame(rows, columns=names)
+    if "area_m2" in table:
+        result["area_m2"] = [np.fmax.reduce(areas[at]) for at in sites.values()]
+        for name, count in (
+            ("density", "n"),
+            ("density_lower", "lower"),
+            ("density_upper", "upper"),
+        ):
+            result[f"{name}_m2"] = result[count] / result["area_m2"]
+    return result
+
+
+def _check_site(
+    site: str, rows: pd.Index, numbers: np.ndarray, areas: np.ndarray, faults: Faults
+) -> None:
+    times = np.bincount(numbers)
+    faults.add_rows(
+        f"site {site} has the same pass more than once. Give each visit its own site name.",
+        rows[times[numbers] > 1],
+        "pass",
+    )
+    if missing := (np.flatnonzero(times[1:] == 0) + 1).tolist():
+        faults.add_rows(
+            f"site {site} has no pass {listing(missing)}. Add it, with a catch of 0 if it caught "
+            "nothing.",
+            rows[numbers > missing[0]],
+            "pass",
+        )
+    if np.fmin.reduce(areas) < np.fmax.reduce(areas):
+        faults.add_rows(f"site {site} has more than one area. Give it one.", rows, "area_m2")
+
+
+def _site(catches: Sequence[int], method: str) -> dict[str, object]:
+    site = _Catches.of(catches)
+    n = se = p = lower = upper = math.nan
+    if site.passes == 1 and method != "total":
+        note = "No estimate: it takes two passes or more."
+    elif site.passes == 1:
+        n, lower, upper = site.total, site.total, math.inf
+        note = "One pass sets no upper limit."
+    elif site.total == 0:
+        n, se, lower, upper = 0, 0, 0, math.inf
+        note = "Nothing was caught, which sets no upper limit."
+    elif method == "zippin" and not site.declining:
+        note = "No estimate: the catches do not decline."
+    else:
+        if method == "total":
+            n = site.total
+        else:
+            n, p = _zippin(site) if method == "zippin" else _carle_strub(site)
+            se = _standard_error(n, p, site.passes)
+        lower, upper = _interval(site)
+        lower, upper = min(lower, n), max(upper, n)
+        note = "The catches decline too little to set an upper limit." * math.isinf(upper)
+        if not site.declining:
+            note = "Unreliable: the catches do not decline."
+    values = {"n": n, "se": se, "p": p, "lower": lower, "upper": upper}
+    floats: dict[str, object] = {name: float(value) for name, value in values.items()}
+    return floats | {"note": note, "catch": site.total, "passes": site.passes}
+
+
+def _zippin(site: _Catches) -> tuple[float, float]:
+    """The p at which the expected escapes per animal caught are those seen (Zippin 1956)."""
+    before = np.arange(site.passes)
+
+    def excess(q: float) -> float:
+        return float(q**before @ (before - site.escapes / site.total))
+
+    q = brentq(excess, 0, 1, xtol=1e-15) if site.escapes else 0.0
+    return site.total / (1 - q**site.passes), 1 - q
+
+
+def _carle_strub(site: _Catches) -> tuple[float, float]:
+    """The likeliest whole number under a flat prior on p (Carle and Strub 1978)."""
+
+    def past_peak(n: int) -> bool:  # in whole numbers, so that a tie is seen as one
+        steps = range(site.misses(n) + 1, site.misses(n) + site.passes + 1)
+        above = (n + 1) * math.prod(steps)
+        return above < (n - site.total + 1) * math.prod(step + site.total + 1 for step in steps)
+
+    n = first_true(past_peak, site.total)
+    return n, site.total / (site.total + site.misses(n))
+
+
+def _standard_error(n: float, p: float, passes: int) -> float:
+    """Zippin's large-sample value."""
+    missed = (1 - p) ** passes
+    information = (1 - missed) ** 2 - (p * passes) ** 2 * (1 - p) ** (passes - 1)
+    return math.sqrt(n * (1 - missed) * missed / information) if information > 0 else math.nan
+
+
+def _interval(site: _Catches) -> tuple[float, float]:
+    """The populations whose likelihood is within the 95% limit of the best."""
+    height = site.log_likelihood
+    # Comparing over a stride, not one animal, keeps rounding from faking a peak on a long slope.
+    peak = first_true(
+        lambda n: n >= _UNBOUNDED or height(n + 1 + n // 10_000) <= height(n), site.total
+    )
+    floor = height(peak) - _HALF_CHI2_95
+    lower = first_true(lambda n: n >= peak or height(n) >= floor, site.total)
+    if height(_UNBOUNDED) >= floor:
+        return lower, math.inf
+    return lower, first_true(lambda n: height(n) < floor, peak) - 1

@@ -1,0 +1,226 @@
+"""The four sheets of a stream-ranking survey, checked against each other and packed by stream."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.assessment.larvae.checking import (
+    collectors,
+    keys,
+    places,
+    raise_together,
+    refuse_repeats,
+    vocabulary,
+)
+from ammocoete.assessment.larvae.metamorphosis import REGIONS
+from ammocoete.errors import Faults, InputError, listing, nearest
+from ammocoete.limits import MAX_ROWS
+
+Key = tuple[str, ...]  # a plot's stream, site and name
+
+MAX_STREAMS = 5_000
+
+# A plot fished outside these days from the season's end belongs to another year.
+_MOST_DAYS_BEFORE, _MOST_DAYS_AFTER = 300, 60
+_NO_ROWS = np.array([], dtype=int)
+
+
+class Records(NamedTuple):
+    """One stream's records as arrays. Site i has plots `first_plot[i]:first_plot[i + 1]`."""
+
+    first_transect: np.ndarray
+    type1_m: np.ndarray
+    type2_m: np.ndarray
+    first_plot: np.ndarray
+    area_m2: np.ndarray
+    depth_m: np.ndarray
+    days_to_grow: np.ndarray
+    first_larva: np.ndarray
+    length_class: np.ndarray  # each larva's place in lengths_mm
+    lengths_mm: np.ndarray  # the distinct lengths
+
+    def lengths_in(self, plot: int) -> np.ndarray:
+        larvae = slice(self.first_larva[plot], self.first_larva[plot + 1])
+        return self.lengths_mm[self.length_class[larvae]]
+
+
+@dataclass(frozen=True)
+class SurveyedStream:
+    name: str
+    length_m: float
+    region: str
+    growth_mm_day: float
+    conductivity_us: float
+    cost: float
+    sites: list[str]
+    plots: list[Key]  # in the order of `records`
+    type3_m: np.ndarray
+    late_plots: int
+    records: Records
+
+
+def surveyed_streams(tables: Mapping[str, pd.DataFrame], modelled: bool) -> list[SurveyedStream]:
+    """Each stream's records, from conformed tables. Impossible records are named by row.
+
+    The regions in `tables` are respelled as in `REGIONS`.
+    """
+    streams, transects, plots, larvae = (
+        tables[name] for name in ("streams", "transects", "plots", "larvae")
+    )
+    if not 1 <= len(streams) <= MAX_STREAMS:
+        raise InputError(f"{streams.attrs['source']}: give from 1 to {MAX_STREAMS:,} streams.")
+    faults = collectors(tables)
+    refuse_repeats(streams, ["stream"], faults["streams"])
+    refuse_repeats(plots, ["stream", "site", "plot"], faults["plots"])
+    for name, table in tables.items():
+        if "region" in table:
+            table["region"] = vocabulary(table, "region", list(REGIONS), faults[name])
+    transects_of, plots_of = places(transects["stream"]), places(plots["stream"])
+    names = set(streams["stream"])
+    for name, groups in (("transects", transects_of), ("plots", plots_of)):
+        for stream in [stream for stream in groups if stream not in names]:
+            faults[name].add_rows(
+                f"{stream!r} is not among the streams.{nearest(str(stream), names)} Add it "
+                "there, or correct it here.",
+                tables[name].index[groups[stream]],
+                "stream",
+            )
+    faults["transects"].add_rows(
+        "the three types add up to no width. Measure the transect, or remove its row.",
+        transects.index[transects[["type1_m", "type2_m", "type3_m"]].sum(axis=1) == 0],
+    )
+    plot_keys = keys(plots, "stream", "site", "plot")
+    catches = _catches(larvae, plot_keys, faults["larvae"])
+    days = _days_to_grow(streams, plots, faults["plots"])
+    if modelled:
+        _require(streams, "conductivity_us", faults["streams"])
+        _require(plots, "depth_m", faults["plots"])
+    raise_together(faults.values())
+
+    columns = {name: transects[name].to_numpy() for name in ("type1_m", "type2_m", "type3_m")}
+    columns["transect_site"], columns["plot_site"] = (
+        table["site"].to_numpy() for table in (transects, plots)
+    )
+    columns["area_m2"], columns["days"] = plots["area_m2"].to_numpy(), days
+    columns["depth_m"] = plots["depth_m"].to_numpy() if modelled else np.zeros(len(plots))
+    return [
+        _pack(
+            row,
+            transects_of.get(row["stream"], _NO_ROWS),
+            plots_of.get(row["stream"], _NO_ROWS),
+            columns,
+            plot_keys,
+            catches,
+        )
+        for row in streams.to_dict("records")
+    ]
+
+
+def _require(table: pd.DataFrame, name: str, faults: Faults) -> None:
+    cure = "or use a fixed catchability."
+    if name not in table:
+        faults.add(f"modelled catchability needs the column {name}. Add it, {cure}")
+    else:
+        blank = table.index[table[name].isna()]
+        faults.add_rows(f"modelled catchability needs this. Fill it in, {cure}", blank, name)
+
+
+def _catches(larvae: pd.DataFrame, plot_keys: list[Key], faults: Faults) -> dict[Key, np.ndarray]:
+    """The length of every larva, by plot."""
+    lengths = larvae["length_mm"].to_numpy()
+    counts = larvae["count"].to_numpy() if "count" in larvae else np.ones(len(larvae), dtype=int)
+    if counts.sum() > MAX_ROWS:
+        faults.add(f"over the limit of {MAX_ROWS:,} larvae. Check the counts.", column="count")
+        return {}
+    known, catches = set(plot_keys), {}
+    for key, at in places(keys(larvae, "stream", "site", "plot")).items():
+        catches[key] = np.sort(lengths[at].repeat(counts[at]))
+        if key not in known:
+            stream, site, plot = key
+            faults.add_rows(
+                f"the plots do not include plot {plot} at site {site} of {stream}. Add it there, "
+                "or correct it here.",
+                larvae.index[at],
+                "plot",
+            )
+    return catches
+
+
+def _days_to_grow(streams: pd.DataFrame, plots: pd.DataFrame, faults: Faults) -> np.ndarray:
+    ends = dict(zip(streams["stream"], streams["season_end"].to_numpy(), strict=True))
+    end = np.array([ends.get(name, "NaT") for name in plots["stream"]], dtype="datetime64[s]")
+    days = (end - plots["date"].to_numpy()) / np.timedelta64(1, "D")
+    faults.add_rows(
+        f"this is over {_MOST_DAYS_BEFORE} days before its stream's season_end, or over "
+        f"{_MOST_DAYS_AFTER} after. Check the year of both.",
+        plots.index[(days > _MOST_DAYS_BEFORE) | (days < -_MOST_DAYS_AFTER)],
+        "date",
+    )
+    return days
+
+
+def _by_site(
+    rows: np.ndarray, site_of: np.ndarray, sites: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """`rows` in the order of `sites`, and where each site's begin."""
+    groups = places(site_of[rows])
+    parts = [rows[groups.get(site, _NO_ROWS)] for site in sites]
+    return np.concatenate([_NO_ROWS, *parts]), np.cumsum([0, *map(len, parts)])
+
+
+def _pack(
+    row: Mapping[Any, Any],
+    transects: np.ndarray,
+    plots: np.ndarray,
+    columns: Mapping[str, np.ndarray],
+    plot_keys: list[Key],
+    catches: Mapping[Key, np.ndarray],
+) -> SurveyedStream:
+    sites = list(
+        dict.fromkeys([*columns["plot_site"][plots], *columns["transect_site"][transects]])
+    )
+    transects, first_transect = _by_site(transects, columns["transect_site"], sites)
+    plots, first_plot = _by_site(plots, columns["plot_site"], sites)
+    caught = [catches.get(plot_keys[plot], np.array([])) for plot in plots]
+    lengths_mm, length_class = np.unique(np.concatenate([[], *caught]), return_inverse=True)
+    days = columns["days"][plots]
+    records = Records(
+        first_transect,
+        columns["type1_m"][transects],
+        columns["type2_m"][transects],
+        first_plot,
+        columns["area_m2"][plots],
+        columns["depth_m"][plots],
+        np.maximum(days, 0),
+        np.cumsum([0, *map(len, caught)]),
+        length_class,
+        lengths_mm,
+    )
+    return SurveyedStream(
+        row["stream"],
+        row["length_m"],
+        row["region"],
+        row["growth_mm_day"],
+        row.get("conductivity_us", np.nan),
+        row.get("cost", np.nan),
+        sites,
+        [plot_keys[plot] for plot in plots],
+        columns["type3_m"][transects],
+        int((days < 0).sum()),
+        records,
+    )
+
+
+def gaps(stream: SurveyedStream) -> list[str]:
+    """What is missing from some of a stream's sites."""
+    firsts = {"transect": stream.records.first_transect, "plot": stream.records.first_plot}
+    lacking = {
+        kind: [stream.sites[i] for i in np.flatnonzero(np.diff(first) == 0)]
+        for kind, first in firsts.items()
+    }
+    return [f"site {listing(sites)} has no {kind}" for kind, sites in lacking.items() if sites]
