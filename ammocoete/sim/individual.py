@@ -22,7 +22,7 @@ from ammocoete.sim.course import Course
 from ammocoete.sim.engine import Engine, Rows
 from ammocoete.sim.rates import Rates
 
-_AGENTS_FOR_A_THREAD = 400_000  # under this, starting a thread costs more than it saves
+_AGENTS_FOR_A_THREAD = 100_000  # under this, starting a thread costs more than it saves
 _SPARE_ROOM = 1.1
 _ID_BITS = 44  # an id is its hatch year, then its place in that hatch
 
@@ -60,9 +60,7 @@ class IndividualEngine(Engine):
         if self._course_laid is self.course:
             return
         course = self._course_laid = self.course
-        summed = course.choice.cumsum(axis=2)
-        # Rounding must never let a larva slip past the last usable class.
-        self._thresholds = np.where(summed >= summed[:, :, -1:], np.inf, summed)
+        self._choices = kernels.alias_tables(course.choice)
         network = Network(course.downstream)
         usable = [np.append(network.first_at_or_below(grip > 0), -1) for grip in course.grip.T]
         self._onward = np.column_stack([first[course.downstream] for first in usable])
@@ -159,7 +157,8 @@ class IndividualEngine(Engine):
 
     def migration(self) -> None:
         self._lay_course()
-        others = self._crowded, self._onward, self._key("migration"), self.course, self.rates
+        restless = kernels.mover_chances(self._crowded, self.course.preference, self.rates)
+        others = restless, self._onward, self._key("migration"), self.course, self.rates
         self._each(kernels.migration, "patch length ids", *others)
 
     def hatch(self, size: float, shares: np.ndarray, length_mm: float) -> float:
@@ -169,15 +168,14 @@ class IndividualEngine(Engine):
 
     def settlement(self) -> float:
         self._lay_course()
-        others = (
-            self._thresholds,
-            self._onward,
-            self.course.grip,
-            self._key("settlement"),
-            self.rates,
-        )
-        self._each(kernels.settlement, "patch length ids", *others)
-        return float(self._compact() + self._settle_hatchlings()) * self.larvae_per_agent
+        others = self.course.grip, self._onward, self._key("passing on"), self.rates
+        gone = sum(self._each(kernels.pass_on, "patch length ids", *others))
+        if gone:
+            self._compact()
+        key = self._key("settlement")
+        self._each(kernels.settlement, "patch length ids", *self._choices, key, self.rates)
+        self._counted = None
+        return float(gone + self._settle_hatchlings()) * self.larvae_per_agent
 
     def _settle_hatchlings(self) -> int:
         """One draw places them all, by the chances that the cohort sweep gives for one larva."""

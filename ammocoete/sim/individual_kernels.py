@@ -19,6 +19,7 @@ from ammocoete.sim.rates import Rates, kernel
 
 _CLASSES, _SIZES = len(CLASSES), len(SIZES)
 GONE = -1
+_BLOCK = 1024  # agents at a time: short, branchless loops over a block vectorise, and stay in cache
 
 
 @kernel
@@ -50,8 +51,13 @@ def hatchling_fates(natural: np.ndarray, treatment: np.ndarray) -> np.ndarray:
 @kernel
 def mortality(patch: np.ndarray, ids: np.ndarray, survival: np.ndarray, key: int) -> int:
     """An untreated year. Returns the number killed, which is none."""
-    for i in range(len(patch)):
-        patch[i] = patch[i] if uniform(key, ids[i]) < survival[np.uint32(patch[i])] else GONE
+    draws = np.empty(_BLOCK)
+    for start in range(0, len(patch), _BLOCK):
+        here, own = patch[start : start + _BLOCK], ids[start:]
+        for i in range(len(here)):
+            draws[i] = uniform(key, own[i])
+        for i in range(len(here)):
+            here[i] |= GONE * (draws[i] >= survival[np.uint32(here[i])])
     return 0
 
 
@@ -115,36 +121,118 @@ def _drift(segment: int, size: int, u: float, grip: np.ndarray, onward: np.ndarr
 
 
 @kernel
+def mover_chances(crowded: np.ndarray, preference: np.ndarray, r: Rates) -> np.ndarray:
+    """The share that is restless, by patch and size class, flattened."""
+    table = np.empty(len(crowded) * _SIZES)
+    for p in range(len(crowded)):
+        for size in range(_SIZES):
+            table[p * _SIZES + size] = rates.restlessness(
+                crowded[p], preference[size, p % _CLASSES], r
+            )
+    return table
+
+
+@kernel
 def migration(
     patch: np.ndarray,
     length: np.ndarray,
     ids: np.ndarray,
-    crowded: np.ndarray,
+    restless: np.ndarray,
     onward: np.ndarray,
     key: int,
     course: Course,
     r: Rates,
 ) -> None:
     """Move the movers to their new segments. Settlement will give them a patch there."""
-    preference, first_inflow, grip = course.preference, course.first_inflow, course.grip
+    first_inflow, inflows, below, grip = (
+        course.first_inflow,
+        course.inflows,
+        course.downstream,
+        course.grip,
+    )
     moving = r.downstream_share + r.upstream_share
+    draws, movers = np.empty(_BLOCK), np.empty(_BLOCK, np.uint32)
+    for start in range(0, len(patch), _BLOCK):
+        here, mm, own = patch[start : start + _BLOCK], length[start:], ids[start:]
+        for i in range(len(here)):
+            draws[i] = uniform(key, own[i])
+        count = np.uint32(0)
+        for i in range(len(here)):
+            movers[count] = i
+            row = np.uint32(here[i] * _SIZES + rates.size_class(mm[i], r))
+            count += np.uint32(draws[i] < restless[row] * moving)
+        for k in range(count):
+            i = movers[k]
+            segment, size = here[i] // _CLASSES, rates.size_class(mm[i], r)
+            second = uniform(key + 1, own[i])
+            if draws[i] >= restless[here[i] * _SIZES + size] * r.downstream_share:
+                ways_up = first_inflow[segment + 1] - first_inflow[segment]
+                if ways_up:
+                    segment = inflows[first_inflow[segment] + int(second * ways_up)]
+            elif not course.drifts:
+                segment = below[segment]
+            elif second < rates.leaving_chance(grip[segment, size]):
+                segment = _drift(segment, size, uniform(key + 2, own[i]), grip, onward)
+            here[i] = segment * _CLASSES if segment >= 0 else GONE
+
+
+@kernel
+def alias_tables(choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Walker's alias tables for `Course.choice`, so that one draw and one comparison pick a patch.
+
+    Each segment and size has `_CLASSES` equally likely slots. A slot holds a chance and two
+    patches: the first is taken with that chance, and otherwise the second. Both are flattened.
+    """
+    chances = np.ones((len(choice), _SIZES, _CLASSES))
+    patches = np.zeros((len(choice), _SIZES, _CLASSES, 2), np.int32)
+    left = np.empty(_CLASSES)
+    for s in range(len(choice)):
+        for size in range(_SIZES):
+            for c in range(_CLASSES):
+                left[c] = choice[s, size, c] * _CLASSES
+            for slot in range(_CLASSES):
+                least, most = -1, 0
+                for c in range(_CLASSES):
+                    if left[c] >= 0 and (least < 0 or left[c] < left[least]):
+                        least = c
+                    if left[c] > left[most]:
+                        most = c
+                chances[s, size, slot] = min(left[least], 1.0)
+                patches[s, size, slot, 0], patches[s, size, slot, 1] = (
+                    s * _CLASSES + least,
+                    s * _CLASSES + most,
+                )
+                left[most] = max(left[most] - max(1 - left[least], 0.0), 0.0)
+                left[least] = -1.0  # it has its slot
+    return chances.ravel(), patches.ravel()
+
+
+@kernel
+def pass_on(
+    patch: np.ndarray,
+    length: np.ndarray,
+    ids: np.ndarray,
+    grip: np.ndarray,
+    onward: np.ndarray,
+    key: int,
+    r: Rates,
+) -> int:
+    """Larvae with no usable patch drift on. Returns how many have left the stream."""
+    flat, gone = grip.ravel(), 0
     for i in range(len(patch)):
-        p = np.uint32(patch[i])
-        segment, size = int(p // np.uint32(_CLASSES)), rates.size_class(length[i], r)
-        restless = rates.restlessness(crowded[p], preference[size, p % np.uint32(_CLASSES)], r)
-        u = uniform(key, ids[i])
-        if u >= restless * moving:
-            continue
-        second = uniform(key + 1, ids[i])
-        if u >= restless * r.downstream_share:
-            ways_up = first_inflow[segment + 1] - first_inflow[segment]
-            if ways_up:
-                segment = course.inflows[first_inflow[segment] + int(second * ways_up)]
-        elif not course.drifts:
-            segment = course.downstream[segment]
-        elif second < rates.leaving_chance(grip[segment, size]):
-            segment = _drift(segment, size, uniform(key + 2, ids[i]), grip, onward)
-        patch[i] = segment * _CLASSES if segment >= 0 else GONE
+        if patch[i] >= 0:
+            segment, size = (
+                np.uint32(patch[i]) // np.uint32(_CLASSES),
+                rates.size_class(length[i], r),
+            )
+            if flat[np.uint32(segment * _SIZES + size)] > 0:
+                continue
+            found = onward[segment, size]
+            if found >= 0 and grip[found, size] < math.inf:
+                found = _drift(int(segment), size, uniform(key, ids[i]), grip, onward)
+            patch[i] = found * _CLASSES if found >= 0 else GONE
+        gone += patch[i] < 0
+    return gone
 
 
 @kernel
@@ -152,27 +240,23 @@ def settlement(
     patch: np.ndarray,
     length: np.ndarray,
     ids: np.ndarray,
-    thresholds: np.ndarray,
-    onward: np.ndarray,
-    grip: np.ndarray,
+    chances: np.ndarray,
+    patches: np.ndarray,
     key: int,
     r: Rates,
 ) -> None:
-    """Give each larva a patch. `thresholds` is `Course.choice`, summed along the classes."""
-    for i in range(len(patch)):
-        if patch[i] < 0:
-            continue
-        segment = int(np.uint32(patch[i]) // np.uint32(_CLASSES))
-        size = rates.size_class(length[i], r)
-        if grip[np.uint32(segment), size] == 0:
-            segment = _drift(segment, size, uniform(key + 1, ids[i]), grip, onward)
-            if segment < 0:
-                patch[i] = GONE
-                continue
-        u, chosen = uniform(key, ids[i]), 0
-        for c in range(_CLASSES - 1):  # counting has no branch to mispredict
-            chosen += u >= thresholds[np.uint32(segment), size, c]
-        patch[i] = segment * _CLASSES + chosen
+    """Give each larva a patch in its segment, by the `alias_tables`."""
+    draws, slots = np.empty(_BLOCK), np.empty(_BLOCK, np.uint32)
+    for start in range(0, len(patch), _BLOCK):
+        here, mm, own = patch[start : start + _BLOCK], length[start:], ids[start:]
+        for i in range(len(here)):
+            draws[i] = uniform(key, own[i]) * _CLASSES
+        for i in range(len(here)):
+            segment, slot = np.uint32(here[i]) // np.uint32(_CLASSES), np.int32(draws[i])
+            slots[i] = (segment * _SIZES + rates.size_class(mm[i], r)) * _CLASSES + slot
+            draws[i] -= slot
+        for i in range(len(here)):
+            here[i] = patches[np.uint32(2 * slots[i] + (draws[i] >= chances[slots[i]]))]
 
 
 @kernel
@@ -180,14 +264,27 @@ def compact(
     patch: np.ndarray, age: np.ndarray, length: np.ndarray, ids: np.ndarray, vigour: np.ndarray
 ) -> int:
     """Close the gaps that leavers left, keeping the order. Returns the number that remain."""
-    kept = np.uint64(0)
-    for i in range(len(patch)):
-        p = patch[i]
-        patch[kept], age[kept], length[kept], ids[kept] = p, age[i], length[i], ids[i]
+    kept, staying = 0, np.empty(_BLOCK, np.uint32)
+    for start in range(0, len(patch), _BLOCK):
+        here, count = patch[start : start + _BLOCK], np.uint32(0)
+        for i in range(len(here)):
+            staying[count] = i
+            count += np.uint32(here[i] >= 0)
+        _gather(patch, start, staying, count, kept)
+        _gather(age, start, staying, count, kept)
+        _gather(length, start, staying, count, kept)
+        _gather(ids, start, staying, count, kept)
         if len(vigour):
-            vigour[kept] = vigour[i]
-        kept += np.uint64(p >= 0)
-    return int(kept)
+            _gather(vigour, start, staying, count, kept)
+        kept += int(count)
+    return kept
+
+
+@kernel
+def _gather(array: np.ndarray, start: int, rows: np.ndarray, count: int, to: int) -> None:
+    source, target = array[start:], array[to:]
+    for k in range(count):
+        target[k] = source[rows[k]]
 
 
 @kernel
@@ -212,6 +309,8 @@ def spawn(
     """Fill in `counts` agents for each of `patches`, numbered on from its first id."""
     start = 0
     for k in range(len(patches)):
-        for j in range(counts[k]):
-            patch[start + j], ids[start + j] = patches[k], first_ids[k] + j
+        patch[start : start + counts[k]] = patches[k]
+        own, first = ids[start : start + counts[k]], first_ids[k]
+        for j in range(len(own)):
+            own[j] = first + j
         start += counts[k]
