@@ -87,9 +87,7 @@ def _plainly_reversed(start: np.ndarray, end: np.ndarray) -> np.ndarray:
     nodes = max(start.max(), end.max()) + 1
     outs, ins = np.bincount(start, minlength=nodes), np.bincount(end, minlength=nodes)
     tip = outs + ins == 1
-    if tip[end].sum() > 2 * tip[start].sum() + 1 or (
-        tip[end].sum() > 1 and ins.max() == 1 and tip[start].sum() == 1
-    ):
+    if tip[end].sum() > 2 * tip[start].sum() + 1:
         return ~_plainly_reversed(end, start)  # many mouths and few springs: all drawn upstream
     # Between two others, it meets the one above head to head and the one below tail to tail.
     between = (outs[end] == 0) & (ins[end] > 1) & (outs[start] > 1) & (start != end)

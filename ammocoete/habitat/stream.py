@@ -56,7 +56,7 @@ class Stream:
     def column(self, name: str, default: float = np.nan) -> np.ndarray:
         """A numeric column, with `default` for what is blank or absent."""
         if name not in self.columns:
-            return np.full(len(self), default)
+            return np.full(len(self), default, dtype=float)
         values = self.columns[name].astype(float)
         return np.where(np.isnan(values), default, values)
 
