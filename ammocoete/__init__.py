@@ -18,27 +18,41 @@ if TYPE_CHECKING:
     from ammocoete.io.examples import example
     from ammocoete.io.gis_export import write_gis
     from ammocoete.io.streams import read_streams
+    from ammocoete.scenarios.comparison import Comparison, compare
+    from ammocoete.scenarios.files import read_scenario
+    from ammocoete.scenarios.global_sensitivity import sensitivity
+    from ammocoete.scenarios.scenario import Scenario
     from ammocoete.sim.model import StreamModel
     from ammocoete.sim.parameters import Parameters
     from ammocoete.sim.result import Result
 
 __all__ = [
+    "Comparison",
     "Habitat",
     "InputError",
     "ModelWarning",
     "Parameters",
     "Result",
+    "Scenario",
     "Stream",
     "StreamModel",
     "__version__",
+    "compare",
     "example",
     "map_habitat",
+    "read_scenario",
     "read_streams",
+    "sensitivity",
     "write_gis",
 ]
 
 # Loaded on first use, so that `ammocoete --help` does not wait for NumPy, Numba and Mesa.
 _HOMES = {
+    "Comparison": "scenarios.comparison",
+    "Scenario": "scenarios.scenario",
+    "compare": "scenarios.comparison",
+    "read_scenario": "scenarios.files",
+    "sensitivity": "scenarios.global_sensitivity",
     "Habitat": "habitat.mapping",
     "Parameters": "sim.parameters",
     "Result": "sim.result",

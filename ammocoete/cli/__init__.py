@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperGroup
 
 from ammocoete._version import __version__
-from ammocoete.cli import adults, run, starter, survey, validate
+from ammocoete.cli import adults, ensembles, run, starter, survey, validate
 from ammocoete.cli.terminal import say
 from ammocoete.errors import InputError, ModelWarning
 
@@ -71,7 +71,15 @@ def _ammocoete(
     """How larval sea lampreys use stream habitat. Start with: ammocoete run"""
 
 
-for command in (run.run, run.habitat, starter.init, starter.parameters, validate.validate):
+for command in (
+    run.run,
+    run.habitat,
+    ensembles.compare,
+    ensembles.sensitivity,
+    starter.init,
+    starter.parameters,
+    validate.validate,
+):
     app.command()(command)
 app.add_typer(survey.app, name="survey")
 app.add_typer(adults.app, name="adults")

@@ -41,6 +41,22 @@ ScenarioFile = Annotated[
     Path | None,
     option("--scenario", "FILE", "Take settings from a scenario file, or repeat a run.json."),
 ]
+ScenarioArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar="SCENARIO.toml",
+        show_default=False,
+        help="A scenario file. `ammocoete init` writes one.",
+    ),
+]
+Vary = Annotated[
+    list[str] | None,
+    option(
+        "--vary",
+        "NAME=LOW,HIGH",
+        "A parameter and its range, in place of the file's. Can be repeated.",
+    ),
+]
 Rules = Annotated[
     str | None,
     option(
@@ -108,7 +124,10 @@ Export = Annotated[
 Polygons = Annotated[
     bool, option("--polygons", None, "Also export the channel's outline, from its widths.")
 ]
-Figures = Annotated[FigureFormat, typer.Option("--figures", help="The figures' format.")]
+Figures = Annotated[
+    FigureFormat,
+    typer.Option("--figures", help="The figures' format. With none there is no report either."),
+]
 Seed = Annotated[int | None, option("--seed", "N", "The seed of the random numbers.  [default: 1]")]
 
 

@@ -107,6 +107,7 @@ def run(
     from ammocoete.io.output import results_folder, write_csv
     from ammocoete.scenarios.files import resolved, run_record
     from ammocoete.viz.gallery import run_figures, save_all
+    from ammocoete.viz.report import run_report
 
     plan, found, notes = _prepare(flags)
     expected = ("summary.csv", "segments.csv", "years.csv", "run.json", "report.html")
@@ -140,7 +141,10 @@ def run(
         )
         (folder / "run.json").write_text(run_record(as_run, out, notes), encoding="utf-8")
         if figures != "none":
-            save_all(run_figures(summary, segments, by_year), folder, figures)
+            drawn = run_figures(summary, segments, by_year)
+            save_all(drawn, folder, figures)
+            report = run_report(as_run, summary, segments, drawn, notes)
+            (folder / "report.html").write_text(report, encoding="utf-8")
 
     terms = {
         name: listing(summary[name].unique()) for name in ("engine", "rules", "hatch_rule", "years")

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
-import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from ammocoete.display import rounded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,18 +32,6 @@ def say(text: str, *, stderr: bool = False) -> None:
 def show_notes(notes: Iterable[object]) -> None:
     for note in dict.fromkeys(map(str, notes)):
         say(f"Note: {note}")
-
-
-def rounded(value: object) -> str:
-    """A value for the eye: three significant digits, or all the whole ones."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        return "" if value is None else str(value)
-    number = float(value)
-    if math.isnan(number):
-        return ""
-    if isinstance(value, numbers.Integral) or abs(number) >= 100:
-        return f"{number:,.0f}"
-    return f"{number:.3g}"
 
 
 def show_table(
@@ -72,7 +60,7 @@ def show_table(
         say(title)
     console.print(table)
     if len(frame) > most:
-        say(f"... and {len(frame) - most:,} more rows in the files.")
+        say(f"These are the first {most} rows. The files have them all.")
 
 
 @contextmanager

@@ -36,19 +36,31 @@ def guard_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    """Write at full precision, without geometry, so that a spreadsheet shows text as text."""
-    table = pd.DataFrame(frame.drop(columns="geometry", errors="ignore"))
-    texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
-    for name in texts:
-        table[name] = table[name].map(guard_text)
-    table.columns = table.columns.map(guard_text)
-    words = [*table.columns, *(cell for name in texts for cell in table[name].unique())]
+def write_csv(table: pd.DataFrame | Iterable[pd.DataFrame], path: Path) -> None:
+    """Write at full precision, without geometry, so that a spreadsheet shows text as text.
+
+    A long table can come in parts, from anything that can be gone through twice.
+    """
+    parts = [table] if isinstance(table, pd.DataFrame) else table
     with path.open("wb") as file:
         # Excel takes a file without this mark for Windows-1252. Plain ASCII needs none.
-        if not all(str(word).isascii() for word in words):
+        if not all(map(_is_ascii, parts)):
             file.write(codecs.BOM_UTF8)
-        table.to_csv(file, index=False, lineterminator="\n", encoding="utf-8")
+        for i, part in enumerate(parts):
+            safe = pd.DataFrame(part.drop(columns="geometry", errors="ignore"))
+            for name in _text_columns(safe):
+                safe[name] = safe[name].map(guard_text)
+            safe.columns = safe.columns.map(guard_text)
+            safe.to_csv(file, index=False, header=i == 0, lineterminator="\n", encoding="utf-8")
+
+
+def _text_columns(frame: pd.DataFrame) -> list[str]:
+    return [c for c in frame if c != "geometry" and not pd.api.types.is_numeric_dtype(frame[c])]
+
+
+def _is_ascii(frame: pd.DataFrame) -> bool:
+    cells = (cell for name in _text_columns(frame) for cell in frame[name].unique())
+    return all(str(word).isascii() for word in (*frame.columns, *cells))
 
 
 @contextmanager
@@ -62,7 +74,9 @@ def results_folder(out: Path, command: str, expect: Iterable[str] = ()) -> Itera
     try:
         out.mkdir(parents=True, exist_ok=True)
         _refuse_clashes(out, expect, _entries(out))
-        work = Path(tempfile.mkdtemp(prefix=".ammocoete-", dir=out))
+        prefix = f".ammocoete-{hashlib.sha256(command.encode()).hexdigest()[:6]}-"
+        abandoned = list(out.glob(f"{prefix}*"))  # by a run of this command that was killed
+        work = Path(tempfile.mkdtemp(prefix=prefix, dir=out))
     except OSError as error:
         raise InputError(
             f"{out}: cannot write results there ({error.strerror}). Choose another folder."
@@ -71,6 +85,8 @@ def results_folder(out: Path, command: str, expect: Iterable[str] = ()) -> Itera
         (work / "new").mkdir()
         yield work / "new"
         _publish(work, out, command)
+        for folder in abandoned:
+            shutil.rmtree(folder, ignore_errors=True)
     finally:
         shutil.rmtree(work, ignore_errors=True)
         for folder in made:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -57,7 +58,7 @@ def setups(scenario: Scenario, case: Case | None = None, *more: Layer) -> list[S
     streams = scenario.loaded
     values: dict[str, dict[str, Any]] = {name: {} for name in streams}
     for layer in (*layers, *more):
-        for name, own in _by_stream(layer, streams, source).items():
+        for name, own in _by_stream(layer, scenario, source).items():
             _overlay(values[name], own)
 
     found = []
@@ -71,10 +72,23 @@ def setups(scenario: Scenario, case: Case | None = None, *more: Layer) -> list[S
     return _narrowed(found, source)
 
 
-def _by_stream(
-    layer: Layer, streams: Mapping[str, Stream], source: str
-) -> dict[str, dict[str, Any]]:
-    shared = dict(layer)
+def check_ranges(ranges: Mapping[str, Any], scenario: Scenario, purpose: str) -> None:
+    """Each of `ranges` must name a parameter that takes any number from its low to its high end."""
+    faults = []
+    for name, (low, high) in ranges.items():
+        try:
+            for value in (low, high, low + (high - low) / math.pi):
+                setups(scenario, None, {name: value})
+        except InputError as error:
+            faults += [f"{purpose}: {fault}" for fault in error.faults]
+        if low >= high:
+            faults.append(f"{purpose}: give {name}'s range as low, then high.")
+    if faults:
+        raise InputError(*faults)
+
+
+def _by_stream(layer: Layer, scenario: Scenario, source: str) -> dict[str, dict[str, Any]]:
+    streams, shared = scenario.loaded, dict(layer)
     tables = shared.pop("streams", {})
     if not isinstance(tables, Mapping) or not all(isinstance(t, Mapping) for t in tables.values()):
         raise InputError(
@@ -86,22 +100,25 @@ def _by_stream(
             *(f"{source}: there is no stream {n!r}.{nearest(n, streams, 0)}" for n in unknown)
         )
 
-    from_tables = _from_tables(shared, streams)
+    from_tables = _from_tables(shared, streams, scenario.tables_read)
     found = {name: shared | from_tables.get(name, {}) for name in streams}
     for given, table in tables.items():
         name, own = known[given.casefold()], dict(table)
-        read = _from_tables(own, {name: streams[name]})
+        read = _from_tables(own, {name: streams[name]}, scenario.tables_read)
         _overlay(found[name], own | read.get(name, {}))
     return found
 
 
-def _from_tables(layer: dict[str, Any], streams: Mapping[str, Stream]) -> dict[str, dict[str, Any]]:
+def _from_tables(
+    layer: dict[str, Any], streams: Mapping[str, Stream], kept: dict[Any, Any]
+) -> dict[str, dict[str, Any]]:
     """Take out of `layer` the values that name tables, and give what those hold for each stream."""
     found: dict[str, dict[str, Any]] = {name: {} for name in streams}
     for key in [key for key, value in layer.items() if names_a_table(key, value)]:
         path = Path(layer.pop(key))
-        read = _TABLE_READERS[key](path, streams)
-        for name, values in read.items():
+        if (which := (key, path, *streams)) not in kept:
+            kept[which] = _TABLE_READERS[key](path, streams)
+        for name, values in kept[which].items():
             found[name] |= values
     return found
 

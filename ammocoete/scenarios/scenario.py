@@ -81,6 +81,11 @@ class Scenario:
         """The streams, read."""
         return read_streams(*self.streams, **self.input)
 
+    @cached_property
+    def tables_read(self) -> dict[Any, Any]:
+        """The tables that parameters name, so that an ensemble reads each only once."""
+        return {}
+
     def cases(self) -> Iterator[Case]:
         for variant in self.variants or ["baseline"]:
             for values in itertools.product(*self.sweep.values()):

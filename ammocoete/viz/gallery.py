@@ -9,7 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ammocoete.errors import Note, listing, merge_notes
-from ammocoete.viz import streams, style
+from ammocoete.scenarios.comparison import Comparison, label
+from ammocoete.viz import ensembles, streams, style
 
 
 def caption_for(rows: pd.DataFrame) -> str:
@@ -46,3 +47,61 @@ def run_figures(
 def save_all(figures: Mapping[str, Figure], folder: Path, suffix: str) -> None:
     for name, figure in figures.items():
         style.save(figure, folder / f"{name}.{suffix}")
+
+
+def leading(comparison: Comparison, name: str, free: str = "") -> pd.DataFrame:
+    """What figures show of a table: the first variants, at the first value of each sweep but `free`."""
+    scenario = comparison.scenario
+    variants = list(scenario.variants or ["baseline"])[: ensembles.MOST_VARIANTS]
+    kept = []
+    for part in comparison.parts[name]:
+        if len(part):
+            rows = part["variant"].isin(variants)
+            for swept in scenario.sweep.keys() - {free}:
+                rows &= part[swept] == label(scenario.sweep[swept][0])
+            kept.append(part[rows & (part["measure"] == "abundance")] if free else part[rows])
+    return pd.concat(kept, ignore_index=True) if kept else pd.DataFrame()
+
+
+def comparison_figures(comparison: Comparison) -> dict[str, Figure]:
+    scenario, summary = comparison.scenario, leading(comparison, "summary")
+    if not summary["n"].any():
+        return {}
+    length_m = {name: stream.columns["length_m"].sum() for name, stream in scenario.loaded.items()}
+    sizes = pd.DataFrame({"stream": length_m.keys(), "bed_m2": length_m.values()})
+    common = caption_for(summary[summary["n"] > 0])
+    if len(scenario.variants) > ensembles.MOST_VARIANTS:
+        common = f"The first {ensembles.MOST_VARIANTS} variants. {common}"
+    if scenario.replicates > 1:
+        common = f"Means of {scenario.replicates:,} replicates; any lines round them are 95% intervals. {common}"
+
+    def at(free: str = "") -> str:
+        point = [
+            f"{name} = {label(values[0])}"
+            for name, values in scenario.sweep.items()
+            if name != free
+        ]
+        return f"At {', '.join(point)}. {common}" if point else common
+
+    shown, caption = streams.largest(sizes, streams.MOST_ROWS, at())
+    summary = summary[summary["stream"].isin(shown["stream"])]
+    figures = {
+        "hsi": ensembles.hsi_by_variant(summary, caption),
+        "hsi_by_size": ensembles.hsi_by_size(summary, caption),
+    }
+    if len(scenario.variants) > 1:
+        figures["differences"] = ensembles.differences(summary, caption)
+    if len(sizes) > 1 and len(ranks := leading(comparison, "ranks")):
+        figures["ranks"] = ensembles.rank_shares(ranks, shown["stream"], caption)
+    years = leading(comparison, "years")
+    for measure in ("abundance", "transformers"):
+        what = ensembles.LABELS[measure]
+        figures[measure] = ensembles.lines_by_variant(
+            years, sizes, "year", measure, what, f"{measure.title()} by year", at()
+        )
+    for swept in list(scenario.sweep)[:3]:
+        table, title = leading(comparison, "summary", swept), f"Larvae in the last year, by {swept}"
+        figures[f"sweep_{swept}"] = ensembles.lines_by_variant(
+            table, sizes, swept, "mean", "Larvae", title, at(swept)
+        )
+    return figures

@@ -19,7 +19,7 @@ from ammocoete.habitat.lines import drawn_upstream, ends, local_crs, reproject
 from ammocoete.habitat.network import Network
 from ammocoete.viz import style
 
-_NO_LARVAE = "#C8C8C8"
+NO_LARVAE = "#C8C8C8"
 
 
 class Drawing(NamedTuple):
@@ -31,6 +31,11 @@ class Drawing(NamedTuple):
 
 
 def drawing_of(segments: pd.DataFrame) -> Drawing:
+    """The segments' lines. Streams that have none get a diagram of their links."""
+    ids = pd.MultiIndex.from_frame(segments[["stream", "segment"]])
+    network = Network(ids.get_indexer(pd.MultiIndex.from_frame(segments[["stream", "downstream"]])))
+    if not hasattr(segments, "crs"):
+        return _diagram(network, segments["length_m"].to_numpy())
     lines = segments.geometry.to_numpy()
     lines = reproject(lines, segments.crs, local_crs(lines, segments.crs))
     west, south, east, north = shapely.total_bounds(lines)
@@ -38,13 +43,37 @@ def drawing_of(segments: pd.DataFrame) -> Drawing:
     lines = shapely.transform(lines, lambda xy: (xy - (west, south)) / 1000)
     parts, row = shapely.get_parts(lines, return_index=True)
     points, part = shapely.get_coordinates(parts, return_index=True)
-    ids = pd.MultiIndex.from_frame(segments[["stream", "segment"]])
-    below = ids.get_indexer(pd.MultiIndex.from_frame(segments[["stream", "downstream"]]))
-    lower = np.where(drawn_upstream(lines, Network(below)), *ends(lines))
+    lower = np.where(drawn_upstream(lines, network), *ends(lines))
     paths = np.split(points, np.flatnonzero(np.diff(part)) + 1)
     return Drawing(
         paths, row[np.unique(part)], np.column_stack([shapely.get_x(lower), shapely.get_y(lower)])
     )
+
+
+def _diagram(network: Network, length_m: np.ndarray) -> Drawing:
+    """Distance from the mouth runs east. Each spring has a lane, and a main stem keeps to one."""
+    below = network.downstream
+    springs = network.sum_from_above(~np.isin(np.arange(len(below)), below) * 1)
+    # Siblings take their lanes in turn, the largest first. The mouths are siblings too.
+    turn = np.lexsort((-network.sum_from_above(length_m) * (below >= 0), below))
+    before = springs[turn].cumsum() - springs[turn]
+    offset = np.empty(len(below))
+    offset[turn] = before - before[np.searchsorted(below[turn], below[turn])]
+    lane = network.sum_from_mouth(offset)
+    top_km = network.sum_from_mouth(length_m) / 1000
+    bottom_km = top_km - length_m / 1000
+    y = (lane.max() - lane) * top_km.max() * min(0.06, 0.75 / (lane.max() + 1))
+    lower = np.column_stack([bottom_km, np.where(below < 0, y, y[below])])
+    paths = np.stack(
+        [np.column_stack([top_km, y]), np.column_stack([(bottom_km + top_km) / 2, y]), lower],
+        axis=1,
+    )
+    return Drawing(list(paths), np.arange(len(below)), lower)
+
+
+def scale_for(values: np.ndarray) -> PowerNorm:
+    """A square-root scale up to the 98th percentile, so that one sliver does not wash out the rest."""
+    return PowerNorm(0.5, 0, np.quantile(values[values > 0], 0.98) if values.any() else 1)
 
 
 def line_widths(segments: pd.DataFrame) -> np.ndarray:
@@ -101,10 +130,10 @@ def river_map(segments: pd.DataFrame, caption: str) -> Figure:
 
     bed, commonest = segments["bed_m2"].to_numpy() > 0, commonest_class(segments)
     label, values = shading(segments)
-    colours = np.array([style.SUBSTRATE_COLOURS.get(name, _NO_LARVAE) for name in commonest])
+    colours = np.array([style.SUBSTRATE_COLOURS.get(name, NO_LARVAE) for name in commonest])
     _draw(left, drawing, bed, widths, colors=colours)
-    _draw(right, drawing, bed & (values == 0), widths * 0.6, colors=_NO_LARVAE)
-    norm = PowerNorm(0.5, 0, np.quantile(values[values > 0], 0.98) if values.any() else 1)
+    _draw(right, drawing, bed & (values == 0), widths * 0.6, colors=NO_LARVAE)
+    norm = scale_for(values)
     shaded = _draw(
         right, drawing, values > 0, widths, array=values, cmap=style.SEQUENTIAL, norm=norm
     )
@@ -126,7 +155,7 @@ def river_map(segments: pd.DataFrame, caption: str) -> Figure:
         if c in commonest
     ]
     if (bed & (values == 0)).any():
-        keys.append(Line2D([], [], color=_NO_LARVAE, lw=2, label="none"))
+        keys.append(Line2D([], [], color=NO_LARVAE, lw=2, label="none"))
     if not bed.all():
         keys.append(Line2D([], [], color=style.GREY, lw=1, linestyle=":", label="lake, or no bed"))
     marks = {

@@ -1,0 +1,16 @@
+"""Values for the eye. Files keep full precision."""
+
+import math
+import numbers
+
+
+def rounded(value: object) -> str:
+    """A value for the eye: three significant digits, or all the whole ones."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return "" if value is None else str(value)
+    number = float(value)
+    if math.isnan(number):
+        return ""
+    if isinstance(value, numbers.Integral) or abs(number) >= 100:
+        return f"{number:,.0f}"
+    return f"{number:.3g}"

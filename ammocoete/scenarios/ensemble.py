@@ -1,0 +1,110 @@
+"""Many runs of a scenario, each saved as it ends. None is held in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from ammocoete.errors import InputError, Note
+from ammocoete.scenarios.plan import Setup, setups
+from ammocoete.scenarios.runs import Outcome, identity, seed_of
+from ammocoete.scenarios.scenario import Case, Scenario
+from ammocoete.scenarios.store import RunStore
+from ammocoete.scenarios.workers import Run, outcomes
+from ammocoete.sim.setup import regime_of
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How an ensemble is run. None of it changes the results."""
+
+    jobs: int = 1
+    scheduler: str | None = None
+    store: str | PathLike[str] | None = None
+    progress: Callable[[int], None] | None = None  # told of each run that is done
+
+
+class Ensemble:
+    def __init__(
+        self, scenario: Scenario, cases: Callable[[], Iterable[Case]], how: Execution
+    ) -> None:
+        if how.jobs < 1:
+            raise InputError(f"jobs = {how.jobs}: it should be 1 or more.")
+        self.scenario, self.cases, self.how = scenario, cases, how
+        self.reused = 0
+        self.is_random = False
+        self._notes: dict[tuple[str, str], int] = {}
+        self._check()
+        self._store = RunStore(Path(how.store) if how.store else None)
+
+    def _check(self) -> None:
+        """Find faults in any case now, rather than hours in."""
+        faults: dict[str, None] = {}
+        tried = set()
+        for case in self.cases():
+            try:
+                for stream, p, processes in setups(self.scenario, case):
+                    self.is_random |= p.engine == "individual" or p.hatch_cv > 0 or bool(processes)
+                    kind = case.variant, stream.name, p.substrate, p.hatch_rule
+                    if isinstance(p.hatch_rule, str) and kind not in tried:
+                        tried.add(kind)
+                        regime_of(stream, p)
+            except InputError as error:
+                faults |= dict.fromkeys(error.faults)
+            if len(faults) > 50:
+                break
+        if faults:
+            raise InputError(*faults)
+
+    def _replicates(self, case: Case) -> Iterator[list[Run]]:
+        found: list[tuple[Setup, str]] = [(s, identity(s)) for s in setups(self.scenario, case)]
+        for replicate in range(1, self.scenario.replicates + 1):
+            seeds = (seed_of(self.scenario.seed, replicate, place) for place in range(len(found)))
+            yield [
+                Run(f"{name}-{seed}", s, seed) for (s, name), seed in zip(found, seeds, strict=True)
+            ]
+
+    def run(self) -> None:
+        """Do each run that the store lacks. One that failed before is tried again."""
+        advance = self.how.progress or (lambda _: None)
+
+        def wanted() -> Iterator[Run]:
+            for case in self.cases():
+                for runs in self._replicates(case):
+                    for run in runs:
+                        if "row" in (self._store.load(run.key) or {}):
+                            self.reused += 1
+                            advance(1)
+                        else:
+                            yield run
+
+        with closing(outcomes(wanted(), self.how.jobs, self.how.scheduler)) as finished:
+            for key, outcome in finished:
+                self._store.save(key, outcome)
+                advance(1)
+
+    def read(self, case: Case) -> Iterator[list[Outcome]]:
+        """For each replicate of a case, the streams' outcomes, each with its `seed`."""
+        for runs in self._replicates(case):
+            found = []
+            for key, setup, seed in runs:
+                outcome = self._store.load(key) or {
+                    "error": "its functions changed while the ensemble ran"
+                }
+                for text, segments in outcome.get("notes", ()):
+                    self._notes.setdefault((text, setup.stream.name), segments)
+                found.append(outcome | {"seed": seed})
+            yield found
+
+    def notes(self) -> list[Note]:
+        """What the runs that were read had to say."""
+        given = [note for stream in self.scenario.loaded.values() for note in stream.notes]
+        return given + [
+            Note(text, segments, name) for (text, name), segments in self._notes.items()
+        ]
+
+    def close(self) -> None:
+        self._store.close()

@@ -1,0 +1,198 @@
+"""`sensitivity`: which parameters drive the results, by Morris's or Sobol's method."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from os import PathLike
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.errors import InputError, listing, merge_notes
+from ammocoete.limits import MAX_RUNS
+from ammocoete.records.settings import Listed, Settings, setting
+from ammocoete.scenarios.comparison import MEASURES, RANKED
+from ammocoete.scenarios.ensemble import Ensemble, Execution
+from ammocoete.scenarios.files import read_scenario
+from ammocoete.scenarios.plan import check_ranges, setups
+from ammocoete.scenarios.scenario import Case, Scenario
+
+_DEFAULT_PARAMETERS = (
+    "base_mortality",
+    "crowding_mortality",
+    "mortality_half_density",
+    "growth_intercept_mm",
+    "growth_slope",
+    "growth_half_density",
+    "transformation_half_mm",
+    "downstream_share",
+)
+_DEFAULT_SPREAD = 0.25
+_INDICES = {
+    "morris": {
+        "mu_star": "mu_star",
+        "mu_star_conf": "mu_star_margin",
+        "mu": "mu",
+        "sigma": "sigma",
+    },
+    "sobol": {
+        "S1": "first_order",
+        "S1_conf": "first_order_margin",
+        "ST": "total",
+        "ST_conf": "total_margin",
+    },
+}
+
+
+class Design(Settings):
+    """A scenario's `[sensitivity]` table."""
+
+    method: Literal["morris", "sobol"] = setting("morris", "", "The method")
+    samples: int | None = setting(
+        None, "", "Morris's trajectories (20), or Sobol's base samples (256)", ge=2
+    )
+    ranges: dict[str, Annotated[tuple[float, float], Listed]] = setting(
+        {}, "", "Each parameter's bounds"
+    )
+    measures: Annotated[tuple[str, ...], Listed] = setting(RANKED, "", "The results to explain")
+
+
+def sensitivity(
+    scenario: Scenario | str | PathLike[str],
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    store: str | PathLike[str] | None = None,
+    progress: Callable[[int], None] | None = None,
+    **design: Any,
+) -> pd.DataFrame:
+    """Indices for each stream, measure and parameter, around the scenario's baseline.
+
+    `method`, `samples`, `ranges` and `measures` override the scenario's `[sensitivity]`. The other
+    keywords are those of `compare`. Margins are half of a 95% interval. `attrs["notes"]` has notes.
+    """
+    try:
+        from SALib.analyze import morris, sobol
+    except ImportError:
+        raise InputError(
+            'Sensitivity needs SALib. In the project\'s folder: pip install ".[sensitivity]"'
+        ) from None
+    if not isinstance(scenario, Scenario):
+        scenario = read_scenario(scenario)
+    plan = Design.checked({**scenario.sensitivity, **design}, f"{scenario.label}, sensitivity")
+    if unknown := [name for name in plan.measures if name not in MEASURES]:
+        raise InputError(f"{listing(unknown)}: the measures are {listing(MEASURES, 20)}.")
+    scenario, ranges, notes = _prepare(scenario, plan)
+    problem = {
+        "num_vars": len(ranges),
+        "names": list(ranges),
+        "bounds": [list(r) for r in ranges.values()],
+    }
+    points = _sample(problem, plan, scenario)
+    variant = next(scenario.cases()).variant
+
+    def cases() -> Iterator[Case]:
+        return (Case(variant, dict(zip(ranges, point.tolist(), strict=True))) for point in points)
+
+    with closing(
+        Ensemble(scenario, cases, Execution(jobs, scheduler, store, progress))
+    ) as ensemble:
+        ensemble.run()
+        results = np.array([_mean_result(ensemble, case, plan.measures) for case in cases()])
+        notes += merge_notes(ensemble.notes())
+
+    tables = []
+    for i, (stream, p, _) in enumerate(setups(scenario)):
+        for m, measure in enumerate(plan.measures):
+            y = results[:, i, m]
+            if np.ptp(y) == 0:
+                found: Any = dict.fromkeys(_INDICES[plan.method], 0.0)
+                notes.append(f"{measure} never changes in {stream.name}, so its indices are 0")
+            elif plan.method == "morris":
+                found = morris.analyze(problem, points, y, seed=scenario.seed + 1)
+            else:
+                found = sobol.analyze(problem, y, calc_second_order=False, seed=scenario.seed + 1)
+            lead = {"stream": stream.name, "measure": measure, "parameter": list(ranges)}
+            bounds = dict(zip(("low", "high"), np.array(problem["bounds"]).T, strict=True))
+            indices = {ours: np.asarray(found[key]) for key, ours in _INDICES[plan.method].items()}
+            terms = {
+                "method": plan.method,
+                "engine": p.engine,
+                "rules": p.rules,
+                "caveat": stream.caveat,
+            }
+            tables.append(pd.DataFrame(lead | bounds | indices | terms))
+    table = pd.concat(tables, ignore_index=True)
+    table.attrs["notes"] = notes
+    return table
+
+
+def _prepare(
+    scenario: Scenario, plan: Design
+) -> tuple[Scenario, dict[str, tuple[float, float]], list[str]]:
+    """The scenario as it will be run, the ranges, and notes on what was chosen for the user."""
+    notes = []
+    if not any("engine" in setup.parameters.model_fields_set for setup in setups(scenario)):
+        scenario = replace(scenario, parameters={"engine": "cohort", **scenario.parameters})
+        notes.append("The scenario names no engine, so the cohort engine was used")
+    found = setups(scenario)
+    ranges = plan.ranges
+    if not ranges:
+        values = {name: getattr(found[0].parameters, name) for name in _DEFAULT_PARAMETERS}
+        ranges = {
+            name: (value * (1 - _DEFAULT_SPREAD), value * (1 + _DEFAULT_SPREAD))
+            for name, value in values.items()
+            if value
+        }
+        notes.append(
+            f"No ranges were given, so the main rates were varied by {_DEFAULT_SPREAD:.0%} each way"
+        )
+    check_ranges(ranges, scenario, "sensitivity")
+    if (
+        all(p.engine == "cohort" and not p.hatch_cv and not own for _, p, own in found)
+        and "hatch_cv" not in ranges
+    ):
+        scenario = replace(scenario, replicates=1)  # they would all be alike
+    return scenario, ranges, notes
+
+
+def _sample(problem: dict[str, Any], plan: Design, scenario: Scenario) -> np.ndarray:
+    from SALib.sample import morris, sobol
+
+    samples = plan.samples or (20 if plan.method == "morris" else 256)
+    runs = (
+        samples
+        * (problem["num_vars"] + 1 + (plan.method == "sobol"))
+        * scenario.replicates
+        * len(scenario.loaded)
+    )
+    if runs > MAX_RUNS:
+        raise InputError(
+            f"{runs:,} runs is over the limit of {MAX_RUNS:,}. Use fewer samples or parameters."
+        )
+    if plan.method == "morris":
+        return morris.sample(problem, samples, seed=scenario.seed + 1)
+    if samples & (samples - 1):
+        raise InputError(
+            f"samples = {samples}: Sobol's method needs a power of two, such as {2 ** samples.bit_length()}."
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        return sobol.sample(problem, samples, calc_second_order=False, seed=scenario.seed + 1)
+
+
+def _mean_result(ensemble: Ensemble, case: Case, measures: tuple[str, ...]) -> np.ndarray:
+    total: Any = 0.0
+    for outcomes in ensemble.read(case):
+        if errors := [outcome["error"] for outcome in outcomes if "error" in outcome]:
+            raise InputError(
+                f"The indices need every run, and the one at {case.point} failed: {errors[0]}"
+            )
+        total = total + np.array(
+            [[outcome["row"][name] for name in measures] for outcome in outcomes]
+        )
+    return total / ensemble.scenario.replicates

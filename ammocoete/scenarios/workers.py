@@ -1,0 +1,202 @@
+"""Where runs are done: in this process, in local processes, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from ammocoete.errors import InputError
+from ammocoete.scenarios.plan import Setup
+from ammocoete.scenarios.runs import (
+    Outcome,
+    Parcel,
+    execute,
+    execute_parcel,
+    model_version,
+    pack_stream,
+)
+
+# Runs of a few milliseconds travel in parcels of about this many seconds. Longer ones go alone.
+_PARCEL_SECONDS = 0.1
+_CLUSTER_WAIT_SECONDS = 30
+
+
+class Run(NamedTuple):
+    key: str
+    setup: Setup
+    seed: int
+
+
+def outcomes(
+    runs: Iterable[Run], jobs: int, scheduler: str | None
+) -> Generator[tuple[str, Outcome], None, None]:
+    """Each run's key and outcome as it ends. Only a few runs are in hand at a time."""
+    runs = iter(runs)
+    first = list(islice(runs, jobs))
+    runs = chain(first, runs)
+    if not first or (jobs == 1 and not scheduler):
+        yield from ((run.key, execute(run.setup, run.seed)) for run in runs)
+    else:
+        with closing(_Cluster(scheduler) if scheduler else _Processes(len(first))) as pool:
+            yield from _farm_out(runs, pool)
+
+
+def _farm_out(runs: Iterator[Run], pool: _Processes | _Cluster) -> Iterator[tuple[str, Outcome]]:
+    streams: dict[int, bytes] = {}
+
+    def send(batch: list[Run]) -> Future[Any]:
+        packed = []
+        for _, (stream, *rest), seed in batch:
+            if id(stream) not in streams:
+                streams[id(stream)] = pack_stream(stream)
+            packed.append((streams[id(stream)], cloudpickle.dumps(rest), seed))
+        return pool.submit(Parcel(model_version(), packed))
+
+    flying: dict[Future[Any], list[Run]] = {}
+    suspects: list[Run] = []
+    size = 1
+    while True:
+        while not suspects and len(flying) < 2 * pool.size() and (batch := _parcel(runs, size)):
+            flying[send(batch)] = batch
+        # A dying worker takes other runs down with the one that killed it. Each gets a try alone.
+        alone = bool(suspects) and not flying
+        if alone:
+            batch = [suspects.pop()]
+            flying[send(batch)] = batch
+        if not flying:
+            return
+        for future in wait(flying, return_when=FIRST_COMPLETED).done:
+            batch = flying.pop(future)
+            try:
+                found, seconds = future.result()
+            except Exception as error:
+                pool.check()
+                if alone:
+                    yield (
+                        batch[0].key,
+                        {"error": f"its worker failed ({type(error).__name__}: {error})"},
+                    )
+                else:
+                    suspects += batch
+                continue
+            size = max(min(int(_PARCEL_SECONDS * len(batch) / max(seconds, 1e-3)), 2 * size), 1)
+            yield from zip((run.key for run in batch), found, strict=True)
+
+
+def _parcel(runs: Iterator[Run], size: int) -> list[Run]:
+    """Up to `size` runs, ending early at one that may be slow."""
+    batch = []
+    for run in islice(runs, size):
+        batch.append(run)
+        if run.setup.parameters.engine != "cohort" or len(run.setup.stream) > 1000:
+            break
+    return batch
+
+
+class _Processes:
+    """Local workers. They are spawned on every system, as Windows must."""
+
+    def __init__(self, jobs: int) -> None:
+        self._jobs = min(jobs, 61) if os.name == "nt" else jobs  # Windows allows no more
+        self._pool = self._start()
+
+    def _start(self) -> ProcessPoolExecutor:
+        pool = ProcessPoolExecutor(self._jobs, multiprocessing.get_context("spawn"), _follow_parent)
+        try:
+            for started in [pool.submit(os.getpid) for _ in range(self._jobs)]:
+                started.result()
+        except BrokenProcessPool:
+            raise InputError(
+                'The workers could not start. In a script, put the work under `if __name__ == "__main__":`, '
+                "or use one job."
+            ) from None
+        return pool
+
+    def size(self) -> int:
+        return self._jobs
+
+    def submit(self, parcel: Parcel) -> Future[Any]:
+        try:
+            return self._pool.submit(execute_parcel, parcel)
+        except BrokenProcessPool:
+            self._pool.shutdown()
+            self._pool = self._start()
+            return self._pool.submit(execute_parcel, parcel)
+
+    def check(self) -> None:
+        """Nothing to do: `submit` replaces a broken pool."""
+
+    def close(self) -> None:
+        # After Ctrl-C, waiting for the runs in hand could take minutes.
+        for process in list((self._pool._processes or {}).values()):
+            process.terminate()
+        self._pool.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class _Cluster:
+    """A Dask cluster, which itself reruns the work of a worker that dies."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                'A scheduler needs Dask. In the project\'s folder: pip install ".[cluster]"'
+            ) from None
+        self._address = address
+        try:
+            self._client = Client(address, timeout=_CLUSTER_WAIT_SECONDS / 3, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address} ({error}). Check the address."
+            ) from None
+        try:
+            self._client.wait_for_workers(1, timeout=_CLUSTER_WAIT_SECONDS)
+            self._threads = sum(self._client.nthreads().values())
+        except TimeoutError:
+            self._client.close()
+            raise InputError(
+                f"The scheduler at {address} has no workers. Start: dask worker {address}"
+            ) from None
+        self._executor = self._client.get_executor(pure=False)
+        self._sent = 0
+
+    def size(self) -> int:
+        return max(self._threads, 1)
+
+    def submit(self, parcel: Parcel) -> Future[Any]:
+        self._sent += 1
+        if self._sent % 50 == 0:  # workers come and go
+            self._threads = sum(self._client.nthreads().values())
+        return self._executor.submit(execute_parcel, parcel)
+
+    def check(self) -> None:
+        if self._client.status != "running":
+            raise InputError(
+                f"The scheduler at {self._address} has gone. Finished runs are saved: run again to resume."
+            )
+
+    def close(self) -> None:
+        self._client.close()

@@ -1,0 +1,267 @@
+"""The figures of a comparison and of a sensitivity analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ammocoete.habitat.classes import SIZES
+from ammocoete.viz import style
+from ammocoete.viz.streams import MOST_ROWS, finish, panels, rows_figure
+
+MOST_VARIANTS = 8
+MARKERS = "osD^vP*X"
+LABELS = {
+    "hsi": "HSI (0 to 1)",
+    "hsi_p95": "HSI p95 (0 to 1)",
+    "abundance": "Larvae",
+    "transformers": "Transformers a year",
+    "transformers_total": "Transformers, all years",
+}
+
+
+def _look(i: int) -> dict[str, Any]:
+    return {"color": style.PALETTE[i], "marker": MARKERS[i]}
+
+
+def _cells(
+    summary: pd.DataFrame, variant: str, measure: str, streams: Sequence[str]
+) -> pd.DataFrame:
+    own = summary[(summary["variant"] == variant) & (summary["measure"] == measure)]
+    return own.set_index("stream").reindex(streams)
+
+
+def _offsets(rows: int, place: int, count: int) -> np.ndarray:
+    return np.arange(rows) + 0.8 * ((place + 0.5) / count - 0.5)
+
+
+def _bars(ax: Axes, cells: pd.DataFrame, place: int, count: int, colour: str, label: str) -> None:
+    spread = (cells["upper"] - cells["mean"]).fillna(0)
+    rows = _offsets(len(cells), place, count)
+    ax.barh(
+        rows,
+        cells["mean"],
+        0.8 / count,
+        xerr=spread,
+        color=colour,
+        label=label,
+        error_kw={"lw": 0.8},
+    )
+
+
+def _legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> Figure:
+    figure.legend(handles, [style.short(label, 22) for label in labels], loc="outside right center")
+    return figure
+
+
+def _shown(summary: pd.DataFrame) -> tuple[list[str], list[str]]:
+    return list(summary["variant"].unique()), list(summary["stream"].unique())
+
+
+@style.styled
+def hsi_by_size(summary: pd.DataFrame, caption: str) -> Figure:
+    """Ferreri's Figure 9: PAU over WUA for each size class, with a panel for each variant."""
+    variants, streams = _shown(summary)
+    if len(variants) > 4:
+        variants, caption = variants[:4], f"The first four variants. {caption}"
+    figure, axes = rows_figure(
+        streams, len(variants), "Use of habitat by size class", caption, 0.33
+    )
+    widest = summary.loc[
+        summary["measure"].isin([f"hsi_{size}" for size in SIZES]), ["mean", "upper"]
+    ].max(axis=None)
+    for variant, ax in zip(variants, axes, strict=True):
+        for i, size in enumerate(SIZES):
+            _bars(
+                ax,
+                _cells(summary, variant, f"hsi_{size}", streams),
+                i,
+                len(SIZES),
+                style.STAGE_COLOURS[size],
+                size,
+            )
+        ax.set(
+            title=style.short(variant, 18),
+            xlabel="PAU / WUA (0 to 1)",
+            xlim=(0, 1.05 * widest or 1),
+        )
+    return _legend(figure, *axes[0].get_legend_handles_labels())
+
+
+@style.styled
+def hsi_by_variant(summary: pd.DataFrame, caption: str) -> Figure:
+    """Ferreri's Figure 10: each stream's HSI under each variant."""
+    variants, streams = _shown(summary)
+    figure, axes = rows_figure(
+        streams, 2, "Habitat suitability index by variant", caption, 0.08 + 0.1 * len(variants)
+    )
+    for measure, ax in zip(("hsi", "hsi_p95"), axes, strict=True):
+        for i, variant in enumerate(variants):
+            _bars(
+                ax,
+                _cells(summary, variant, measure, streams),
+                i,
+                len(variants),
+                style.PALETTE[i],
+                variant,
+            )
+        ax.set(xlabel=LABELS[measure], xlim=(0, None))
+    return _legend(figure, axes[0].get_legend_handles_labels()[0], variants)
+
+
+@style.styled
+def differences(summary: pd.DataFrame, caption: str) -> Figure:
+    variants, streams = _shown(summary)
+    title = f"Paired differences from the baseline, {style.short(variants[0])}"
+    figure, axes = rows_figure(streams, 3, title, caption, 0.1 + 0.08 * len(variants))
+    for measure, ax in zip(("hsi", "abundance", "transformers_total"), axes, strict=True):
+        ax.axvline(0, color=style.GREY, linewidth=0.8)
+        for i, variant in enumerate(variants[1:], 1):
+            cells = _cells(summary, variant, measure, streams)
+            spread = (cells["difference_upper"] - cells["difference"]).fillna(0)
+            rows = _offsets(len(streams), i - 1, len(variants) - 1)
+            ax.errorbar(
+                cells["difference"], rows, xerr=spread, linestyle="", markersize=4, **_look(i)
+            )
+        ax.set_xlabel(LABELS[measure].removesuffix(" (0 to 1)"))
+        ax.xaxis.set_major_locator(MaxNLocator(3))
+        ax.tick_params(axis="x", labelsize=7)
+        style.plain_numbers(ax.xaxis)
+    return _legend(figure, axes[0].containers, variants[1:])
+
+
+@style.styled
+def rank_shares(ranks: pd.DataFrame, streams: Sequence[str], caption: str) -> Figure:
+    ranks = ranks[(ranks["measure"] == "hsi") & ranks["stream"].isin(streams)]
+    variants = list(ranks["variant"].unique())
+    if len(variants) > 4:
+        variants, caption = variants[:4], f"The first four variants. {caption}"
+    baseline = ranks[ranks["variant"] == variants[0]]
+    order = (
+        (baseline["rank"] * baseline["share"]).groupby(baseline["stream"]).sum().sort_values().index
+    )
+    figure, axes = rows_figure(
+        order, len(variants), "How often each stream takes each rank by HSI", caption
+    )
+    worst = max(ranks["rank"].max(), len(order))
+    for variant, ax in zip(variants, axes, strict=True):
+        grid = ranks[ranks["variant"] == variant].pivot(
+            index="stream", columns="rank", values="share"
+        )
+        percent = 100 * grid.reindex(index=order, columns=range(1, worst + 1)).to_numpy()
+        mesh = ax.pcolormesh(
+            np.arange(worst + 1) + 0.5,
+            np.arange(len(order) + 1) - 0.5,
+            percent,
+            cmap="Blues",
+            vmin=-15,
+            vmax=100,
+        )
+        if worst * len(variants) <= 20:
+            for row, column in np.argwhere(percent > 0):
+                ink = "white" if percent[row, column] > 50 else style.INK
+                ax.text(
+                    column + 1,
+                    row,
+                    f"{percent[row, column]:.0f}",
+                    ha="center",
+                    va="center",
+                    color=ink,
+                    size=8,
+                )
+        ax.set(title=style.short(variant, 18), xlabel="Rank (1 is highest)")
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        ax.grid(visible=False)
+    bar = figure.colorbar(mesh, ax=axes, label="Replicates (%)", aspect=10 + len(order))
+    bar.ax.set_ylim(0, 100)
+    return figure
+
+
+@style.styled
+def lines_by_variant(
+    table: pd.DataFrame, sizes: pd.DataFrame, x: str, y: str, y_label: str, title: str, caption: str
+) -> Figure:
+    """`y` against `x`, with a line for each variant and a panel for each of the largest streams."""
+    figure, each = panels(sizes, title, caption)
+    variants = list(table["variant"].unique())
+    for name, ax in each:
+        for i, variant in enumerate(variants):
+            own = table[(table["stream"] == name) & (table["variant"] == variant)]
+            own = (
+                own.sort_values(x)
+                if own[x].dtype.kind in "if"
+                else own.assign(**{x: own[x].astype(str)})
+            )
+            dashes = style.LINE_STYLES[i % len(style.LINE_STYLES)]
+            ax.plot(own[x], own[y], linestyle=dashes, markersize=3 * (len(own) < 15), **_look(i))
+            if "lower" in own:
+                ax.fill_between(
+                    own[x],
+                    own["lower"],
+                    own["upper"],
+                    color=style.PALETTE[i],
+                    alpha=0.2,
+                    linewidth=0,
+                )
+        ax.set_ylim(bottom=0)
+        style.plain_numbers(ax.yaxis)
+        if table[x].dtype.kind in "if":
+            ax.xaxis.set_major_locator(MaxNLocator(4, integer=table[x].dtype.kind == "i"))
+            style.plain_numbers(ax.xaxis)
+    _legend(figure, figure.axes[0].lines, variants)
+    return finish(figure, x.capitalize() if x == "year" else x, y_label, {})
+
+
+@style.styled
+def sensitivity_indices(table: pd.DataFrame, caption: str) -> Figure:
+    """Each parameter's importance for each measure, with a mark for each stream."""
+    sobol = table["method"].iloc[0] == "sobol"
+    index = "total" if sobol else "mu_star"
+    streams, measures = list(table["stream"].unique()), list(table["measure"].unique()[:4])
+    table = table.assign(
+        top=table.groupby(["stream", "measure"])[index].transform("max").replace(0, 1)
+    )
+    scale = 1 if sobol else table["top"]
+    table = table.assign(value=table[index] / scale, margin=table[f"{index}_margin"] / scale)
+    order = (
+        table.groupby("parameter")["value"].mean().sort_values(ascending=False).index[:MOST_ROWS]
+    )
+    few = len(streams) <= MOST_VARIANTS
+    title = (
+        "Sobol's total indices"
+        if sobol
+        else "Morris's mean absolute effects, over each stream's largest"
+    )
+    marks = "Lines are 95% intervals." if few else "Each dot is a stream."
+    figure, axes = rows_figure(
+        order, len(measures), title, f"{marks} {caption}", 0.2 + 0.04 * min(len(streams), 8)
+    )
+    for measure, ax in zip(measures, axes, strict=True):
+        for i, stream in enumerate(streams):
+            own = (
+                table[(table["stream"] == stream) & (table["measure"] == measure)]
+                .set_index("parameter")
+                .loc[order]
+            )
+            look = {"xerr": own["margin"], **_look(i)} if few else {**_look(0), "alpha": 0.4}
+            ax.errorbar(
+                own["value"],
+                _offsets(len(order), i, len(streams)),
+                linestyle="",
+                markersize=3,
+                linewidth=0.8,
+                **look,
+            )
+        ax.set(
+            title=measure,
+            xlabel="Share of variance" if sobol else "Relative μ*",
+            xlim=(-0.05, 1.3),
+            xticks=(0, 0.5, 1),
+        )
+    return _legend(figure, axes[0].containers, streams) if few else figure

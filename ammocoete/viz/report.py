@@ -1,0 +1,207 @@
+"""`report.html`: one file that needs nothing else, to read on a screen or print."""
+
+from __future__ import annotations
+
+import base64
+import io
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ammocoete._version import __version__
+from ammocoete.display import rounded
+from ammocoete.errors import listing
+from ammocoete.habitat.classes import SIZES
+from ammocoete.scenarios.comparison import Comparison, headlines
+from ammocoete.scenarios.files import resolved
+from ammocoete.scenarios.plan import setups
+from ammocoete.scenarios.scenario import Scenario
+from ammocoete.sim.parameters import Parameters, plain_value
+from ammocoete.viz import style, wording
+from ammocoete.viz.gallery import leading
+from ammocoete.viz.hover_map import hover_map
+
+_MOST_ROWS = 200
+_ALT = {
+    "substrate": "Substrate along the stream",
+    "wua": "Weighted usable area by stage",
+    "larvae": "Larvae along the stream",
+    "abundance": "Numbers through the years",
+    "hsi": "Habitat suitability index by stream",
+    "map": "Maps of substrate and larval density",
+}
+
+
+def run_report(
+    scenario: Scenario,
+    summary: pd.DataFrame,
+    segments: pd.DataFrame,
+    figures: Mapping[str, Figure],
+    notes: Sequence[str],
+) -> str:
+    """The report of a run, whose `scenario` has every parameter resolved."""
+    names = {
+        "stream": "Stream",
+        "hsi": "HSI",
+        "hsi_p95": "HSI p95",
+        "abundance": "Larvae",
+        "transformers": "Transformers",
+    }
+    areas = {
+        f"{kind}_{size}_m2": f"{kind.upper()} {size}" for size in SIZES for kind in ("wua", "pau")
+    }
+    areas |= {"wua_spawner_m2": "WUA spawner"}
+    if summary["wua_spawner_cut_off_m2"].any() or summary["wua_small_cut_off_m2"].any():
+        areas |= {
+            "wua_small_cut_off_m2": "Small, cut off",
+            "wua_spawner_cut_off_m2": "Spawner, cut off",
+        }
+    ordered = summary.sort_values("bed_m2", ascending=False) if len(summary) > 20 else summary
+    tables = {
+        f"Results in year {listing(summary['years'].unique())}": ordered[list(names)].rename(
+            columns=names
+        ),
+        "Areas (m²)": ordered[["stream", *areas]].rename(columns=names | areas),
+    }
+    terms = (
+        f"{listing(summary['engine'].unique())} engine, {listing(summary['rules'].unique())} rules"
+    )
+    lead = f"One run: {terms}, {listing(summary['hatch_rule'].unique())} hatch rule, seed {scenario.seed}."
+    return _page(
+        summary, lead, tables, figures, notes, scenario.parameters, hover_map(segments, "")
+    )
+
+
+def comparison_report(
+    comparison: Comparison, figures: Mapping[str, Figure], notes: Sequence[str]
+) -> str:
+    scenario, swept = comparison.scenario, list(comparison.scenario.sweep)
+    summary = next(iter(comparison.parts["summary"]))
+    tables = {"Means, ± half the 95% interval": headlines(summary, swept)}
+    baseline = summary["variant"].iloc[0]
+    changes = leading(comparison, "summary")
+    if len(changes := changes[changes["variant"] != baseline]):
+        paired = changes.assign(mean=changes["difference"], upper=changes["difference_upper"])
+        tables[f"Paired differences from {baseline}"] = headlines(paired, swept)
+    settings = {
+        name: _text(plain_value(values)) or "the baseline parameters"
+        for name, values in scenario.variants.items()
+    }
+    settings |= {
+        f"sweep of {name}": _text(plain_value(values)) for name, values in scenario.sweep.items()
+    }
+    if settings:
+        tables["What was varied"] = pd.DataFrame(
+            {"Variant": settings.keys(), "Settings": settings.values()}
+        )
+    done = summary[summary["n"] > 0]
+    lead = (
+        f"{comparison.finished:,} runs, {scenario.replicates:,} to a case: {listing(done['engine'].unique())} engine, "
+        f"{listing(done['rules'].unique())} rules, seed {scenario.seed}. Intervals cover chance within the model, "
+        "not doubt about the model."
+    )
+    found = setups(scenario, next(scenario.cases()))
+    return _page(summary, lead, tables, figures, notes, resolved(found), _baseline_map(comparison))
+
+
+def _baseline_map(comparison: Comparison) -> dict[str, Any] | None:
+    """An ensemble keeps no segments, so its first run is done again for the map."""
+    from ammocoete.io.gis_export import join_segments
+    from ammocoete.scenarios.runs import seed_of
+
+    scenario = comparison.scenario
+    case = next(scenario.cases())
+    if comparison.failed:
+        return None
+    drawn = enumerate(setups(scenario, case))
+    tables = [s.model(seed_of(scenario.seed, 1, place)).run().segments for place, s in drawn]
+    return hover_map(join_segments(tables), f"The first replicate of {case.variant}.")
+
+
+def _page(
+    summary: pd.DataFrame,
+    lead: str,
+    tables: Mapping[str, pd.DataFrame],
+    figures: Mapping[str, Figure],
+    notes: Sequence[str],
+    parameters: Mapping[str, Any],
+    segment_map: dict[str, Any] | None,
+) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("ammocoete.viz", "assets"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    return templates.get_template("report.html").render(
+        streams=listing(summary["stream"].unique(), 4),
+        lead=lead,
+        caveats=[text for text in summary["caveat"].unique() if text],
+        tables=[_table(title, table) for title, table in tables.items()],
+        meanings=wording.MEANINGS,
+        map=segment_map,
+        figures=[
+            (_ALT.get(name, name.replace("_", " ")), _png(figure))
+            for name, figure in figures.items()
+        ],
+        notes=notes,
+        limits=wording.LIMITS,
+        parameters=_parameter_rows(parameters),
+        version=__version__,
+    )
+
+
+def _table(title: str, table: pd.DataFrame) -> dict[str, Any]:
+    return {
+        "title": title,
+        "headings": list(table),
+        "words": [name in ("Variant", "Stream", "Settings") for name in table],
+        "rows": [
+            [rounded(cell) for cell in row]
+            for row in table.head(_MOST_ROWS).itertuples(index=False)
+        ],
+        "cut": len(table) > _MOST_ROWS,
+    }
+
+
+def _png(figure: Figure) -> str:
+    image = io.BytesIO()
+    style.save(figure, image, format="png", dpi=170)
+    return base64.b64encode(image.getvalue()).decode()
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(
+            f"{key} = {_text(item) if not isinstance(item, dict) else json.dumps(item, ensure_ascii=False)}"
+            for key, item in value.items()
+        )
+    if isinstance(value, list):
+        return ", ".join(
+            f"[{_text(item)}]" if isinstance(item, list | dict) else _text(item) for item in value
+        )
+    return f"{value:.6g}" if isinstance(value, float) else "" if value is None else str(value)
+
+
+def _parameter_rows(values: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Every parameter, with those that differ from the defaults first."""
+    defaults, own = Parameters().plain(), values.get("streams", {})
+    rows = []
+    for row in Parameters.described():
+        name = row["name"]
+        value = (
+            values[name] if name in values else {stream: each[name] for stream, each in own.items()}
+        )
+        shown = style.short(_text(value), 400)
+        rows.append(
+            {
+                **row,
+                "value": shown,
+                "changed": value != defaults[name],
+                "meaning": row["meaning"].replace("`", ""),
+            }
+        )
+    return sorted(rows, key=lambda row: not row["changed"])
