@@ -1,0 +1,67 @@
+"""What the benchmarks share: timing, peak memory, and a report that fails on a missed target."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import platform
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from importlib import metadata
+from typing import Any
+
+import psutil
+
+
+def best_of(repeats: int, *tasks: Callable[[], object]) -> list[float]:
+    """Each task's shortest time in seconds. They take turns, so a busy spell hits all alike."""
+    times = [float("inf")] * len(tasks)
+    for _ in range(repeats):
+        for i, task in enumerate(tasks):
+            start = time.perf_counter()
+            task()
+            times[i] = min(times[i], time.perf_counter() - start)
+    return times
+
+
+def peak_bytes() -> int:
+    """The most memory that this process has held."""
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
+    if sys.platform == "linux":  # getrusage would count the parent's memory too
+        with open("/proc/self/status") as status:  # noqa: PTH123
+            return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) * 1024
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def in_fresh_process(task: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(task, *arguments).result()
+
+
+class Report:
+    def __init__(self) -> None:
+        self.missed = False
+        versions = f"Python {platform.python_version()}, Mesa {metadata.version('mesa')}"
+        print(f"{platform.machine()}, {os.cpu_count()} cores, {versions}")
+
+    def line(
+        self, what: str, value: float, *, least: float | None = None, most: float | None = None
+    ) -> None:
+        met = (least is None or value >= least) and (most is None or value <= most)
+        self.missed |= not met
+        target = (
+            f"at least {least:g}"
+            if least is not None
+            else f"at most {most:g}"
+            if most is not None
+            else ""
+        )
+        print(f"{what:<68}{value:>12,.2f}  {target}{'' if met else '  MISSED'}", flush=True)
+
+    def finish(self) -> None:
+        sys.exit(int(self.missed))

@@ -1,0 +1,72 @@
+"""Small streams and layers that the tests make for themselves."""
+
+import geopandas
+import numpy as np
+import pandas as pd
+import shapely
+from hypothesis import strategies as st
+
+import ammocoete as am
+
+ENGINES = ("cohort", "individual")
+UTM, ORIGIN = "EPSG:26917", np.array([500_000, 4_800_000])
+
+
+def stream_of(count=3, **columns):
+    """A chain from the mouth up, all of coarse silt unless the columns say otherwise."""
+    table = {"length_m": [100.0] * count, "width_m": 2.0, "depth_m": 0.3, "discharge_m3s": 0.1}
+    if not any(name.startswith("pct_") for name in columns) and "slope" not in columns:
+        table["pct_coarse_silt"] = 100
+    return only(am.read_streams(pd.DataFrame(table | columns)))
+
+
+def only(streams):
+    (stream,) = streams.values()
+    return stream
+
+
+def links(stream):
+    return dict(stream.segments[["segment", "downstream"]].to_numpy())
+
+
+def notes(thing):
+    return "\n".join(map(str, thing.notes))
+
+
+def lines_of(*paths, crs=UTM, **fields):
+    """A layer from points in metres east and north of a spot in Ontario."""
+    shapes = [shapely.LineString(ORIGIN + np.array(path)) for path in paths]
+    return geopandas.GeoDataFrame(geometry=shapes, crs=UTM).assign(**fields).to_crs(crs)
+
+
+# A trunk that flows south in two lines, and two branches at its head.
+FORK = (
+    [(0, 1000), (0, 0)],
+    [(0, 2000), (0, 1000)],
+    [(-600, 2800), (0, 2000)],
+    [(300, 2400), (0, 2000)],
+)
+
+
+@st.composite
+def networks(draw):
+    """Branched streams with lakes, barriers, and beds that suit some sizes or none."""
+    count = draw(st.integers(1, 12))
+
+    def column(values):
+        return draw(st.lists(values, min_size=count, max_size=count))
+
+    beds = ("cobble", "fine_gravel", "coarse_sand", "fine_sand", "coarse_silt", "fine_silt")
+    percent = {f"pct_{bed}": column(st.sampled_from([0, 0, 3, 16])) for bed in beds}
+    table = pd.DataFrame(
+        {
+            "segment": range(count),
+            "downstream": [""] + [draw(st.integers(0, i - 1)) for i in range(1, count)],
+            "length_m": column(st.floats(1, 500)),
+            "width_m": column(st.floats(0.5, 10)),
+            "lake": column(st.sampled_from([0, 0, 0, 1])),
+            "passability": column(st.sampled_from([1, 1, 1, 0.5, 0])),
+            **percent,
+        }
+    )
+    return only(am.read_streams(table.iloc[draw(st.permutations(range(count)))]))

@@ -1,0 +1,215 @@
+"""What must hold on any stream, and what has a closed form."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ammocoete as am
+from ammocoete.sim.individual_kernels import alias_tables
+from tests.builders import ENGINES, networks, notes, stream_of
+
+STILL = {"downstream_share": 0, "upstream_share": 0}
+UNCROWDED = {"crowding_mortality": 0, "growth_half_density": 1e15, "hatch_rule": "uniform"}
+N = 200_000
+
+
+def one_hatch(stream, engine, **parameters):
+    settings = UNCROWDED | {"hatch": 0, "hatch_by_year": [N]} | parameters
+    return am.StreamModel(stream, engine=engine, rng=1, **settings)
+
+
+def near(expected, engine, trials=N):
+    """Exact for cohorts, and within four binomial standard deviations for individuals."""
+    expected = np.asarray(expected, dtype=float)
+    spread = 4 * np.sqrt(np.max(expected * (1 - expected / trials))) * (engine == "individual")
+    return pytest.approx(expected, rel=1e-9, abs=spread + 1e-6)
+
+
+@pytest.mark.parametrize("rules", ["thesis", "network"])
+@pytest.mark.parametrize("engine", ENGINES)
+@given(
+    stream=networks(),
+    rule=st.sampled_from(["spawning", "uniform", "length", "spawner-wua", "discharge"]),
+    hatch=st.sampled_from([0, 1, 300, 20_000]),
+    max_agents=st.sampled_from([1000, 10**8]),
+    max_age=st.sampled_from([1, 6]),
+)
+def test_every_larva_is_accounted_for(engine, rules, stream, rule, hatch, max_agents, max_age):
+    model = am.StreamModel(
+        stream, engine=engine, rules=rules, hatch_rule=rule, hatch=hatch, treat_years=[4],
+        max_agents=max_agents, max_age=max_age, growth_cv=0.2, rng=1,
+    )  # fmt: skip
+    model.add_process(lambda m: m.larvae.remove(0.05), name="herons")
+    result = model.run(8)
+    years, segments, larvae = result.years, result.segments, model.larvae
+    before = years["living"].shift(fill_value=0)
+    after = years[["living", "died", "killed", "transformers", "washed_out"]].sum(axis=1)
+    np.testing.assert_allclose(
+        before + years["hatched"], after, rtol=1e-12 * (engine == "cohort"), atol=1e-9
+    )
+    assert (years.select_dtypes("number") >= 0).all(axis=None)
+    assert years[["hsi", "hsi_p95"]].max(axis=None) <= 1 + 1e-12
+    assert larvae.count.sum() == pytest.approx(years["living"].iloc[-1])
+    assert segments["abundance"].sum() == pytest.approx(result.row["abundance"])
+    assert (model.habitat.area_m2[larvae.segment_index, larvae.substrate.codes] > 0).all()
+    assert not segments.loc[segments["access"] == 0, "abundance"].any()
+    assert engine == "cohort" or len(larvae) <= max_agents
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_uncrowded_survival_growth_and_transformation(engine):
+    model = one_hatch(stream_of(), engine, **STILL)
+    alive = N
+    for age in range(1, 9):
+        model.step()
+        length_mm = 74 / 0.45 - (74 / 0.45 - 20) * 0.55**age
+        excess = max(length_mm - 125, 0)
+        share = excess**2 / (excess**2 + 625)
+        alive *= math.exp(-0.2)
+        row = model.result.row
+        assert row["transformers"] == near(alive * share, engine)
+        alive *= 1 - share
+        assert row["abundance"] == near(alive, engine)
+        np.testing.assert_allclose(model.larvae.length_mm, length_mm, rtol=1e-6)
+        assert set(model.larvae.age) == {min(age, 6)}
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_crowding_is_felt_from_age_one(engine):
+    model = am.StreamModel(
+        stream_of(1, length_m=[10_000]),
+        engine=engine,
+        hatch_rule="uniform",
+        hatch=N,
+        rng=1,
+        **STILL,
+    )
+    first = model.run(1).row["abundance"]
+    assert first == near(N * math.exp(-0.2), engine)
+    d = first / 20_000
+    expected = (first + N) * math.exp(-0.2 - 2 * d**2 / (d**2 + 100))
+    assert model.run(1).row["abundance"] == near(expected, engine, first + N)
+    np.testing.assert_allclose(
+        model.larvae.length_mm[model.larvae.age == 1], 85 * 100 / (100 + d), rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_treatment_by_age_below_an_application_point(engine):
+    by_age = [1, 2, 0, 0, 0, 0, 0]
+    model = one_hatch(
+        stream_of(4),
+        engine,
+        treat_years=[1, 2],
+        treat_below=["2"],
+        treatment_mortality=by_age,
+        **STILL,
+    )
+    result = model.run(2)
+    assert result.segments["abundance"].to_numpy() == near(
+        N / 4 * np.exp([-3.4, -3.4, -0.4, -0.4]), engine
+    )
+    assert result.years.loc[1, "killed"] == near(N / 2 * (1 - math.exp(-1.2)) / 1.2, engine)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_thesis_movers_go_one_segment_and_never_climb_a_barrier(engine):
+    stream = stream_of(
+        5,
+        segment=list("abcde"),
+        downstream=["", "a", "b", "b", "b"],
+        nests=[0, 1, 0, 0, 0],
+        passability=[1, 1, 1, 1, 0.9],
+    )
+    found = one_hatch(stream, engine, hatch_rule="nests").run(1).segments["abundance"]
+    moved = 0.05 * np.array([0.2, -0.25, 0.025, 0.025, 0])
+    assert found.to_numpy() == near(N * math.exp(-0.2) * (moved + np.eye(5)[1]), engine)
+    assert found[4] == 0
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_network_drift_has_its_closed_form(engine):
+    stream = stream_of(3, nests=[0, 0, 1], lake=[0, 1, 0])
+    model = one_hatch(
+        stream,
+        engine,
+        hatch_rule="nests",
+        rules="network",
+        restless_base=1,
+        restless_crowding=0,
+        downstream_share=1,
+        upstream_share=0,
+        base_mortality=0,
+    )
+
+    def drift(x, mouth, top):
+        leaves = (1 - math.exp(-x)) / x
+        return [mouth * (1 - leaves) + top * leaves * (1 - math.exp(-x)), 0, top * (1 - leaves)]
+
+    hatched = drift(0.88, 0, N)
+    assert np.bincount(model.larvae.segment_index, model.larvae.count) == near(hatched, engine)
+    assert model.result.years.loc[0, "washed_out"] == near(N - sum(hatched), engine)
+    assert model.run(1).segments["abundance"].to_numpy() == near(
+        drift(0.99, hatched[0], hatched[2]), engine
+    )
+
+
+@pytest.mark.parametrize(
+    ("rules", "weights"), [("thesis", [0.76, 0.99]), ("network", [0.76 * 9, 0.99])]
+)
+@pytest.mark.parametrize("engine", ENGINES)
+def test_patches_are_chosen_by_preference(engine, rules, weights):
+    model = one_hatch(
+        stream_of(1, pct_fine_sand=90, pct_coarse_silt=10), engine, rules=rules, **STILL
+    )
+    total = model.run(1).row["abundance"]
+    found = model.larvae.to_frame().groupby("substrate", observed=True)["count"].sum()
+    assert found.to_numpy() == near(total * np.array(weights) / sum(weights), engine, total)
+
+
+@given(
+    st.lists(st.sampled_from([0, 0, 1e-12, 0.06, 0.5, 1, 300]), min_size=11, max_size=11).filter(
+        any
+    )
+)
+def test_alias_tables_hold_the_exact_shares(weights):
+    shares = np.array(weights) / sum(weights)
+    chances, patches = alias_tables(np.tile(shares, (1, 3, 1)))
+    held = np.bincount(patches[:22], np.column_stack([chances, 1 - chances])[:11].ravel(), 11) / 11
+    np.testing.assert_allclose(held, shares, atol=1e-14)
+    assert not held[shares == 0].any()
+
+
+def test_growth_varies_for_life_about_the_same_mean():
+    model = one_hatch(stream_of(), "individual", growth_cv=0.1, transformation_max=0)
+    model.step()
+    first = model.larvae.to_frame().set_index("unique_id")["length_mm"]
+    assert (first.mean(), first.std()) == pytest.approx((85, 7.4), rel=0.01)
+    model.step()
+    second = model.larvae.to_frame().set_index("unique_id")["length_mm"]
+    np.testing.assert_allclose(second, 1.55 * first[second.index] - 11, rtol=1e-5)
+
+
+def test_one_seed_gives_one_result_on_any_count_of_threads():
+    def run(seed, threads):
+        return am.StreamModel(
+            am.example("bronte"),
+            rng=seed,
+            threads=threads,
+            treat_years=[3],
+            growth_cv=0.1,
+            rules="network",
+        ).run(4)
+
+    pd.testing.assert_frame_equal(run(1, 1).segments, run(1, 3).segments, check_exact=True)
+    assert run(1, 1).row["abundance"] != run(2, 1).row["abundance"]
+
+
+def test_an_agent_can_stand_for_several_larvae():
+    result = am.StreamModel(am.example("bronte"), max_agents=500_000, rng=1).run()
+    assert f"stands for {result.row['larvae_per_agent']} larvae" in notes(result)
+    assert result.row["abundance"] == pytest.approx(275_831, rel=0.03)
