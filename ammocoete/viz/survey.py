@@ -47,7 +47,7 @@ def _intervals(
         decades = np.asarray(LogLocator().tick_values(floor, most * 2))
         decades = decades[(decades >= floor) & (decades <= most * 2)]
         ax.set_xticks([0, *decades[::-1][:: 1 + len(decades) // 4]])
-        edge, label = most * 2, f"{label}\n(log scale)"
+        edge, label = most * 3, f"{label}\n(log scale)"
     else:
         ax.xaxis.set_major_locator(MaxNLocator(3))
         edge = most * 1.1
@@ -122,6 +122,8 @@ def allocation_figure(table: pd.DataFrame, caption: str) -> Figure:
         caption = f"The first {MOST_ROWS} of {table['stream'].nunique():,} streams. {caption}"
     figure, axes = rows_figure(list(names), 2, "Where to put the sampling sites", caption)
     colours = [style.PALETTE[i % len(style.PALETTE)] for i in range(len(kinds))]
+    if set(kinds) <= set(HABITATS):
+        colours = [_HABITAT_COLOURS[kind] for kind in kinds]
     labels = {"share": "Share of the habitat", "site_share": "Best share of the sites"}
     for (column, label), ax in zip(labels.items(), axes, strict=True):
         wide = table.pivot(index="stream", columns="habitat", values=column).loc[names].fillna(0)
@@ -129,7 +131,7 @@ def allocation_figure(table: pd.DataFrame, caption: str) -> Figure:
         for kind, colour in zip(kinds, colours, strict=True):
             ax.barh(range(len(names)), wide[kind], 0.7, left, color=colour, edgecolor="white")
             left = left + wide[kind].to_numpy()
-        ax.set(xlabel=label, xlim=(0, 1))
+        ax.set(xlabel=label, xlim=(0, 1), xticks=[0, 0.5, 1])
         ax.xaxis.set_major_formatter(PercentFormatter(1))
     handles = [
         Patch(color=c, label=style.short(k, 16)) for k, c in zip(kinds, colours, strict=True)
@@ -140,7 +142,7 @@ def allocation_figure(table: pd.DataFrame, caption: str) -> Figure:
 
 @style.styled
 def profile_totals_figure(streams: pd.DataFrame, caption: str) -> Figure:
-    caption = f"Lines are 95% intervals. The model's own total runs low. {caption}"
+    caption = f"{_INTERVALS} The model's own total runs low. {caption}"
     shown, caption = _top(streams, "larvae", "streams", caption)
     corrected = bool(shown["corrected"].notna().any())
     title = "Stream totals from habitat profiles"
@@ -217,7 +219,7 @@ def estr_figure(streams: pd.DataFrame, caption: str) -> Figure:
 
 @style.styled
 def ranking_figure(streams: pd.DataFrame, caption: str) -> Figure:
-    shown, caption = _ranked(streams.dropna(subset="rank"), caption)
+    shown, caption = _ranked(streams.dropna(subset="rank"), f"Lines are 95% intervals. {caption}")
     budgeted = "on_list" in shown
     figure, axes = rows_figure(shown["stream"], 1 + budgeted, "The treatment ranking", caption)
     names = ["transformers", "transformers_lower", "transformers_upper"]
@@ -244,7 +246,10 @@ def ranking_figure(streams: pd.DataFrame, caption: str) -> Figure:
 @style.styled
 def sources_figure(sources: pd.DataFrame, streams: pd.DataFrame, caption: str) -> Figure:
     """How much of each interval's width goes when one input is held."""
-    caption = f"The percentage by which the 95% interval narrows when one input is held. {caption}"
+    caption = (
+        "The percentage by which the 95% interval narrows when one input is held. Unless samples "
+        f"were given, the spreads of ratio, growth and metamorphosis are assumed. {caption}"
+    )
     shown, caption = _ranked(streams[streams["stream"].isin(sources["stream"])], caption)
     figure, axes = rows_figure(shown["stream"], 2, "Where the uncertainty comes from", caption)
     figure.set_figheight(figure.get_figheight() + 0.5)

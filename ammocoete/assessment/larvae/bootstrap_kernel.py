@@ -12,7 +12,7 @@ from numpy.random import Generator
 from ammocoete.assessment.larvae.sheets import Records
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def solve_density(caught_m2: float, escaped_m2: float, crowding: float) -> float:
     """The root of density = caught + escaped × density^crowding, for crowding under 1.
 
@@ -26,14 +26,19 @@ def solve_density(caught_m2: float, escaped_m2: float, crowding: float) -> float
         density = caught_m2 + missed
         step = (math.log(density) - log_density) / (1 - crowding * missed / density)
         log_density += step
-        if abs(step) < 1e-7:  # the error after a step is about its square
+        if abs(step) < 1e-5:  # the error after a step is about its square
             break
     return math.exp(log_density)
 
 
-@njit(cache=True, inline="always")
-def _pick(first: int, last: int, turn: int, resample: bool, rng: Generator) -> int:
-    return first + int(rng.random() * (last - first)) if resample else turn
+@njit(cache=True)
+def _fill_decay(table: np.ndarray, rate: float, lengths_mm: np.ndarray) -> None:
+    """exp(−rate × length). Most lengths are 1 mm past the last, which takes only a product."""
+    per_mm, value, last = math.exp(-rate), 1.0, 0.0
+    for i in range(len(lengths_mm)):
+        length = lengths_mm[i]
+        value = value * per_mm if length - last == 1 else math.exp(-rate * length)
+        table[i], last = value, length
 
 
 @njit(cache=True, error_model="numpy")
@@ -69,39 +74,39 @@ def draw_totals(
         # over larvae needs no exponential.
         constant, per_mm, per_log_density, per_m = logit[draw]
         intercept, slope = curve[draw]
-        for i in range(len(lengths_mm)):
-            escape[i] = math.exp(-per_mm * lengths_mm[i]) if modelled else 0.0
-            staying[i] = math.exp(-slope * lengths_mm[i])
+        _fill_decay(escape, per_mm, lengths_mm)
+        _fill_decay(staying, slope, lengths_mm)
 
         plots = transects = 0
         while plots == 0 or transects == 0:  # a draw of sites that lack either is drawn again
             plots = transects = 0
             density = habitat_m = by_sites = present = transforming = 0.0
             for site_turn in range(sites):
-                site = _pick(0, sites, site_turn, new_sites, site_rng)
+                site = int(site_rng.random() * sites) if new_sites else site_turn
                 t0, t1 = first_transect[site], first_transect[site + 1]
                 site_habitat_m = 0.0
                 for turn in range(t0, t1):
-                    t = _pick(t0, t1, turn, new_transects, transect_rng)
+                    t = t0 + int(transect_rng.random() * (t1 - t0)) if new_transects else turn
                     site_habitat_m += type1_m[t] + ratio[draw] * type2_m[t]
 
                 p0, p1 = first_plot[site], first_plot[site + 1]
                 site_density = 0.0
                 for turn in range(p0, p1):
-                    plot = _pick(p0, p1, turn, new_plots, plot_rng)
+                    plot = p0 + int(plot_rng.random() * (p1 - p0)) if new_plots else turn
                     l0, l1 = first_larva[plot], first_larva[plot + 1]
                     if l0 == l1:
                         continue
                     grown_mm = growth_mm_day[draw] * days_to_grow[plot]  # A.6
                     plot_staying = math.exp(-intercept - slope * grown_mm)
+                    caught, area = l1 - l0, area_m2[plot]
                     odds = chances = odds_chances = 0.0
-                    for larva in range(l0, l1):
-                        i = length_class[_pick(l0, l1, larva, new_lengths, length_rng)]
+                    for larva in range(caught):
+                        pick = int(length_rng.random() * caught) if new_lengths else larva
+                        i = np.uint64(length_class[np.uint64(l0 + pick)])  # no test for i < 0
                         chance = 1 / (1 + plot_staying * staying[i])  # A.7
                         odds += escape[i]
                         chances += chance
                         odds_chances += escape[i] * chance
-                    caught, area = l1 - l0, area_m2[plot]
                     if modelled:
                         plot_odds = math.exp(-constant - per_m * depth_m[plot])
                         here = solve_density(

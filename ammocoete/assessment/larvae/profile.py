@@ -247,6 +247,8 @@ def _cautions(
 ) -> Iterator[str]:
     if np.isnan(row["larvae"]):
         yield "No estimate: the model's density is infinite in part of the stream."
+    if np.isinf(row.get("upper", 0)):
+        yield "The sites are too few to set an upper limit."
     if negative := cells["reach"][cells["density_m2"] < -1e-9].unique().tolist():
         yield f"Negative densities count as 0 ({listing(negative)})."
     if row["area_ha"] * SHARE_BELOW["headwaters"] > most_below_ha * 1.02:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
-from scipy.special import betaln, xlog1py
+from scipy.special import betaln
 
 from ammocoete.assessment.larvae.checking import checked, choice, places
 from ammocoete.assessment.larvae.columns import PASSES
@@ -19,8 +20,8 @@ from ammocoete.records import faults_of
 
 METHODS = ("zippin", "carle-strub", "total")
 
-_HALF_CHI2_95 = 3.841458820694124 / 2
-_UNBOUNDED = 10**12  # animals at one site: a limit past this is no limit
+_MOST_MISSED = 1e12
+_LOOSE = 5  # times the estimate: an upper limit past this gets a note
 
 
 @dataclass(frozen=True)
@@ -43,12 +44,6 @@ class _Catches:
         """How often, in a population of `n`, an animal at large evaded a pass."""
         return self.escapes + self.passes * (n - self.total)
 
-    def log_likelihood(self, n: int) -> float:
-        """Of a population of `n`, at its best chance of capture, less a constant."""
-        p = self.total / (self.total + self.misses(n))
-        orderings = -betaln(n - self.total + 1, self.total)
-        return float(orderings + self.total * math.log(p) + xlog1py(self.misses(n), -p))
-
 
 def estimate_removal(passes: pd.DataFrame, method: str = "zippin") -> pd.DataFrame:
     """Each site's abundance, from rows of `site`, `pass`, `catch` and optionally `area_m2`.
@@ -56,7 +51,7 @@ def estimate_removal(passes: pd.DataFrame, method: str = "zippin") -> pd.DataFra
     `method` is `zippin` (the continuous root that Fluri and Beamish 1991 used), `carle-strub` or
     `total`. The result has `site`, `n`, `se`, `p` (the chance of capture in one pass), `lower`,
     `upper`, `note`, `catch` and `passes`, and densities where there are areas. The 95% interval
-    is by profile likelihood, so it never falls below the catch. Its upper end is infinite where
+    is the same for every method, and never falls below the catch. Its upper end is infinite where
     the catches set none. A site with no estimate has NaN and a note.
     """
     choice("method", method, METHODS)
@@ -127,9 +122,11 @@ def _site(catches: Sequence[int], method: str) -> dict[str, object]:
             se = _standard_error(n, p, site.passes)
         lower, upper = _interval(site)
         lower, upper = min(lower, n), max(upper, n)
-        note = "The catches decline too little to set an upper limit." * math.isinf(upper)
+        note = ""
         if not site.declining:
-            note = "Unreliable: the catches do not decline."
+            upper, note = math.inf, "Unreliable: the catches do not decline."
+        elif upper > _LOOSE * n:
+            note = "The catches are too few or too level to set a useful upper limit."
     values = {"n": n, "se": se, "p": p, "lower": lower, "upper": upper}
     floats: dict[str, object] = {name: float(value) for name, value in values.items()}
     return floats | {"note": note, "catch": site.total, "passes": site.passes}
@@ -165,15 +162,22 @@ def _standard_error(n: float, p: float, passes: int) -> float:
     return math.sqrt(n * (1 - missed) * missed / information) if information > 0 else math.nan
 
 
+@lru_cache(maxsize=4096)
 def _interval(site: _Catches) -> tuple[float, float]:
-    """The populations whose likelihood is within the 95% limit of the best."""
-    height = site.log_likelihood
-    # Comparing over a stride, not one animal, keeps rounding from faking a peak on a long slope.
-    peak = first_true(
-        lambda n: n >= _UNBOUNDED or height(n + 1 + n // 10_000) <= height(n), site.total
-    )
-    floor = height(peak) - _HALF_CHI2_95
-    lower = first_true(lambda n: n >= peak or height(n) >= floor, site.total)
-    if height(_UNBOUNDED) >= floor:
-        return lower, math.inf
-    return lower, first_true(lambda n: height(n) < floor, peak) - 1
+    """The middle 95% of Carle and Strub's likelihood, weighted by 1/n.
+
+    With a few dozen larvae, the usual ± 1.96 se and the profile likelihood both stop too low,
+    because they take a lucky first pass for a high p. Averaging over p does not.
+    """
+    fewest, most = 0.0, _MOST_MISSED
+    for points in (100, 1000):  # the second grid covers only what the first found plausible
+        # Every whole number at first, then steps that grow with the number.
+        steps = np.r_[np.arange(points), np.geomspace(points, max(most - fewest, points), points)]
+        missed = np.unique(fewest + steps.round())
+        misses = site.escapes + site.passes * missed
+        height = betaln(site.total + 1, misses + 1) - betaln(missed + 1, site.total)
+        weight = np.exp(height - height.max()) / (site.total + missed) * np.gradient(missed)
+        plausible = np.flatnonzero(weight > 1e-9 * weight.max())
+        fewest, most = missed.take([plausible[0] - 1, plausible[-1] + 1], mode="clip")
+    lower, upper = missed[np.searchsorted(weight.cumsum() / weight.sum(), [0.025, 0.975])]
+    return site.total + lower, site.total + upper
