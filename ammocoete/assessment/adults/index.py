@@ -29,7 +29,7 @@ PREVIOUS_LAKE_COLUMNS = (
 _STREAMS = ["year", "lake", "lscode", "strname", "trapcatch", "PEmr", "CVmr", "index", *RESULTS]
 _LAKES = "lake year index ilo ihi lower upper i2pe pe estimates filled filled_share frozen note"
 _FITS = "lake estimates streams years f_stream f_year residual_df sigma r2 log_sd"
-_LIMITS = ["lower", "upper", "fill_correlation"]
+_VALUES = ["indexContrib", "indexContribCV"]
 
 
 @dataclass(frozen=True)
@@ -117,23 +117,30 @@ def _fill_gaps(
 ) -> None:
     """Fill a lake's new gaps in `table`, and give limits to frozen fills that have none."""
     enough = lake.groupby("year")["PEmr"].transform("count") >= FEWEST_ESTIMATES
-    unbounded = lake["indexContrib"].notna() & lake[["lower", "upper"]].isna().any(axis=1)
-    wanted = lake["PEmr"].isna() & ((lake[NEW] & enough) | unbounded)
-    for year, gaps in lake[wanted].groupby("year"):
-        stranded = gaps[[not anova.can_fill(code, year) for code in gaps["lscode"]]]
-        if len(stranded):
-            for _, row in stranded[stranded[NEW]].iterrows():
-                faults.add(_why_not_fitted(row["lscode"], lake, anova), row=row[ROW])
-            continue
-        fills = pd.DataFrame(anova.fill(gaps["lscode"].to_numpy(), year), index=gaps.index)
-        if gaps[NEW].all():
-            table.loc[gaps.index, RESULTS] = fills[RESULTS]
-        else:
-            table.loc[gaps.index, _LIMITS] = fills[_LIMITS]
-        # A frozen fill came from an older fit, and can lie outside what this one allows.
-        values = table.loc[gaps.index, "indexContrib"]
-        table.loc[gaps.index, "lower"] = np.minimum(fills["lower"], values)
-        table.loc[gaps.index, "upper"] = np.maximum(fills["upper"], values)
+    frozen_fill = lake["PEmr"].isna() & lake["indexContrib"].notna()
+    several = frozen_fill.groupby(lake["year"]).transform("sum") > 1
+    lacking = lake[["lower", "upper"]].isna().any(axis=1) | (
+        several & lake["fill_correlation"].isna()
+    )
+    unbounded = frozen_fill & (frozen_fill & lacking).groupby(lake["year"]).transform("any")
+    wanted = (lake["PEmr"].isna() & lake[NEW] & enough) | unbounded
+    years = []
+    for year, codes in lake[wanted].groupby("year")["lscode"]:
+        stranded = [place for place, code in codes.items() if not anova.can_fill(code, year)]
+        for place in stranded:
+            if lake.at[place, NEW]:
+                faults.add(_why_not_fitted(codes[place], lake, anova), row=lake.at[place, ROW])
+        if not stranded:
+            years.append(pd.DataFrame(anova.fill(codes.to_numpy(), year), index=codes.index))
+    if not years:
+        return
+    fills = pd.concat(years)
+    frozen = fills.index[~lake.loc[fills.index, NEW]]
+    fills.loc[frozen, _VALUES] = lake.loc[frozen, _VALUES]
+    # A frozen fill came from an older fit, and can lie outside what this one allows.
+    fills["lower"] = np.minimum(fills["lower"], fills["indexContrib"])
+    fills["upper"] = np.maximum(fills["upper"], fills["indexContrib"])
+    table.loc[fills.index, RESULTS] = fills[RESULTS]
 
 
 def _why_not_fitted(code: float, lake: pd.DataFrame, anova: StreamYearAnova) -> str:

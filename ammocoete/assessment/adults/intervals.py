@@ -19,6 +19,18 @@ def lognormal_limits(estimate: ArrayLike, cv_pct: ArrayLike) -> tuple[np.ndarray
     return np.asarray(estimate) / factor, np.asarray(estimate) * factor
 
 
+def uncaught_limits(unmarked: float, marked: float, recaptured: float) -> np.ndarray:
+    """Limits for the unmarked lampreys that passed a trap uncaught.
+
+    They are the missing cell of the table of marked or not by caught or not. Its odds ratio is 1,
+    so the usual variance of a log odds ratio applies, with a half added to each cell.
+    """
+    cells = np.array([unmarked, marked - recaptured, recaptured]) + 0.5
+    uncaught = cells[0] * cells[1] / cells[2]
+    log_sd = np.sqrt((1 / cells).sum() + 1 / uncaught)
+    return uncaught * np.exp(np.array([-Z95, Z95]) * log_sd) - 0.5
+
+
 def summed_margin(margins: np.ndarray, filled: np.ndarray, correlation: float) -> float:
     """A sum's distance to its limit, from each part's distance to its limit on that side.
 

@@ -86,19 +86,22 @@ class Regression:
 
 
 def _terms(streams: pd.DataFrame, years: tuple[int, ...]) -> pd.DataFrame:
-    log_area = np.log(streams["drainage_km2"])
+    log_area, region = (
+        np.log(streams["drainage_km2"].to_numpy()),
+        streams["region_dummy"].to_numpy(),
+    )
     terms = {
-        "intercept": 1.0,
+        "intercept": np.ones(len(streams)),
         "drainage": log_area,
-        "region": streams["region_dummy"],
-        "interaction": log_area * streams["region_dummy"],
-        "potential": streams["secondary"],
-        "treatment": streams["lasttrt"].clip(upper=MOST_YEARS_UNTREATED),
+        "region": region,
+        "interaction": log_area * region,
+        "potential": streams["secondary"].to_numpy(),
+        "treatment": np.minimum(streams["lasttrt"].to_numpy(), MOST_YEARS_UNTREATED),
     }
-    # The year effects sum to zero, so that the intercept is that of an average year.
-    for year in years[:-1]:
-        terms[f"year {year}"] = (streams["year"] == year) * 1.0 - (streams["year"] == years[-1])
-    return pd.DataFrame(terms, dtype=float)
+    if years:  # their effects sum to zero, so that the intercept is that of an average year
+        dummies = np.equal.outer(years, streams["year"].to_numpy()).astype(float)
+        terms |= {f"year {year}": dummies[i] - dummies[-1] for i, year in enumerate(years[:-1])}
+    return pd.DataFrame(terms, index=streams.index, dtype=float)
 
 
 def published(lake: int) -> Regression:
@@ -205,7 +208,7 @@ def predict_spawners(
         raise InputError(*faults)
 
     model = published(number)
-    stream = {"drainage_km2": drainage_km2, "secondary": secondary}
+    stream = {"drainage_km2": float(drainage_km2), "secondary": secondary}
     cases = pd.DataFrame(
         {**stream, "lasttrt": years_since_treatment, "region_dummy": [dummy, 0, 1]}
     )

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from ammocoete.assessment.adults.intervals import lognormal_limits
-from ammocoete.assessment.adults.trap_records import SEASON, mark_columns, read_seasons
+from ammocoete.assessment.adults.intervals import lognormal_limits, uncaught_limits
+from ammocoete.assessment.adults.trap_records import Season, read_seasons
 from ammocoete.errors import InputError
 
 FEWEST_RECAPTURES = 3
@@ -21,8 +21,9 @@ _RESULTS = "method trapcatch marked recaptured PEmr variance CVmr lower upper no
 class _Estimate:
     run: float
     variance: float  # as its paper prints it
-    interval_variance: float
-    notes: list[str] = field(default_factory=list)
+    lower: float
+    upper: float
+    notes: list[str]
 
 
 def adult_run_size(
@@ -41,46 +42,43 @@ def adult_run_size(
     if method not in ("petersen", "schaefer"):
         raise InputError(f"There is no method {method!r}. Choose petersen or schaefer.")
     seasons = read_seasons(records, by_mark=method == "schaefer")
-    keys = [name for name in (*SEASON, "lake") if name in seasons[0]]
     table = pd.DataFrame(
-        [{**{key: s[key].iloc[0] for key in keys}, **_season(s, method)} for s in seasons],
-        columns=[*keys, *_RESULTS.split()],
+        [season.labels | _summary(season, method) for season in seasons],
+        columns=[*seasons[0].labels, *_RESULTS.split()],
     )
     return table.astype({"lake": int}) if "lake" in table else table
 
 
-def _season(season: pd.DataFrame, method: str) -> dict[str, Any]:
-    catch, marked, recaptured = (int(season[n].sum()) for n in ("unmarked", "marked", "recaptured"))
+def _summary(season: Season, method: str) -> dict[str, Any]:
+    catch, marked, recaptured = (
+        int(n.sum()) for n in (season.unmarked, season.marked, season.recaptured)
+    )
     counts = {"method": method, "trapcatch": catch, "marked": marked, "recaptured": recaptured}
     if recaptured < FEWEST_RECAPTURES:
         return {**counts, "note": "no estimate: under three recaptures"}
     estimate = _petersen(season) if method == "petersen" else _schaefer(season)
-    run, variance, notes = estimate.run, estimate.variance, estimate.notes
-    if run <= 0:
+    if estimate is None:
         return {**counts, "note": "no estimate: no week has both recaptures and unmarked lampreys"}
+    run, variance, notes = estimate.run, estimate.variance, estimate.notes
     if variance <= 0:
         variance = np.nan
         notes.append("no variance: the published formula is not above 0 for these counts")
     if run < catch:
         notes.append("the estimate is under the number caught, so it is too low")
-    limits = lognormal_limits(run, 100 * np.sqrt(estimate.interval_variance) / run)
-    lower, upper = max(float(limits[0]), min(catch, run)), max(float(limits[1]), catch)
     return {
         **counts,
         "PEmr": run,
         "variance": variance,
         "CVmr": 100 * np.sqrt(variance) / run,
-        "lower": lower,
-        "upper": upper,
+        "lower": min(max(estimate.lower, catch), run),
+        "upper": max(estimate.upper, catch, run),
         "note": "; ".join(notes),
     }
 
 
-def _petersen(season: pd.DataFrame) -> _Estimate:
+def _petersen(season: Season) -> _Estimate:
     """The adjusted pooled Petersen estimate, in the letters of Adams et al. 2021."""
-    unmarked, marked, recaptured = (
-        season[name].to_numpy(dtype=float) for name in ("unmarked", "marked", "recaptured")
-    )
+    unmarked, marked, recaptured = season.unmarked, season.marked, season.recaptured
     # Recapture starts after the first record with marking, unless that record (a week, say)
     # already holds recaptures.
     first = int(np.argmax(marked > 0))
@@ -90,25 +88,26 @@ def _petersen(season: pd.DataFrame) -> _Estimate:
     run = (m + 1) * (c - r + 1) / (r + 1) - 1 + p
     variance = (c - r + 1) * (m + 1) * (c - 2 * r) * (m - r) / ((r + 1) ** 2 * (r + 2))
     # That variance treats the recaptures as some of the C − R unmarked lampreys, which they are
-    # not. The run is Chapman's estimate less the known M, and so has Chapman's variance.
-    chapman = (c + 1) * (m + 1) * (c - r) * (m - r) / ((r + 1) ** 2 * (r + 2))
+    # not, and so is too small. The interval comes from the counts instead.
+    lower, upper = unmarked.sum() + uncaught_limits(c - r, m, r)
     notes = []
     if marked[-1]:
         notes.append(
             f"the last record releases {marked[-1]:,.0f} marked lampreys, which had little chance "
             "of recapture, so the estimate may be high"
         )
-    return _Estimate(run, variance, chapman, notes)
+    return _Estimate(run, variance, lower, upper, notes)
 
 
-def _schaefer(season: pd.DataFrame) -> _Estimate:
+def _schaefer(season: Season) -> _Estimate | None:
     """The modified Schaefer estimate (Mullett et al. 2003, eq. 2 and 3)."""
-    marks = mark_columns(season.columns)
-    weeks = season.groupby("week")[["unmarked", "marked", *marks.values()]].sum().astype(float)
-    r = weeks[list(marks.values())].to_numpy().T  # week of marking i by week of recovery j
-    m = weeks["marked"].reindex(list(marks), fill_value=0).to_numpy()
-    c = weeks["unmarked"].to_numpy()
+    in_week = np.equal.outer(season.week, np.unique(season.week))
+    r = season.by_mark @ in_week  # week of marking i by week of recovery j
+    m = season.marked @ np.equal.outer(season.week, season.marks)
+    c = season.unmarked @ in_week
     i, j = np.nonzero(r * c)
+    if not len(i):
+        return None
     n = np.zeros_like(r)
     n[i, j] = r[i, j] * m[i] * c[j] / (r.sum(axis=1)[i] * r.sum(axis=0)[j])
     variance = (n[i, j] * n.sum(axis=1)[i] * n.sum(axis=0)[j] / (m[i] * c[j])).sum()
@@ -118,4 +117,5 @@ def _schaefer(season: pd.DataFrame) -> _Estimate:
             f"weeks with no recapture are left out, with {unseen:,.0f} lampreys "
             f"({unseen / c.sum():.0%} of the catch), so the estimate is low"
         )
-    return _Estimate(n.sum(), variance, variance, notes)
+    lower, upper = lognormal_limits(n.sum(), 100 * np.sqrt(variance) / n.sum())
+    return _Estimate(n.sum(), variance, float(lower), float(upper), notes)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from ammocoete.assessment.adults import rows as shared
@@ -26,30 +27,43 @@ COLUMNS = (
     replace(_COUNT, name="marked", required=True, aliases=("marked_released",)),
     replace(_COUNT, name="recaptured", aliases=("recaptures",)),
 )
-SEASON = ["stream", "lscode", "year"]
+_SEASON = ["stream", "lscode", "lake", "year"]
 
 _BY_MARK = re.compile(r"recapture[ds](?:week)?0*([0-9]{1,2})")
 
 
-def mark_columns(headers: Iterable[object]) -> dict[int, str]:
+@dataclass(frozen=True)
+class Season:
+    """One stream's year, with a value for each record in order of time.
+
+    `by_mark` has a row for each of `marks`, the weeks whose marks were told apart.
+    """
+
+    labels: dict[str, object]
+    unmarked: np.ndarray
+    marked: np.ndarray
+    recaptured: np.ndarray
+    week: np.ndarray
+    marks: np.ndarray
+    by_mark: np.ndarray
+
+
+def _mark_columns(headers: Iterable[object]) -> dict[int, str]:
     """Each week of marking, and the header of the column that counts recaptures of its mark."""
     matches = {str(header): _BY_MARK.fullmatch(squash(header)) for header in headers}
     return {int(match[1]): header for header, match in matches.items() if match}
 
 
-def read_seasons(records: pd.DataFrame, by_mark: bool) -> list[pd.DataFrame]:
-    """Each season's rows in order of time, with `unmarked`, `marked` and `recaptured` filled in.
-
-    Recaptures of week k's mark are in `recaptured_k`, which `by_mark` requires.
-    """
+def read_seasons(records: pd.DataFrame, by_mark: bool) -> list[Season]:
+    """The seasons in `records`. `by_mark` requires the recaptures of each week's mark."""
     marks = {
         week: replace(
             _COUNT,
             name=f"recaptured_{week}",
             blank=True,
-            aliases=tuple(h for h in map(str, records.columns) if week in mark_columns([h])),
+            aliases=tuple(h for h in map(str, records.columns) if week in _mark_columns([h])),
         )
-        for week in mark_columns(records.columns)
+        for week in _mark_columns(records.columns)
     }
     table, faults = shared.read_rows(records, [*COLUMNS, *marks.values()])
     _check_columns(table, bool(marks), by_mark, faults)
@@ -78,15 +92,24 @@ def read_seasons(records: pd.DataFrame, by_mark: bool) -> list[pd.DataFrame]:
     if "stream" not in table:
         table["stream"] = table["lscode"].map("{:.3f}".format) if "lscode" in table else ""
 
-    keys = [name for name in SEASON if name in table]
+    keys = [name for name in _SEASON if name in table]
     time = "date" if "date" in table else "week"
-    shared.refuse_repeats(table, [*keys, time], f"stream and {time}", faults)
+    table["season"] = table.groupby(keys, sort=False).ngroup()
+    shared.refuse_repeats(
+        table, [*(k for k in keys if k != "lake"), time], f"stream and {time}", faults
+    )
     _check_spellings(table, faults)
-    seasons = [rows.sort_values(time) for _, rows in table.groupby(keys, sort=False)]
-    for season in seasons:
-        _check_season(season, marks, faults)
+    table = table.sort_values(["season", time], ignore_index=True)
+    _check_counts(table, marks, faults)
     faults.raise_any()
-    return seasons
+
+    starts = table.drop_duplicates("season")
+    counts = table.reindex(columns=["unmarked", "marked", "recaptured", "week", *names])
+    parts = np.split(counts.to_numpy(dtype=float).T, starts.index[1:], axis=1)
+    return [
+        Season(labels, part[0], part[1], part[2], part[3], np.array(list(marks)), part[4:])
+        for labels, part in zip(starts[keys].to_dict("records"), parts, strict=True)
+    ]
 
 
 def _check_columns(table: pd.DataFrame, has_marks: bool, by_mark: bool, faults: Faults) -> None:
@@ -127,28 +150,32 @@ def _check_spellings(table: pd.DataFrame, faults: Faults) -> None:
         )
 
 
-def _check_season(season: pd.DataFrame, marks: dict[int, Column], faults: Faults) -> None:
-    def first(wrong: pd.Series, problem: str, column: str) -> None:
-        faults.add_rows(problem, season.loc[wrong, ROW].head(1), column)
+def _check_counts(table: pd.DataFrame, marks: dict[int, Column], faults: Faults) -> None:
+    """Name the first row of each season at which its running totals become impossible."""
 
-    released = season["marked"].cumsum()
+    def so_far(counts: pd.Series) -> pd.Series:
+        return counts.groupby(table["season"]).cumsum()
+
+    def first(wrong: pd.Series, problem: str, column: str) -> None:
+        faults.add_rows(problem, table.loc[wrong & (so_far(wrong) == 1), ROW], column)
+
     first(
-        released > season["unmarked"].cumsum(),
+        so_far(table["marked"] - table["unmarked"]) > 0,
         "more lampreys have been marked by now than were caught. Correct the counts.",
         "marked",
     )
-    if "week" in season:
-        first(season["week"].diff() < 0, "an earlier date has a later week. Correct it.", "week")
+    if "week" in table:
+        backwards = table.groupby("season")["week"].diff() < 0
+        first(backwards, "an earlier date has a later week. Correct it.", "week")
     if not marks:
         first(
-            season["recaptured"].cumsum() > released,
+            so_far(table["recaptured"] - table["marked"]) > 0,
             "more lampreys have been recaptured by now than were marked. Correct the counts.",
             "recaptured",
         )
     for week, column in marks.items():
         first(
-            season[column.name].cumsum()
-            > season["marked"].where(season["week"] == week, 0).cumsum(),
+            so_far(table[column.name] - table["marked"] * (table["week"] == week)) > 0,
             f"more lampreys have been recaptured by now with week {week}'s mark than were given "
             "it. Correct the counts.",
             column.name,
