@@ -57,6 +57,9 @@ Vary = Annotated[
         "A parameter and its range, in place of the file's. Can be repeated.",
     ),
 ]
+Variant = Annotated[
+    str | None, option("--variant", "NAME", "The scenario's variant to take.  [default: the first]")
+]
 Rules = Annotated[
     str | None,
     option(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ammocoete.scenarios.plan import Setup
+    from ammocoete.sim.model import StreamModel
+    from ammocoete.sim.result import Result
 
 _RUN_HEADINGS = {
     "stream": "Stream",
@@ -81,6 +83,7 @@ def run(
     ] = None,
     set_: o.Set = None,
     scenario: o.ScenarioFile = None,
+    variant: o.Variant = None,
     preferences: o.Preferences = None,
     tune: o.Tune = None,
     barriers: o.Barriers = None,
@@ -96,6 +99,9 @@ def run(
     export: o.Export = None,
     polygons: o.Polygons = False,
     figures: o.Figures = o.FigureFormat.png,
+    gif: Annotated[
+        bool, o.option("--gif", None, "Also animate the stream with the most segments.")
+    ] = False,
 ) -> None:
     """Map the habitat, run the larvae, and give WUA, PAU and HSI.
 
@@ -116,12 +122,10 @@ def run(
         with progress(
             "Running (the first run also compiles)", sum(s.parameters.years for s in found)
         ) as advance:
+            animated = max(found, key=lambda setup: len(setup.stream)) if gif else None
             for setup in found:
-                model = setup.model(plan.seed, threads)
-                while model.running:
-                    model.step()
-                    advance(1)
-                results.append(model.result)
+                target = folder / "animation.gif" if setup is animated else None
+                results.append(_simulate(setup.model(plan.seed, threads), advance, target))
         summary = pd.DataFrame([result.row for result in results])
         by_year = pd.concat([result.years for result in results], ignore_index=True)
         segments = _write_segments(
@@ -160,6 +164,7 @@ def habitat(
     substrate: o.Substrate = None,
     set_: o.Set = None,
     scenario: o.ScenarioFile = None,
+    variant: o.Variant = None,
     preferences: o.Preferences = None,
     tune: o.Tune = None,
     barriers: o.Barriers = None,
@@ -198,6 +203,22 @@ def habitat(
     _show(summary, headings, "Weighted usable area (m²)", notes, out)
 
 
+def _simulate(model: StreamModel, advance: Callable[[int], None], gif: Path | None) -> Result:
+    from ammocoete.viz.animation import Animation
+
+    animation = Animation(model) if gif else None
+    while True:
+        if animation:
+            animation.capture()
+        if not model.running:
+            break
+        model.step()
+        advance(1)
+    if animation and gif:
+        animation.save(gif)
+    return model.result
+
+
 def _prepare(flags: dict[str, Any]) -> tuple[Any, list[Setup], list[str]]:
     """The scenario that a command's options describe, each stream's setup, and notes."""
     from ammocoete.io.gis_export import FORMATS
@@ -216,9 +237,15 @@ def _prepare(flags: dict[str, Any]) -> tuple[Any, list[Setup], list[str]]:
         "max_length_m": flags["max_length"],
     }
     plan, notes = o.scenario_from(flags["streams"], flags["scenario"], reading, flags.get("seed"))
+    if (chosen := flags["variant"]) is not None:
+        if chosen not in plan.variants:
+            raise InputError(
+                f"--variant {chosen}: the scenario's variants are {listing(plan.variants) or 'none'}."
+            )
+        plan = replace(plan, variants={chosen: plan.variants[chosen]})
     if len(plan.variants) > 1 or plan.sweep:
         notes.append(
-            "Only the first variant was taken, with no sweep. `ammocoete compare` runs them all"
+            "One variant was taken, with no sweep. --variant picks another, and `ammocoete compare` runs all"
         )
     named = {
         name: flags[name]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from ammocoete.habitat.classes import SIZES
@@ -112,7 +113,9 @@ def hsi_by_variant(summary: pd.DataFrame, caption: str) -> Figure:
                 variant,
             )
         ax.set(xlabel=LABELS[measure], xlim=(0, None))
-    return _legend(figure, axes[0].get_legend_handles_labels()[0], variants)
+    return _legend(
+        figure, [Patch(color=colour) for colour in style.PALETTE[: len(variants)]], variants
+    )
 
 
 @style.styled

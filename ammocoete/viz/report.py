@@ -111,14 +111,12 @@ def comparison_report(
 def _baseline_map(comparison: Comparison) -> dict[str, Any] | None:
     """An ensemble keeps no segments, so its first run is done again for the map."""
     from ammocoete.io.gis_export import join_segments
-    from ammocoete.scenarios.runs import seed_of
 
     scenario = comparison.scenario
     case = next(scenario.cases())
     if comparison.failed:
         return None
-    drawn = enumerate(setups(scenario, case))
-    tables = [s.model(seed_of(scenario.seed, 1, place)).run().segments for place, s in drawn]
+    tables = [setup.model(scenario.seed).run().segments for setup in setups(scenario, case)]
     return hover_map(join_segments(tables), f"The first replicate of {case.variant}.")
 
 

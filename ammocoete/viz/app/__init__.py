@@ -1,0 +1,1 @@
+"""The teaching app. Only `page` and `server` need the `app` extra."""

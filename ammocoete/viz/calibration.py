@@ -1,0 +1,66 @@
+"""Observed against predicted."""
+
+from __future__ import annotations
+
+import math
+
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ammocoete.scenarios.observations import MEASURES
+from ammocoete.viz import style
+
+_MARKS = {
+    "start": ("before fitting", style.GREY, "x"),
+    "left_out": ("stream left out", style.ORANGE, "^"),
+    "individual": ("individual engine", style.VERMILION, "+"),
+}
+
+
+@style.styled
+def observed_against_predicted(predictions: pd.DataFrame, caption: str) -> Figure:
+    groups = predictions.groupby("measure", sort=False)
+    columns = min(groups.ngroups, 3) if groups.ngroups != 4 else 2
+    rows = math.ceil(groups.ngroups / columns)
+    caption = f"Bars are ±2 standard errors of the observation. The diagonal is perfect agreement. {caption}"
+    figure = style.new_figure(1 + (3.6 if columns == 1 else 7 / columns) * rows, caption=caption)
+    for i, (measure, own) in enumerate(groups, 1):
+        ax = figure.add_subplot(rows, columns, i)
+        error = 2 * own["se"].fillna(own["cv"] * own["value"])
+        ax.errorbar(
+            own["value"],
+            own["fitted"],
+            xerr=error,
+            fmt="o",
+            markersize=4,
+            linewidth=0.8,
+            label="fitted (cohort engine)",
+        )
+        for column, (label, colour, marker) in _MARKS.items():
+            if column in own:
+                ax.plot(
+                    own["value"],
+                    own[column],
+                    marker,
+                    color=colour,
+                    markersize=6,
+                    fillstyle="none",
+                    label=label,
+                    zorder=3,
+                )
+        top = max(ax.get_xlim()[1], ax.get_ylim()[1])
+        ax.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8)
+        ax.set(
+            xlim=(0, top),
+            ylim=(0, top),
+            title=MEASURES[measure],
+            xlabel="Observed",
+            ylabel="Predicted",
+            box_aspect=1,
+        )
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(MaxNLocator(3))
+            style.plain_numbers(axis)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure

@@ -1,0 +1,171 @@
+"""A stream with a sample of its larvae on it, for the app and for animations."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import PowerNorm, to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from ammocoete.habitat.classes import CLASSES
+from ammocoete.sim import chance
+from ammocoete.sim.model import StreamModel
+from ammocoete.viz import maps, streams, style
+
+# One scale for every year and stream, so that a change of colour is a change of density.
+_DENSITY = PowerNorm(0.5, 0, 20)
+_DOTS_FOR_A_HATCH = {"ribbon": 1500, "lines": 400}
+
+
+class Scene:
+    """What stays the same from year to year. An unbranched table is drawn as a ribbon of its bed,
+    with each larva in its own substrate. Anything else is drawn as lines."""
+
+    def __init__(self, model: StreamModel) -> None:
+        segments, network = model.habitat.segments, model.stream.network
+        self.bed_m2 = segments["bed_m2"].to_numpy()
+        self.is_ribbon = model.stream.lines is None and len(np.unique(network.downstream)) == len(
+            network
+        )
+        dots = _DOTS_FOR_A_HATCH["ribbon" if self.is_ribbon else "lines"]
+        self.larvae_a_dot = max(float(f"{model.result.row['hatch'] / dots:.1g}"), 1)
+        if self.is_ribbon:
+            self._lay_ribbon(segments, model.habitat.area_m2, network.order)
+        else:
+            self._lay_lines(segments)
+
+    def _lay_ribbon(self, segments: pd.DataFrame, area_m2: np.ndarray, order: np.ndarray) -> None:
+        self.order, self.length_km = order, segments["length_m"].to_numpy() / 1000
+        self.bottom_km = segments["distance_m"].to_numpy() / 1000 - self.length_km / 2
+        self.edges_km = np.append(self.bottom_km[order], self.length_km.sum())
+        self.percent = 100 * area_m2 / np.where(self.bed_m2 > 0, self.bed_m2, 1)[:, None]
+        self.finer = self.percent[:, ::-1].cumsum(axis=1)[:, ::-1] - self.percent
+        self.classes = [
+            name for name, held in zip(CLASSES, area_m2.sum(axis=0), strict=True) if held
+        ]
+
+    def _lay_lines(self, segments: pd.DataFrame) -> None:
+        drawing = maps.drawing_of(segments)
+        points = np.vstack(drawing.paths)
+        turn = np.eye(2)
+        if hasattr(segments, "crs"):  # turn the map so that the river's length runs across the page
+            east, north = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2][0]
+            turn = np.array([[east, -north], [north, east]])
+            mouth = drawing.lower_ends[(segments["downstream"] == "").to_numpy()][0]
+            turn *= -1 if (mouth @ turn)[0] > (points @ turn)[:, 0].mean() else 1
+        self.paths, self.row = [path @ turn for path in drawing.paths], drawing.row
+        self.points, self.lower_ends = points @ turn, drawing.lower_ends @ turn
+        owner = np.repeat(drawing.row, [len(path) for path in drawing.paths])
+        self.first_point = np.searchsorted(owner, np.arange(len(segments) + 1))
+        self.widths = 2 * maps.line_widths(segments)
+        commonest = maps.commonest_class(segments)
+        self.colours = to_rgba_array(
+            [style.SUBSTRATE_COLOURS.get(c, maps.NO_LARVAE) for c in commonest]
+        )
+        self.classes = [name for name in CLASSES if name in commonest]
+
+    def describe(self, colour_by: str, year: int) -> str:
+        who = "larvae of age 1 and over" if year else "hatchlings"
+        shade = "the bed's make-up" if self.is_ribbon else "each segment's commonest substrate"
+        shade = shade if colour_by == "substrate" else "larvae per m² of bed, and grey is none"
+        return f"Colour is {shade}. Each dot is about {self.larvae_a_dot:,.0f} {who}. The mouth is at the left."
+
+    def draw(self, ax: Axes, model: StreamModel, colour_by: str) -> None:
+        """Draw the model's present year, coloured by `substrate` or `density`."""
+        density = model._larvae_by_size.sum(axis=1) / np.where(self.bed_m2 > 0, self.bed_m2, np.inf)
+        shades = colormaps[style.SEQUENTIAL](_DENSITY(density))
+        shades[density == 0] = to_rgba_array(style.NO_HABITAT)
+        barriers = model.habitat.columns["passability"] < 1
+        segment, substrate, along, across = self._sample(model)
+        if self.is_ribbon:
+            if colour_by == "substrate":
+                colours = list(style.SUBSTRATE_COLOURS.values())[::-1]
+                streams.stack(ax, self.edges_km, self.percent[self.order, ::-1].T, colours)
+            else:
+                ax.pcolormesh(self.edges_km, [0, 100], shades[None, self.order])
+            ax.vlines(self.bottom_km[barriers], 0, 100, color=style.INK, linewidth=4)
+            ax.set(
+                xlim=(0, self.edges_km[-1]),
+                ylim=(0, 100),
+                xlabel="Distance from the mouth (km)",
+                ylabel="Share of the bed (%)",
+            )
+            x = self.bottom_km[segment] + along * self.length_km[segment]
+            y = self.finer[segment, substrate] + across * self.percent[segment, substrate]
+            if colour_by != "substrate":  # there are no bands of substrate to put the dots in
+                y = 100 * across
+                ax.set(ylabel="", yticks=[])
+        else:
+            colours = (self.colours if colour_by == "substrate" else shades)[self.row]
+            ax.add_collection(
+                LineCollection(
+                    self.paths, colors=colours, linewidths=self.widths[self.row], capstyle="round"
+                )
+            )
+            ax.plot(*self.lower_ends[model.stream.mouth], "<", color=style.INK, markersize=8)
+            ax.plot(
+                *self.lower_ends[barriers].T,
+                "X",
+                color=style.INK,
+                mec="white",
+                markersize=13,
+                zorder=5,
+            )
+            ax.set_aspect("equal", adjustable="datalim")
+            ax.set_axis_off()
+            x, y = self._on_lines(segment, along, across)
+        ax.plot(x, y, "o", markersize=2.6, color="white", mec=style.INK, mew=0.5)
+
+    def _sample(self, model: StreamModel) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Each dot's segment and class, and two fractions that place it. A larva keeps its dot."""
+        larvae = model.larvae
+        rows = np.flatnonzero(larvae._rows.age >= min(model.year, 1))
+        ids = larvae.unique_id[rows]
+        dots = np.floor(larvae.count[rows] / self.larvae_a_dot + chance.uniforms(1, ids)).astype(
+            int
+        )
+        rows, ids = rows.repeat(dots), ids.repeat(dots)
+        ids = ids * 4099 + np.arange(len(ids)) - (dots.cumsum() - dots).repeat(dots)
+        segment, substrate = np.divmod(larvae._rows.patch[rows], len(CLASSES))
+        return segment, substrate, chance.uniforms(2, ids), chance.uniforms(3, ids)
+
+    def _on_lines(self, segment: np.ndarray, along: np.ndarray, across: np.ndarray) -> np.ndarray:
+        first, last = self.first_point[segment], self.first_point[segment + 1] - 1
+        drawn = last > first
+        place = (first + along * (last - first))[drawn]
+        a, b = self.points[place.astype(int)], self.points[place.astype(int) + 1]
+        normal = (b - a)[:, ::-1] * (-1, 1) / np.maximum(np.hypot(*(b - a).T), 1e-12)[:, None]
+        # Dots stand along the banks, so that they do not hide the line's colour.
+        side = across[drawn, None] - 0.5
+        aside = (0.016 * np.sign(side) + 0.025 * side) * np.ptp(self.points[:, 0])
+        return (a + (place % 1)[:, None] * (b - a) + aside * normal).T
+
+    def add_key(self, figure: Figure, colour_by: str, box: Any) -> None:
+        """The key to the colours, in `box` (left, bottom, width and height, as shares of the figure)."""
+        left, bottom, width, height = box
+        if colour_by == "substrate":
+            keys = [
+                Patch(color=style.SUBSTRATE_COLOURS[c], label=c.replace("_", " "))
+                for c in self.classes
+            ]
+            figure.legend(
+                handles=keys,
+                loc="center left",
+                bbox_to_anchor=box,
+                borderaxespad=0,
+                labelspacing=0.2,
+                handlelength=1.2,
+            )
+        else:
+            bar = figure.add_axes((left + 0.1 * width, bottom, 0.15 * width, height))
+            scale = ScalarMappable(_DENSITY, style.SEQUENTIAL)
+            figure.colorbar(
+                scale, cax=bar, label="Larvae per m² of bed", extend="max", ticks=[0, 1, 5, 10, 20]
+            )
