@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ammocoete.io.examples import example
     from ammocoete.io.gis_export import write_gis
     from ammocoete.io.streams import read_streams
+    from ammocoete.scenarios.calibration import Calibration, calibrate
     from ammocoete.scenarios.comparison import Comparison, compare
     from ammocoete.scenarios.files import read_scenario
     from ammocoete.scenarios.global_sensitivity import sensitivity
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from ammocoete.sim.result import Result
 
 __all__ = [
+    "Calibration",
     "Comparison",
     "Habitat",
     "InputError",
@@ -37,6 +39,7 @@ __all__ = [
     "Stream",
     "StreamModel",
     "__version__",
+    "calibrate",
     "compare",
     "example",
     "map_habitat",
@@ -48,6 +51,8 @@ __all__ = [
 
 # Loaded on first use, so that `ammocoete --help` does not wait for NumPy, Numba and Mesa.
 _HOMES = {
+    "Calibration": "scenarios.calibration",
+    "calibrate": "scenarios.calibration",
     "Comparison": "scenarios.comparison",
     "Scenario": "scenarios.scenario",
     "compare": "scenarios.comparison",

@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperGroup
 
 from ammocoete._version import __version__
-from ammocoete.cli import adults, ensembles, run, starter, survey, validate
+from ammocoete.cli import adults, calibrate, ensembles, run, starter, survey, teach, validate
 from ammocoete.cli.terminal import say
 from ammocoete.errors import InputError, ModelWarning
 
@@ -76,8 +76,10 @@ for command in (
     run.habitat,
     ensembles.compare,
     ensembles.sensitivity,
+    calibrate.calibrate,
     starter.init,
     starter.parameters,
+    teach.app,
     validate.validate,
 ):
     app.command()(command)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from ammocoete.errors import InputError, nearest
 
@@ -54,6 +54,16 @@ class Settings(BaseModel):
             raise InputError(*(f"{source}: {f}" if source else f for f in dict.fromkeys(faults)))
         return record
 
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, values: Any) -> Any:
+        return cls.expanded(values) if isinstance(values, Mapping) else values
+
+    @classmethod
+    def expanded(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        """`values`, with those that a named set among them stands for."""
+        return dict(values)
+
     @classmethod
     def _optional(cls, name: str) -> bool:
         return name in cls.model_fields and cls.model_fields[name].default is None
@@ -73,7 +83,7 @@ class Settings(BaseModel):
     def changed(self, changes: Mapping[str, Any], source: str = "") -> Self:
         """A copy with `changes`, checked again."""
         given = {name: getattr(self, name) for name in self.model_fields_set}
-        return self.checked(given | dict(changes), source) if changes else self
+        return self.checked(given | self.expanded(changes), source) if changes else self
 
     @classmethod
     def described(cls) -> list[dict[str, str]]:

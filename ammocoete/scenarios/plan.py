@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ _TABLE_READERS: dict[str, Callable[[Path, Mapping[str, Stream]], dict[str, dict[
     "preferences": lambda path, streams: dict.fromkeys(streams, read_preferences(path)),
     "tune_to": read_means,
 }
+_RIVALS = {"hatch": "spawners", "spawners": "hatch"}
 
 
 class Setup(NamedTuple):
@@ -70,6 +72,27 @@ def setups(scenario: Scenario, case: Case | None = None, *more: Layer) -> list[S
             )
         found.append(Setup(stream, Parameters.checked(values[name], source), processes))
     return _narrowed(found, source)
+
+
+def with_values(scenario: Scenario, values: Layer) -> Scenario:
+    """The scenario with `values` in force for every stream of its baseline."""
+
+    def updated(layer: Layer, always: bool = False) -> dict[str, Any]:
+        """An inner layer needs a value only where it would otherwise override it."""
+        new = Parameters.expanded(layer)
+        _overlay(
+            new, {k: v for k, v in values.items() if always or new.keys() & {k, _RIVALS.get(k)}}
+        )
+        if "streams" in new:
+            new["streams"] = {name: updated(own) for name, own in new["streams"].items()}
+        return new
+
+    variants = dict(scenario.variants)
+    for baseline in list(variants)[:1]:
+        variants[baseline] = updated(variants[baseline])
+    return replace(
+        scenario, parameters=updated(scenario.parameters, always=True), variants=variants
+    )
 
 
 def check_ranges(ranges: Mapping[str, Any], scenario: Scenario, purpose: str) -> None:
@@ -125,11 +148,11 @@ def _from_tables(
 
 def _overlay(values: dict[str, Any], changes: Layer) -> None:
     """Barriers add to earlier ones. A hatch and a spawning run replace each other."""
-    for ours, rival in (("hatch", "spawners"), ("spawners", "hatch")):
+    for ours, rival in _RIVALS.items():
         if ours in changes and rival not in changes:
             values.pop(rival, None)
     earlier, added = values.get("barriers"), changes.get("barriers")
-    values.update(changes)
+    values.update(Parameters.expanded(changes))
     if isinstance(earlier, Mapping) and isinstance(added, Mapping):
         values["barriers"] = {str(k): v for k, v in (*earlier.items(), *added.items())}
 

@@ -27,9 +27,10 @@ YEARLY = ("abundance", "transformers")
 def seed_of(seed: int, replicate: int, place: int) -> int:
     """The seed of a replicate of the `place`th stream. Variants share it, so they can be paired.
 
-    It has at most 15 digits, which is all that a spreadsheet keeps.
+    The first replicate is what `ammocoete run` gives. The others have at most 15 digits, which is
+    all that a spreadsheet keeps.
     """
-    return chance.key(seed, replicate, place) >> 15
+    return seed if replicate == 1 else chance.key(seed, replicate, place) >> 15
 
 
 @cache

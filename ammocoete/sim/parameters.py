@@ -16,6 +16,12 @@ from ammocoete.records.settings import Listed, SegmentId, setting
 # The thesis sets Salem Creek's hatch, and scales the others by Heinrich's spawners per discharge.
 SALEM_HATCH, SALEM_DISCHARGE_M3S, SPAWNERS_PER_CFS = 100_000, 0.1078, 46
 
+# `big-garlic` is fitted to the October lengths of one year class (see validation/field.py).
+GROWTH = {
+    "thesis": {"hatch_length_mm": 20.0, "growth_intercept_mm": 74.0, "growth_slope": 0.55},
+    "big-garlic": {"hatch_length_mm": 13.0, "growth_intercept_mm": 29.23, "growth_slope": 0.8154},
+}
+
 # These fix the arrays or the bed, so they cannot change part way through a run.
 FIXED_FOR_A_RUN = (set(HabitatParameters.model_fields) - {"barriers"}) | {
     "engine",
@@ -115,6 +121,11 @@ class Parameters(HabitatParameters):
         (4.6,), "1/treatment", "Mortality from a treatment: one value, or one for each age from 0"
     )
 
+    growth: Literal["thesis", "big-garlic"] = setting(
+        "thesis",
+        "",
+        "Sets `hatch_length_mm` and the next two together: `thesis`, or the slower `big-garlic`",
+    )
     growth_intercept_mm: float = setting(
         74.0, "mm", "Next year's length is this plus a share of this year's", ge=0, le=1000
     )
@@ -192,6 +203,10 @@ class Parameters(HabitatParameters):
             except InputError as error:
                 raise ValueError(" ".join(error.faults)) from None
         return self
+
+    @classmethod
+    def expanded(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        return GROWTH.get(str(values.get("growth")), {}) | dict(values)
 
     def timeline(self) -> dict[int, Parameters]:
         """The parameters in force from year 0, and from each year in `from_year`."""

@@ -1,0 +1,239 @@
+"""`calibrate`: fit a scenario's parameters to field observations."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.errors import InputError, ModelWarning, listing, merge_notes, nearest
+from ammocoete.habitat.mapping import habitat_of
+from ammocoete.records.settings import Listed, Settings, setting
+from ammocoete.scenarios import fitting
+from ammocoete.scenarios.files import read_scenario
+from ammocoete.scenarios.observations import predict, read_observations, residuals
+from ammocoete.scenarios.plan import Setup, check_ranges, setups, with_values
+from ammocoete.scenarios.scenario import Scenario
+from ammocoete.sim.hatch import hatch_size
+from ammocoete.sim.parameters import Parameters
+
+_INSEPARABLE = 50  # a variance inflation of 50 is a multiple correlation of 0.99
+
+
+class Plan(Settings):
+    """A scenario's `[calibrate]` table."""
+
+    observations: Any = setting(None, "", "The table of observations")
+    fit: Annotated[tuple[str, ...], Listed] = setting(
+        (), "", "Parameters to fit, within a factor of ten"
+    )
+    ranges: dict[str, Annotated[tuple[float, float], Listed]] = setting(
+        {}, "", "Parameters to fit, with bounds"
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What `calibrate` found.
+
+    `estimates` has each parameter with its 95% interval. `predictions` has each observation beside
+    the `start`ing, `fitted`, `individual`-engine and `left_out` predictions, and `streams` sums up
+    their errors. `scenario` has the fitted values in it. `warnings` says what not to trust.
+    """
+
+    estimates: pd.DataFrame
+    predictions: pd.DataFrame
+    streams: pd.DataFrame
+    correlation: pd.DataFrame
+    scenario: Scenario
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def calibrate(
+    scenario: Scenario | str | PathLike[str],
+    observations: pd.DataFrame | str | PathLike[str] | None = None,
+    *,
+    fit: Sequence[str] = (),
+    ranges: Mapping[str, Any] | None = None,
+    checks: bool = True,
+    progress: Callable[[int], None] | None = None,
+) -> Calibration:
+    """Fit parameters, shared by all streams, to observations of the scenario's baseline.
+
+    `fit` and `ranges` name them, in place of the scenario's `[calibrate]`. `checks=False` skips the
+    individual engine and the leaving out of streams. `progress` is told of each model run.
+    """
+    if not isinstance(scenario, Scenario):
+        scenario = read_scenario(scenario)
+    chosen = {"fit": fit, "ranges": ranges or {}} if fit or ranges else {}
+    plan = Plan.checked({**scenario.calibrate, **chosen}, f"{scenario.label}, calibrate")
+    source = plan.observations if observations is None else observations
+    if source is None or not (plan.fit or plan.ranges):
+        raise InputError(
+            f"{scenario.label}: calibration needs observations, and parameters to fit. Name both."
+        )
+    base = setups(scenario)
+    table = read_observations(source, base)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ModelWarning)
+        problem = _Problem(scenario, table, _ranges(plan, scenario, base), progress)
+        found = problem.solve(checks)
+    for warning in found.warnings:
+        warnings.warn(warning, ModelWarning, stacklevel=2)
+    return found
+
+
+def _value(name: str, base: Sequence[Setup]) -> Any:
+    """A parameter's value in the scenario. An unset hatch is the streams' mean."""
+    if name == "hatch":
+        return float(np.mean([hatch_size(habitat_of(s, p), p, p.years, 0) for s, p, _ in base]))
+    return getattr(base[0].parameters, name)
+
+
+def _ranges(
+    plan: Plan, scenario: Scenario, base: Sequence[Setup]
+) -> dict[str, tuple[float, float, float]]:
+    """Each parameter's starting value and bounds."""
+    names, fields = list(dict.fromkeys([*plan.fit, *plan.ranges])), Parameters.model_fields
+    if unknown := [name for name in names if name not in fields]:
+        raise InputError(
+            *(
+                f"calibrate: unknown parameter {name!r}.{nearest(name, fields, 0)}"
+                for name in unknown
+            )
+        )
+    found = {}
+    for name in names:
+        value = _value(name, base)
+        if name in plan.ranges:
+            low, high = plan.ranges[name]
+        elif isinstance(value, float) and value > 0:
+            ceiling = [b.le if hasattr(b, "le") else np.inf for b in fields[name].metadata]
+            low, high = value / 10, min([value * 10, *ceiling])
+        else:
+            raise InputError(
+                f"calibrate: {name} has no value above 0 to start from. Give its range."
+            )
+        inside = isinstance(value, float) and low < value < high
+        found[name] = value if inside else (low + high) / 2, low, high
+    check_ranges({name: bounds[1:] for name, bounds in found.items()}, scenario, "calibrate")
+    return found
+
+
+class _Problem:
+    def __init__(
+        self,
+        scenario: Scenario,
+        table: pd.DataFrame,
+        ranges: dict[str, tuple[float, float, float]],
+        progress: Callable[[int], None] | None,
+    ) -> None:
+        self.scenario, self.table, self.names = scenario, table, list(ranges)
+        self.start, self.low, self.high = np.array(list(ranges.values())).T
+        self.advance = progress or (lambda _: None)
+        self.rows = table.groupby("stream", sort=False).indices
+        self.records = {
+            name: table.iloc[rows].to_dict("records") for name, rows in self.rows.items()
+        }
+
+    def setups(self, x: np.ndarray, engine: str) -> list[Setup]:
+        # One draw of a random hatch is no basis for a fit, so its mean is used.
+        values = dict(zip(self.names, x.tolist(), strict=True)) | {"engine": engine, "hatch_cv": 0}
+        return [s for s in setups(self.scenario, None, values) if s.stream.name in self.rows]
+
+    def predicted(
+        self, x: np.ndarray, engine: str = "cohort", without: str | None = None
+    ) -> np.ndarray:
+        found = np.full(len(self.table), np.nan)
+        for setup in self.setups(x, engine):
+            if (name := setup.stream.name) != without:
+                found[self.rows[name]] = predict(setup, self.records[name], self.scenario.seed)
+                self.advance(1)
+        return found
+
+    def residuals(self, without: str | None = None) -> fitting.Residuals:
+        kept = (self.table["stream"] != without).to_numpy()
+        return lambda x: residuals(self.table, self.predicted(x, without=without))[kept]
+
+    def solve(self, checks: bool) -> Calibration:
+        best = fitting.fit(self.residuals(), self.start, self.low, self.high)
+        spread = fitting.uncertainty(self.residuals(), best, self.low, self.high)
+        columns = {"start": self.predicted(self.start), "fitted": self.predicted(best)}
+        if checks:
+            columns["individual"] = self.predicted(best, "individual")
+        if checks and len(self.rows) > 1:
+            columns["left_out"] = np.empty(len(self.table))
+            for name, rows in self.rows.items():
+                refit = fitting.fit(self.residuals(name), self.start, self.low, self.high)
+                columns["left_out"][rows] = self.predicted(refit)[rows]
+        errors = pd.DataFrame(
+            {name: residuals(self.table, values) for name, values in columns.items()}
+        )
+        by_stream = errors.pow(2).groupby(self.table["stream"].to_numpy(), sort=False)
+        streams = (by_stream.mean() ** 0.5).add_suffix("_error").rename_axis("stream")
+        streams.insert(0, "observations", by_stream.size())
+
+        estimates = {
+            "parameter": self.names,
+            "estimate": best,
+            "se": spread.se,
+            "lower": np.maximum(best - spread.margin, self.low),
+            "upper": np.minimum(best + spread.margin, self.high),
+            "start": self.start,
+            "low": self.low,
+            "high": self.high,
+        }
+        notes = (note for s, p, _ in self.setups(best, "cohort") for note in habitat_of(s, p).notes)
+        return Calibration(
+            pd.DataFrame(estimates),
+            self.table.assign(**columns, residual=errors["fitted"].to_numpy()),
+            streams.reset_index(),
+            pd.DataFrame(spread.correlation, self.names, self.names),
+            replace(
+                with_values(self.scenario, dict(zip(self.names, best.tolist(), strict=True))),
+                calibrate={},
+            ),
+            (*self._doubts(best, spread), *_engine_gap(errors, self.table.index)),
+            (*self.table.attrs.get("notes", ()), *merge_notes(notes)),
+        )
+
+    def _doubts(self, best: np.ndarray, spread: fitting.Uncertainty) -> list[str]:
+        found, span = [], self.high - self.low
+        partners = np.abs(spread.correlation - np.eye(len(best))).argmax(axis=1)
+        for i, name in enumerate(self.names):
+            if spread.inflation[i] > _INSEPARABLE:
+                a, b = sorted((i, partners[i]))
+                found.append(
+                    f"The data cannot tell {self.names[a]} and {self.names[b]} apart (correlation "
+                    f"{spread.correlation[a, b]:.3f}). Fix one, or add another kind of observation"
+                )
+            elif spread.margin[i] > span[i]:
+                found.append(
+                    f"The data say almost nothing about {name}: its interval is its whole range"
+                )
+            elif min(best[i] - self.low[i], self.high[i] - best[i]) < 1e-4 * span[i]:
+                found.append(f"{name} ended at a bound of its range, so its interval means little")
+        if spread.misfit > 1:
+            found.append(
+                f"The model misses the observations by {np.sqrt(spread.misfit):.1f} times their errors. "
+                "The intervals were widened to match, but the model may be wrong for these data"
+            )
+        if len(self.table) <= len(best):
+            found.append(
+                "There are no more observations than parameters, so a close fit proves nothing"
+            )
+        return list(dict.fromkeys(found))
+
+
+def _engine_gap(errors: pd.DataFrame, rows: pd.Index) -> list[str]:
+    if "individual" not in errors:
+        return []
+    apart = rows[(errors["individual"] - errors["fitted"]).abs().to_numpy() > 1]
+    text = f"The individual engine is over one standard error from the fit at row {listing(apart)}"
+    return [text] if len(apart) else []
