@@ -33,7 +33,7 @@ class Correction(StrEnum):
 
 def _file(holds: str) -> Any:
     text = f"{holds} Without a file, a made-up example."
-    return typer.Argument(metavar="[FILE]", show_default=False, help=text)
+    return typer.Argument(metavar="FILE", show_default=False, help=text)
 
 
 @app.command("run-size")

@@ -230,4 +230,4 @@ def test_subsets_correlate_complete_years(estimates):
     assert subsets.loc["5.005 5.022", ["years", "r", "p"]].tolist() == pytest.approx(
         [11, *expected]
     )
-    assert "it has 9 complete years" in adult_index_subsets(estimates).at[0, "note"]
+    assert "and it has 9" in adult_index_subsets(estimates).at[0, "note"]

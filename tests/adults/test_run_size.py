@@ -151,5 +151,7 @@ def test_schaefer_needs_each_mark(daily, weekly):
         adult_run_size(daily, "schaefer")
     with pytest.raises(InputError, match=r"row 0, column recaptured_2: .* week 2's mark"):
         adult_run_size(weekly.assign(recaptured_2=[1, 3, 5]), "schaefer")
+    with pytest.raises(InputError, match=r"row 1, column marked: .* no column recaptured_2"):
+        adult_run_size(weekly.rename(columns={"recaptured_2": "second mark"}))
     with pytest.raises(InputError, match="each give recaptured_1"):
         adult_run_size(weekly.assign(**{"Recaptured week 1": 0}), "schaefer")

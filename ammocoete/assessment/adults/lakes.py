@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import re
-
 from ammocoete.errors import nearest
 from ammocoete.records.conform import as_text
+from ammocoete.records.numbers import read_number
 
 LAKES = {1: "Superior", 2: "Michigan", 3: "Huron", 4: "Erie", 5: "Ontario"}
 
@@ -49,12 +48,17 @@ def lake_name(lake: int) -> str:
     return f"Lake {LAKES[int(lake)]}"
 
 
+def _decimal(text: str) -> float:
+    """A number whose point or comma can only be a decimal mark, or 0 if `text` is no number."""
+    return read_number(text.replace(",", "."), ".") or 0.0
+
+
 def read_lake(cell: object) -> int | str:
     """A lake's number, from its number or its name, or why this is neither."""
     text = as_text(cell)
     key = text.casefold().removeprefix("lake ").strip()
-    if re.fullmatch(r"[1-5]([.,]0+)?", key):
-        return int(key[0])
+    if (number := _decimal(key)) in LAKES:
+        return int(number)
     return _NUMBERS.get(key) or (
         f"{text!r} is not a lake.{nearest(key, LAKES.values(), 0.6)} Write 1 to 5, or "
         f"{', '.join(LAKES.values())}."
@@ -62,12 +66,11 @@ def read_lake(cell: object) -> int | str:
 
 
 def read_code(cell: object) -> float | str:
-    """A stream's code, or why this is not one. Its point is never a thousands separator."""
+    """A stream's code, or why this is not one."""
     text = as_text(cell)
-    if re.fullmatch(r"[1-5][.,][0-9]+", text):
-        thousandths = float(text.replace(",", ".")) * 1000
-        if abs(thousandths - round(thousandths)) < 1e-3 and round(thousandths) % 1000:
-            return round(thousandths) / 1000
+    number = _decimal(text)
+    if 1 < number < 6 and abs(number - (code := round(number, 3))) < 1e-6 and code % 1:
+        return code
     return (
         f"{text!r} is not a stream code. Write lake + stream/1000, such as 3.010 for stream 10 "
         "of Lake Huron."

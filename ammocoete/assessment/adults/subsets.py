@@ -34,10 +34,8 @@ def adult_index_subsets(streams: pd.DataFrame) -> pd.DataFrame:
         years, count = runs.shape
         sizes = [size for size in SIZES if size < count]
         if years < FEWEST_YEARS or not sizes:
-            note = (
-                f"left out: it has {years} complete years of {count} streams, and needs "
-                f"{FEWEST_YEARS} years of 3"
-            )
+            reason = f"ten years need every stream's estimate, and it has {years}"
+            note = f"left out: {reason if sizes else 'it has under three index streams'}"
             found.append((lake, None, "", years, np.nan, np.nan, note))
             continue
         if sum(comb(count, size) for size in sizes) > MOST_SUBSETS:

@@ -173,6 +173,16 @@ def _check_counts(table: pd.DataFrame, marks: dict[int, Column], faults: Faults)
             "more lampreys have been recaptured by now than were marked. Correct the counts.",
             "recaptured",
         )
+    else:
+        # A column under some other header would lose its recaptures, and inflate the run.
+        untracked = (table["marked"] > 0) & ~table["week"].isin(marks)
+        for week, rows in table[untracked].groupby("week"):
+            faults.add_rows(
+                f"lampreys were marked in week {week}, but there is no column recaptured_{week}. "
+                "Add it, blank if none came back.",
+                rows[ROW],
+                "marked",
+            )
     for week, column in marks.items():
         first(
             so_far(table[column.name] - table["marked"] * (table["week"] == week)) > 0,
