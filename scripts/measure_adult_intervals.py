@@ -54,7 +54,7 @@ def score_index(rng: np.random.Generator, years: int, gaps: int, log_sd: float) 
     """
     shape = (2 * years, len(SUPERIOR_RUNS))
     departures = rng.normal(0, 0.4, (shape[0], 1)) + rng.normal(0, log_sd, shape)
-    true = SUPERIOR_RUNS * np.exp(departures)
+    true = np.exp(departures) * SUPERIOR_RUNS
     cv_pct = np.exp(rng.normal(3, 0.6, shape))
     error = np.sqrt(np.log1p((cv_pct / 100) ** 2))
     estimate = true * rng.lognormal(-(error**2) / 2, error)
