@@ -14,6 +14,7 @@ from scipy.special import expit
 from ammocoete import assessment as a
 from ammocoete.assessment.larvae.bootstrap import GROWTH_CV, RATIO_CV
 from ammocoete.assessment.larvae.columns import HABITATS, REACHES
+from ammocoete.assessment.larvae.density import SHARE_BELOW
 from ammocoete.assessment.larvae.metamorphosis import MIDPOINT_SD_MM
 
 TIMES = int(os.environ.get("AMMOCOETE_REPLICATES", "1"))
@@ -104,13 +105,14 @@ def patchy_streams(rng, streams, sites, modelled, rates_vary):
 @pytest.mark.parametrize(
     ("sites", "modelled", "by_site", "rates_vary", "least"),
     [
-        (6, False, False, False, 0.88),
-        (6, False, True, False, 0.85),
+        (6, False, False, False, 0.85),
+        (6, False, True, False, 0.83),
         (3, False, False, False, 0.78),
-        (6, True, False, True, 0.88),
+        (6, True, False, True, 0.91),
     ],
 )
 def test_estr(sites, modelled, by_site, rates_vary, least):
+    """The thesis's percentile interval falls short of 95%. `least` is what the docs state."""
     rng = np.random.default_rng(3)
     survey, truths = patchy_streams(rng, 120 * TIMES, sites, modelled, rates_vary)
     found = a.estr(
@@ -175,3 +177,19 @@ def test_profile(patchy):
         print(f", at {found['corrected'].mean() / truth:.0%} of the truth", end="")
         assert found["larvae"].mean() < 0.8 * truth
         assert found["corrected"].mean() == pytest.approx(truth, rel=0.15)
+
+
+def test_profile_by_the_reduced_model():
+    rng, rows = np.random.default_rng(5), []
+    for seed in range(15 * TIMES):
+        (branches, transects, sites), _ = profile_survey(rng, patchy=False)
+        fast = sites["habitat"].isin(["run", "glide"])
+        present = np.where(fast, 0.6, 0.9)
+        level = 4 + 3 * fast * 2.4 * sites["reach"].map(SHARE_BELOW)
+        sites["density_m2"] = (rng.random(32) < present) * 4 / rng.normal(level, 0.6) ** 2
+        found = a.estimate_profile(
+            branches, transects, sites, model="reduced", draws=200, seed=seed
+        )
+        rows.append(found.streams)
+    found, truth = pd.concat(rows), 4000 * 6 * 0.6 * (present * 4 / level**2).mean()
+    covers("profile, reduced", found["lower"], truth, found["upper"], 0.93)

@@ -149,6 +149,25 @@ def test_streams_without_an_estimate_get_a_note_and_stop_no_other():
     assert by_site["larvae"].isna().tolist() == [True, False, True, False]
 
 
+def test_catchability_far_beyond_its_trials_is_flagged_and_then_refused():
+    def at(conductivity, depth):
+        survey = small()
+        survey["streams"]["conductivity_us"], survey["plots"]["depth_m"] = conductivity, depth
+        return estr(**survey, catchability=MODEL, draws=0).streams.iloc[0]
+
+    assert at(300, 0.3)["note"] == ""
+    assert "extrapolated beyond its trials (conductivity_us 49 to 550)" in at(700, 0.3)["note"]
+    assert np.isnan(at(1500, 1)["larvae"]) and "under 1%" in at(1500, 1)["note"]
+
+
+def test_a_model_with_no_root_in_one_stream_stops_no_other():
+    steep = CatchabilityModel(MODEL.coefficients * [1, 1, 1, 1, 1, 10, 1], MODEL.covariance, {})
+    survey = joined(small("hard"), small("soft"))
+    survey["streams"]["conductivity_us"], survey["plots"]["depth_m"] = [500, 50], 0.2
+    found = estr(**survey, catchability=steep, draws=0).streams
+    assert found["larvae"].isna().tolist() == [True, False]
+
+
 def test_larvae_caught_after_the_season_do_not_shrink():
     def on(date):
         survey = small()
@@ -163,7 +182,7 @@ def test_larvae_caught_after_the_season_do_not_shrink():
 def test_impossible_records_are_all_named_by_row():
     survey = small()
     survey["streams"]["region"] = "Lake Erie South"
-    survey["transects"].loc[2, "stream"] = "a"
+    survey["transects"].loc[2, "stream"] = "Z"
     survey["plots"].loc[0, "date"] = "2023-10-01"
     survey["plots"].loc[2, "plot"] = 1
     survey["larvae"].loc[1, "plot"] = 9

@@ -174,6 +174,12 @@ def test_no_whole_split_beats_the_allocation():
     assert allocate_effort(table, 13)["sites"].tolist() == list(best)
 
 
+def test_a_respelled_stream_and_a_row_of_totals_are_refused():
+    table = pd.DataFrame({"stream": ["Salem", "salem.", "Total"], "habitat": "run", "share": 1})
+    with pytest.raises(InputError, match=r"(?s)row 2: .* totals.*row 1, column stream"):
+        allocate_effort(table)
+
+
 def test_allocation_never_mixes_published_and_own_values():
     table = pd.DataFrame({"habitat": ["run", "flat", "riffle"], "share": 1, "sd": [1, None, 1]})
     with pytest.raises(InputError, match=r"(?s)row 1, column sd.*row 2, column cost"):

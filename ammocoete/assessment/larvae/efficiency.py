@@ -97,8 +97,8 @@ def catchability(
 
     `density_m2` is the plot's true density of larvae of all lengths.
 
-    >>> round(float(catchability(100, 5, 0.3, 200)), 2)
-    0.69
+    >>> round(float(catchability(100, 5, 0.3, 200)), 3)
+    0.695
     """
     values = _positive(
         length_mm=length_mm, density_m2=density_m2, depth_m=depth_m, conductivity_us=conductivity_us
@@ -146,8 +146,9 @@ def fit_catchability(
     poor catches and so understates catchability) or `abundance` (the larvae in each row).
     """
     choice("weights", weights, WEIGHTS)
+    exclude = [exclude] if isinstance(exclude, str) else [str(plot) for plot in exclude]
     table = trial_outcomes(trials, exclude)
-    notes = [f"Left out of the fit: plot {listing(exclude)}."] if len(exclude) else []
+    notes = [f"Left out of the fit: plot {listing(exclude)}."] if exclude else []
     caught, recaptured = table["electrofished"], table["recaptured"]
     usable = recaptured > 0 if weights == "thesis" else table["abundance"] > 0
     if not usable.all():
@@ -191,8 +192,7 @@ def trial_outcomes(trials: pd.DataFrame, exclude: Sequence[str] = ()) -> pd.Data
             table.index[table[name].groupby(numbers).transform("nunique") > 1],
             name,
         )
-    left_out = [exclude] if isinstance(exclude, str) else [str(plot) for plot in exclude]
-    for plot in left_out:
+    for plot in exclude:
         if (times := len(set(numbers[table["plot"] == plot]))) != 1:
             cure = "Give each its own name." if times else "Check its name."
             faults.add(f"plot {plot} is to be left out, but {times} plots have that name. {cure}")
@@ -206,7 +206,7 @@ def trial_outcomes(trials: pd.DataFrame, exclude: Sequence[str] = ()) -> pd.Data
         caught_share=marks / abundance,
         density_m2=abundance.groupby(numbers).transform("sum") / table["area_m2"],
     )
-    return table[~table["plot"].isin(left_out)]
+    return table[~table["plot"].isin(exclude)]
 
 
 def _fit(

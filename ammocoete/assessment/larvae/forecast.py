@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +31,7 @@ FIXED_CATCHABILITY = 0.48  # equation A.2
 TYPE2_RATIO = 0.275  # equation A.4
 MAX_STREAM_DRAWS = 20_000_000
 
+_LEAST_CATCHABILITY = 0.01  # below this, a catch says next to nothing of a plot
 _PROTOCOL_SITES = 6
 _NONE_SEEN_95 = 3.689  # the Poisson mean at which a catch of none has a chance of 2.5%
 _TOTALS = ("larvae", "transformers")
@@ -87,7 +89,7 @@ def estr(
         choice("hold", name, INPUTS)
     check_draws(draws, seed)
     if not isinstance(catchability, CatchabilityModel):
-        catchability = within("catchability", catchability, 0.01, 1)
+        catchability = within("catchability", catchability, _LEAST_CATCHABILITY, 1)
     given = dict(zip(ESTR, (streams, transects, plots, larvae), strict=True))
     tables = checked_together(
         given | {"ratios": ratios, "growth": growth, "curves": curves}, ESTR | ESTR_SAMPLES
@@ -102,7 +104,7 @@ def estr(
         densities = _plot_densities(stream, catchability)
         plot_rows += _plot_rows(stream, densities)
         row = _description(stream, densities)
-        if lack := _lack(stream, method):
+        if lack := _lack(stream, method, densities):
             row["note"] = f"No estimate: {lack}."
         else:
             totals = bootstrap(stream, method, draws, held)
@@ -181,12 +183,12 @@ def _plot_densities(stream: SurveyedStream, model: float | CatchabilityModel) ->
     records = stream.records
     if not isinstance(model, CatchabilityModel):
         return np.diff(records.first_larva) / (model * records.area_m2)
-    return np.array(
-        [
-            plot_density(records.lengths_in(i), area, depth, stream.conductivity_us, model)
-            for i, (area, depth) in enumerate(zip(records.area_m2, records.depth_m, strict=True))
-        ]
-    )
+    densities = np.full(len(stream.plots), np.nan)
+    with suppress(InputError):  # the model has no root in this water: `_lack` says so
+        for i, (area, depth) in enumerate(zip(records.area_m2, records.depth_m, strict=True)):
+            lengths = records.lengths_in(i)
+            densities[i] = plot_density(lengths, area, depth, stream.conductivity_us, model)
+    return densities
 
 
 def _plot_rows(stream: SurveyedStream, densities: np.ndarray) -> list[tuple[Any, ...]]:
@@ -212,12 +214,19 @@ def _description(stream: SurveyedStream, densities: np.ndarray) -> dict[str, Any
     }
 
 
-def _lack(stream: SurveyedStream, method: Method) -> str:
+def _lack(stream: SurveyedStream, method: Method, densities: np.ndarray) -> str:
     """Why a stream can have no estimate, or nothing if it can."""
     if not stream.plots or not len(stream.type3_m):
         return f"it has no {'transects' if stream.plots else 'plots'}"
     if method.by_site and (missing := gaps(stream)):
         return f"{' and '.join(missing)}, so it can only be pooled"
+    caught = np.diff(stream.records.first_larva)
+    telling = caught >= _LEAST_CATCHABILITY * densities * stream.records.area_m2
+    if isinstance(method.catchability, CatchabilityModel) and not telling.all():
+        return (
+            f"modelled catchability is under {_LEAST_CATCHABILITY:.0%} in a plot. Check the "
+            "conductivity and depths, or use a fixed catchability"
+        )
     return ""
 
 
@@ -303,6 +312,6 @@ def _assumptions(
             "of ratios, growth and curves can replace these."
         )
     if "site" not in held:
-        yield "In simulated surveys of six sites, these 95% intervals held the truth 9 times in 10."
+        yield "In simulated six-site surveys, these 95% intervals held the truth 83 to 95% of the time."
     if 0 < len(held) < len(INPUTS):
         yield f"The intervals leave out: {', '.join(name for name in INPUTS if name in held)}."

@@ -87,7 +87,7 @@ def estimate_profile(
     choice("model", model, MODELS)
     check_draws(draws, seed)
     if (transects is None) == (profiles is None):
-        raise InputError("Give either transects or profiles, and not both.")
+        raise InputError("Give a table of transects, or else one of profiles, but not both.")
     if box_cox and transects is None:
         raise InputError("Box-Cox powers are fitted to transects. Give some, or leave that out.")
     given = {"branches": branches, "transects": transects, "profiles": profiles, "sites": sites}
@@ -169,14 +169,17 @@ def _density(
     placed = sites["stream"].isin(list(areas_ha))
     if not placed.all():
         names = listing(sites["stream"][~placed].unique())
-        notes.append(f"The sites of {names} were left out of the fit: the area is not known.")
+        notes.append(f"The sites of {names} were left out of the fit: a branch has no profile.")
     sites = sites[placed].copy()
     sites["below_ha"] = [
         SHARE_BELOW[reach] * areas_ha[stream]
         for stream, reach in zip(sites["stream"], sites["reach"], strict=True)
     ]
     sites["petersen"] = "method" in sites and sites["method"].isin(["petersen", "chapman"])
-    model = fit_density(kind, sites)
+    try:
+        model = fit_density(kind, sites)
+    except InputError as error:
+        raise InputError(*notes, *error.faults) from None
     drawn = model.draw(draws, rng)
     ratios = density_ratios(model, sites, drawn, rng)
     if 0 < ratios[0] < np.inf:
