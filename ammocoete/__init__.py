@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ammocoete.scenarios.files import read_scenario
     from ammocoete.scenarios.global_sensitivity import sensitivity
     from ammocoete.scenarios.scenario import Scenario
+    from ammocoete.scenarios.survey_trials import SurveyTrial, simulate_survey
     from ammocoete.sim.model import StreamModel
     from ammocoete.sim.parameters import Parameters
     from ammocoete.sim.result import Result
@@ -38,6 +39,7 @@ __all__ = [
     "Scenario",
     "Stream",
     "StreamModel",
+    "SurveyTrial",
     "__version__",
     "calibrate",
     "compare",
@@ -46,11 +48,14 @@ __all__ = [
     "read_scenario",
     "read_streams",
     "sensitivity",
+    "simulate_survey",
     "write_gis",
 ]
 
 # Loaded on first use, so that `ammocoete --help` does not wait for NumPy, Numba and Mesa.
 _HOMES = {
+    "SurveyTrial": "scenarios.survey_trials",
+    "simulate_survey": "scenarios.survey_trials",
     "Calibration": "scenarios.calibration",
     "calibrate": "scenarios.calibration",
     "Comparison": "scenarios.comparison",

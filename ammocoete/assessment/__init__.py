@@ -1,5 +1,18 @@
 """The field's estimators, for larvae and for adults."""
 
+from ammocoete.assessment.adults import (
+    AdultIndex,
+    LakewideAbundance,
+    SpawnerPrediction,
+    adult_index,
+    adult_index_coverage,
+    adult_index_subsets,
+    adult_run_size,
+    adult_status,
+    adult_targets,
+    lakewide_abundance,
+    predict_spawners,
+)
 from ammocoete.assessment.larvae import (
     CatchabilityModel,
     EstrResult,
@@ -15,9 +28,18 @@ from ammocoete.assessment.larvae import (
 )
 
 __all__ = [
+    "AdultIndex",
     "CatchabilityModel",
     "EstrResult",
+    "LakewideAbundance",
     "ProfileResult",
+    "SpawnerPrediction",
+    "adult_index",
+    "adult_index_coverage",
+    "adult_index_subsets",
+    "adult_run_size",
+    "adult_status",
+    "adult_targets",
     "allocate_effort",
     "catchability",
     "estimate_profile",
@@ -25,5 +47,7 @@ __all__ = [
     "estimate_removal",
     "estr",
     "fit_catchability",
+    "lakewide_abundance",
     "plot_density",
+    "predict_spawners",
 ]

@@ -53,7 +53,7 @@ def run(
         str | None,
         o.option(
             "--spawners",
-            "N|FILE|regression",
+            "N|FILE|regression:LAKE",
             "Set the hatch from a spawning run, a table of runs, or drainage area.",
         ),
     ] = None,
@@ -222,7 +222,7 @@ def _simulate(model: StreamModel, advance: Callable[[int], None], gif: Path | No
 def _prepare(flags: dict[str, Any]) -> tuple[Any, list[Setup], list[str]]:
     """The scenario that a command's options describe, each stream's setup, and notes."""
     from ammocoete.io.gis_export import FORMATS
-    from ammocoete.scenarios.plan import setups
+    from ammocoete.scenarios.plan import setups, table_notes
     from ammocoete.sim.parameters import Parameters
 
     if unknown := [name for name in flags["export"] or [] if name not in FORMATS]:
@@ -258,7 +258,7 @@ def _prepare(flags: dict[str, Any]) -> tuple[Any, list[Setup], list[str]]:
         raise InputError(
             "These streams have no lines to export. Give a river layer, or --centre-line."
         )
-    return plan, found, notes
+    return plan, found, notes + merge_notes(table_notes(plan))
 
 
 def _write_segments(

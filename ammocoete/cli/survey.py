@@ -9,6 +9,7 @@ import typer
 
 from ammocoete.cli.options import FigureFormat, Figures, option
 from ammocoete.cli.survey_report import Report, reporting
+from ammocoete.cli.survey_simulate import simulate
 from ammocoete.cli.terminal import Out, progress, rounded, say
 from ammocoete.errors import InputError
 
@@ -300,6 +301,9 @@ def estr(
             report.write("estr_sources", result.sources)
             report.draw("estr_sources", sources_figure, result.sources, table)
         _show_ranking(report, table, budget)
+
+
+app.command()(simulate)
 
 
 def _fixed_catchability(text: str | None, fitting: bool) -> float | None:

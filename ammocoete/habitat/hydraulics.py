@@ -24,6 +24,17 @@ def runoff_discharge_m3s(drainage_km2: np.ndarray, runoff_mm: np.ndarray | float
     return drainage_km2 * 1e6 * runoff_mm / 1000 / SECONDS_A_YEAR
 
 
+def likely_drainage_km2(stream: Stream) -> np.ndarray:
+    """Drainage areas. A missing one is judged from discharge, or else from the length upstream."""
+    p, drainage = HabitatParameters(), stream.column("drainage_km2")
+    for estimate in (
+        stream.column("discharge_m3s") / runoff_discharge_m3s(np.ones(1), p.runoff_mm),
+        stream.columns[UPSTREAM_KM] * p.drainage_km2_per_km,
+    ):
+        drainage = np.where(np.isnan(drainage), estimate, drainage)
+    return drainage
+
+
 def complete_hydraulics(
     stream: Stream, p: HabitatParameters
 ) -> tuple[dict[str, np.ndarray], list[Note]]:

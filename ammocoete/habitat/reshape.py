@@ -7,10 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ammocoete.habitat.channel import check_size
-from ammocoete.habitat.hydraulics import runoff_discharge_m3s
+from ammocoete.habitat.hydraulics import likely_drainage_km2
 from ammocoete.habitat.network import Network
-from ammocoete.habitat.parameters import HabitatParameters
-from ammocoete.habitat.stream import COUNT_FROM_MOUTH, UPSTREAM_KM, Stream
+from ammocoete.habitat.stream import COUNT_FROM_MOUTH, Stream
 
 
 def above(stream: Stream, outlet: int) -> Stream:
@@ -22,17 +21,8 @@ def above(stream: Stream, outlet: int) -> Stream:
 
 
 def without_headwaters(stream: Stream, min_drainage_km2: float) -> Stream | None:
-    """The stream less the segments that drain under `min_drainage_km2`, or None if that is all.
-
-    A missing drainage area is judged from discharge, or else from the length upstream.
-    """
-    p = HabitatParameters()
-    drainage = stream.column("drainage_km2")
-    for estimate in (
-        stream.column("discharge_m3s") / runoff_discharge_m3s(np.ones(1), p.runoff_mm),
-        stream.columns[UPSTREAM_KM] * p.drainage_km2_per_km,
-    ):
-        drainage = np.where(np.isnan(drainage), estimate, drainage)
+    """The stream less the segments that drain under `min_drainage_km2`, or None if that is all."""
+    drainage = likely_drainage_km2(stream)
     keep = np.flatnonzero(stream.network.sum_from_above(drainage >= min_drainage_km2))
     return stream.take(keep) if len(keep) else None
 

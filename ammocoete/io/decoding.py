@@ -47,7 +47,7 @@ def check_unpacked_size(archive: zipfile.ZipFile, name: object, limit: int) -> N
 def decode(data: bytes, name: object) -> tuple[str, str]:
     """The text, and a note if its encoding had to be assumed."""
     encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200]:
+    if encoding is None and data[:200].count(0) > len(data[:200]) / 4:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     for codec in [encoding] if encoding else ["utf-8", "cp1252"]:
         try:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ammocoete.errors import Faults, InputError, listing, nearest
+from ammocoete.errors import Faults, InputError, Note, listing, nearest
 from ammocoete.habitat.classes import CLASSES, STAGES
 from ammocoete.habitat.stream import Stream
 from ammocoete.io.tables import read_table
@@ -37,7 +37,14 @@ _MEAN_COLUMNS = (
 )
 
 
-def read_preferences(path: Path) -> dict[str, Any]:
+class Reading(NamedTuple):
+    """Parameters by stream, and what their user should know of them."""
+
+    values: dict[str, dict[str, Any]]
+    notes: Sequence[Note] = ()
+
+
+def read_preferences(path: Path, streams: Mapping[str, Stream]) -> Reading:
     """Stages across, and down the side either the eleven classes or the constants a, b, c and d."""
     table = read_table(path, _PREFERENCE_COLUMNS)
     faults, labels = faults_of(table), table["substrate"].map(squash)
@@ -65,10 +72,14 @@ def read_preferences(path: Path) -> dict[str, Any]:
         )
     faults.raise_any()
     ordered = table.set_index(labels).loc[keys, stages]
-    return {"preference_curves" if curves else "preferences": ordered.to_dict("list")}
+    values = {"preference_curves" if curves else "preferences": ordered.to_dict("list")}
+    return Reading(
+        dict.fromkeys(streams, values),
+        [Note(f"Preferences for {listing(stages)} are from {path.name}")],
+    )
 
 
-def read_means(path: Path, streams: Mapping[str, Stream]) -> dict[str, dict[str, Any]]:
+def read_means(path: Path, streams: Mapping[str, Stream]) -> Reading:
     """Each listed stream's `tune_to`, from its observed mean percentages."""
     table = read_table(path, _MEAN_COLUMNS)
     faults = faults_of(table)
@@ -83,7 +94,9 @@ def read_means(path: Path, streams: Mapping[str, Stream]) -> dict[str, dict[str,
     if total.max() <= 1:
         faults.add("no row adds up to over 1. Give percentages, not fractions.")
     faults.raise_any()
-    return {name: {"tune_to": means.loc[row].dropna().to_dict()} for row, name in names.items()}
+    return Reading(
+        {name: {"tune_to": means.loc[row].dropna().to_dict()} for row, name in names.items()}
+    )
 
 
 def stream_names(table: pd.DataFrame, streams: Mapping[str, Stream], faults: Faults) -> pd.Series:

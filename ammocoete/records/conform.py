@@ -21,6 +21,9 @@ _FLAGS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y", "x", "vrai", "oui", "wahr"), 1.0),
     **dict.fromkeys(("0", "false", "f", "no", "n", "faux", "non", "falsch"), 0.0),
 }
+_ERROR_CELLS = frozenset(
+    {"#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "an uncalculated formula"}
+)
 _NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 _ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d\d")
 _GUARDED_TEXT = re.compile(r"""^'(?=[=+\-@\d])|^="(.*)"$""")
@@ -194,6 +197,8 @@ def _words(cells: pd.Series, column: Column, report: Report) -> tuple[np.ndarray
             "text, and enter the ids again from their source.",
             cells.index[np.array(rounded, dtype=bool)],
         )
+        broken = np.array([text in _ERROR_CELLS for text in texts], dtype=bool)
+        report("this is a spreadsheet's error, not a name. Correct it.", cells.index[broken])
         return texts, texts == ""
     blank = np.array([text.casefold() in NO_VALUE for text in texts], dtype=bool)
     known: Mapping[str, date | float | str]

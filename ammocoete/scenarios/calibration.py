@@ -17,7 +17,7 @@ from ammocoete.records.settings import Listed, Settings, setting
 from ammocoete.scenarios import fitting
 from ammocoete.scenarios.files import read_scenario
 from ammocoete.scenarios.observations import predict, read_observations, residuals
-from ammocoete.scenarios.plan import Setup, check_ranges, setups, with_values
+from ammocoete.scenarios.plan import Setup, check_ranges, setups, table_notes, with_values
 from ammocoete.scenarios.scenario import Scenario
 from ammocoete.sim.hatch import hatch_size
 from ammocoete.sim.parameters import Parameters
@@ -200,7 +200,10 @@ class _Problem:
                 calibrate={},
             ),
             (*self._doubts(best, spread), *_engine_gap(errors, self.table.index)),
-            (*self.table.attrs.get("notes", ()), *merge_notes(notes)),
+            (
+                *self.table.attrs.get("notes", ()),
+                *merge_notes([*notes, *table_notes(self.scenario)]),
+            ),
         )
 
     def _doubts(self, best: np.ndarray, spread: fitting.Uncertainty) -> list[str]:

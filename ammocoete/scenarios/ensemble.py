@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 
 from ammocoete.errors import InputError, Note
-from ammocoete.scenarios.plan import Setup, setups
+from ammocoete.scenarios.plan import Setup, setups, table_notes
 from ammocoete.scenarios.runs import Outcome, identity, seed_of
 from ammocoete.scenarios.scenario import Case, Scenario
 from ammocoete.scenarios.store import RunStore
@@ -102,6 +102,7 @@ class Ensemble:
     def notes(self) -> list[Note]:
         """What the runs that were read had to say."""
         given = [note for stream in self.scenario.loaded.values() for note in stream.notes]
+        given += table_notes(self.scenario)
         return given + [
             Note(text, segments, name) for (text, name), segments in self._notes.items()
         ]

@@ -24,12 +24,17 @@ from ammocoete.io.examples import PREFIX
 from ammocoete.io.output import sha256
 from ammocoete.scenarios.plan import Setup, names_a_table
 from ammocoete.scenarios.scenario import Scenario
-from ammocoete.sim.parameters import plain_value
+from ammocoete.sim.parameters import GROWTH, plain_value
 
 FORMAT_VERSION = 1
 _KEYS = [f.name for f in fields(Scenario) if f.name != "source"]
 _RECORD_KEYS = ("format_version", "input_sha256", "versions", "notes")
 _PATH_KEYS = {"input": ("barriers", "centre_line"), "calibrate": ("observations",)}
+# Setting one of these can reset the others, so they are always written side by side.
+_FAMILIES = (
+    {"hatch", "hatch_by_year", "spawners", "spawners_by_year"},
+    {"growth", *GROWTH["thesis"]},
+)
 _PACKAGES = ("mesa", "numba", "numpy", "pandas", "scipy", "geopandas", "pyproj", "shapely")
 
 
@@ -119,6 +124,9 @@ def resolved(found: Sequence[Setup]) -> dict[str, Any]:
     values = {setup.stream.name: setup.parameters.plain() for setup in found}
     first = next(iter(values.values()))
     varying = [key for key in first if any(own[key] != first[key] for own in values.values())]
+    for family in _FAMILIES:
+        if family.intersection(varying):
+            varying += sorted(family.difference(varying))
     shared = {key: value for key, value in first.items() if key not in varying}
     own = {name: {key: each[key] for key in varying} for name, each in values.items()}
     return shared | ({"streams": own} if varying else {})

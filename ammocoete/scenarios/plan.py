@@ -8,18 +8,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ammocoete.errors import InputError, listing, nearest
+from ammocoete.errors import InputError, Note, listing, nearest
 from ammocoete.habitat.stream import Stream
-from ammocoete.io.parameter_tables import read_means, read_preferences
+from ammocoete.io.parameter_tables import Reading, read_means, read_preferences
+from ammocoete.scenarios import spawners
 from ammocoete.scenarios.scenario import Case, Scenario
 from ammocoete.sim.parameters import Parameters
 
 Layer = Mapping[str, Any]
 
 # Parameters whose value may be the path of a table. Each reader gives values by stream.
-_TABLE_READERS: dict[str, Callable[[Path, Mapping[str, Stream]], dict[str, dict[str, Any]]]] = {
-    "preferences": lambda path, streams: dict.fromkeys(streams, read_preferences(path)),
+_TABLE_READERS: dict[str, Callable[[Path, Mapping[str, Stream]], Reading]] = {
+    "preferences": read_preferences,
     "tune_to": read_means,
+    "spawners": spawners.from_table,
 }
 _RIVALS = {"hatch": "spawners", "spawners": "hatch"}
 
@@ -74,15 +76,19 @@ def setups(scenario: Scenario, case: Case | None = None, *more: Layer) -> list[S
     return _narrowed(found, source)
 
 
+def table_notes(scenario: Scenario) -> list[Note]:
+    """Notes on the tables that `setups` has read for this scenario."""
+    return [note for reading in scenario.tables_read.values() for note in reading.notes]
+
+
 def with_values(scenario: Scenario, values: Layer) -> Scenario:
     """The scenario with `values` in force for every stream of its baseline."""
 
     def updated(layer: Layer, always: bool = False) -> dict[str, Any]:
         """An inner layer needs a value only where it would otherwise override it."""
         new = Parameters.expanded(layer)
-        _overlay(
-            new, {k: v for k, v in values.items() if always or new.keys() & {k, _RIVALS.get(k)}}
-        )
+        given = Parameters.expanded(values).items()
+        _overlay(new, {k: v for k, v in given if always or new.keys() & {k, _RIVALS.get(k)}})
         if "streams" in new:
             new["streams"] = {name: updated(own) for name, own in new["streams"].items()}
         return new
@@ -137,12 +143,16 @@ def _from_tables(
 ) -> dict[str, dict[str, Any]]:
     """Take out of `layer` the values that name tables, and give what those hold for each stream."""
     found: dict[str, dict[str, Any]] = {name: {} for name in streams}
-    for key in [key for key, value in layer.items() if names_a_table(key, value)]:
-        path = Path(layer.pop(key))
-        if (which := (key, path, *streams)) not in kept:
-            kept[which] = _TABLE_READERS[key](path, streams)
-        for name, values in kept[which].items():
-            found[name] |= values
+    for key, value in list(layer.items()):
+        which = key, str(value) if key in _TABLE_READERS else "", *streams
+        if which not in kept and names_a_table(key, value):
+            kept[which] = _TABLE_READERS[key](Path(value), streams)
+        elif which not in kept and key == "spawners" and str(value).startswith(spawners.REGRESSION):
+            kept[which] = spawners.from_regression(value, streams)
+        if which in kept:
+            del layer[key]
+            for name, values in kept[which].values.items():
+                found[name] |= values
     return found
 
 
@@ -151,6 +161,7 @@ def _overlay(values: dict[str, Any], changes: Layer) -> None:
     for ours, rival in _RIVALS.items():
         if ours in changes and rival not in changes:
             values.pop(rival, None)
+            values.pop(f"{rival}_by_year", None)
     earlier, added = values.get("barriers"), changes.get("barriers")
     values.update(Parameters.expanded(changes))
     if isinstance(earlier, Mapping) and isinstance(added, Mapping):

@@ -21,6 +21,7 @@ from ammocoete.sim.rates import Rates, rates_of
 from ammocoete.sim.treatment import treated_segments
 
 NO_HATCH = "There is nowhere that spawners can reach and spawn, so there is no hatch"
+_FEW_SEGMENTS = 2
 UNEVEN = (
     "Segment lengths differ more than tenfold, and the `thesis` rules depend on where a stream "
     "is cut: use the `network` rules"
@@ -89,6 +90,9 @@ def cautions(regime: Regime, engine: Engine) -> list[Note]:
         NO_HATCH: not regime.spawnable,
         UNEVEN: p.rules == "thesis" and lengths.size and lengths.max() > 10 * lengths.min(),
         f"One agent stands for {weight:,} larvae, to stay under max_agents": weight > 1,
+        "With only one or two segments, HSI is high whatever the habitat: do not rank by it": 0
+        < lengths.size
+        <= _FEW_SEGMENTS,
         "growth_cv has no effect on the cohort engine": p.growth_cv and p.engine == "cohort",
         "treat_below has no effect without years, an interval or a threshold for treatment": (
             p.treat_below and not triggered

@@ -8,8 +8,8 @@ import pandas as pd
 
 __all__ = ["validate"]
 
-# Each is a module here whose `checks()` yields that paper's rows.
-PAPERS = ("ferreri",)
+# Each is a module here whose `checks()` yields its rows.
+PAPERS = ("ferreri", "fluri_beamish", "steeves", "mullett", "adams", "field")
 
 
 def validate() -> pd.DataFrame:

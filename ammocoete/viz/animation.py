@@ -32,8 +32,8 @@ class Animation:
         result = model.result
         figure = Figure(figsize=(9.6, 5.4))
         river, years = (
-            figure.add_axes((0.09, 0.49, 0.77, 0.43)),
-            figure.add_axes((0.09, 0.15, 0.77, 0.25)),
+            figure.add_axes((0.11, 0.49, 0.75, 0.43)),
+            figure.add_axes((0.11, 0.15, 0.75, 0.25)),
         )
         self._scene.draw(river, model, "substrate")
         self._scene.add_key(figure, "substrate", (0.87, 0.49, 0.12, 0.43))
@@ -47,7 +47,7 @@ class Animation:
         years.legend(loc="center left", bbox_to_anchor=(1, 0.5))
         treated = ", treated" if result.years["treated"].iloc[-1] else ""
         figure.text(
-            0.09,
+            0.11,
             0.945,
             f"{style.short(model.stream.name, 50)}, year {model.year}{treated}",
             size=14,

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from ammocoete.habitat.classes import CLASSES, SIZES, STAGES
 from ammocoete.viz import style
@@ -173,6 +173,7 @@ def wua_by_stage(summary: pd.DataFrame, caption: str) -> Figure:
         shown["stream"], len(STAGES), "Weighted usable area by stage", caption
     )
     widest = shown[[f"wua_{stage}_m2" for stage in STAGES]].max(axis=None) / 1e4
+    middling = shown["wua_small_m2"].median() / 1e4
     for stage, ax in zip(STAGES, axes, strict=True):
         reachable, cut_off = (
             shown[f"wua_{stage}_{part}_m2"] / 1e4 for part in ("reachable", "cut_off")
@@ -191,6 +192,10 @@ def wua_by_stage(summary: pd.DataFrame, caption: str) -> Figure:
         )
         ax.set(title=stage, xlabel="WUA (ha)", xlim=(0, 1.05 * widest or 1))
         ax.xaxis.set_major_locator(MaxNLocator(3))
+        if widest > 100 * middling > 0:  # most bars would be too short to see
+            ax.set(xscale="log", xlim=(middling / 30, 1.5 * widest), xlabel="WUA (ha, log)")
+            ax.xaxis.set_major_locator(LogLocator(numticks=4))
+            style.plain_numbers(ax.xaxis)
     return figure
 
 
@@ -202,8 +207,8 @@ def hsi_by_stream(summary: pd.DataFrame, caption: str) -> Figure:
         shown["stream"], 2, "Habitat suitability index: the share of WUA in use", caption
     )
     titles = {
-        "hsi": "hsi: against the highest density",
-        "hsi_p95": "hsi_p95: against the 95th percentile",
+        "hsi": "HSI",
+        "hsi_p95": "HSI p95",
     }
     for (index, title), ax in zip(titles.items(), axes, strict=True):
         bars = ax.barh(range(len(shown)), shown[index], color=style.BLUE, height=0.7)
