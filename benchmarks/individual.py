@@ -54,11 +54,11 @@ def main() -> None:
     years = result.years
     larva_years, hatch = years["living"][:-1].sum(), result.row["hatch"]
     each_object, abundance = object_seconds_each()
-    one, two, tenfold = best_of(
+    one, tenfold, threaded = best_of(
         5,
         lambda: bronte(threads=1),
-        lambda: bronte(threads=2),
         lambda: bronte(threads=1, hatch=10 * hatch),
+        lambda: bronte(threads=2, hatch=10 * hatch),
     )
     report.line("Objects: ns a larva-year", 1e9 * each_object)
     report.line("Arrays, one thread: ns a larva-year", 1e9 * one / larva_years)
@@ -66,8 +66,8 @@ def main() -> None:
         "Abundance, objects over arrays", abundance / result.row["abundance"], least=0.95, most=1.05
     )
     report.line("Speed over the objects, one thread", each_object * larva_years / one, least=1000)
-    report.line("Speed over the objects, two threads", each_object * larva_years / two, least=1000)
     report.line("Time for ten times the larvae, over the time for Bronte", tenfold / one, most=12)
+    report.line("Ten times the larvae: speed of two threads over one", tenfold / threaded)
 
     # The least that any engine must do is read and write each agent once a year.
     bandwidth = bytes_a_second()

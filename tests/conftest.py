@@ -13,6 +13,9 @@ _sources = [p for p in sorted((ROOT / "ammocoete").rglob("*.py")) if b"kernel" i
 _digest = hashlib.sha256(b"".join(p.read_bytes() for p in _sources)).hexdigest()[:16]
 os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(tempfile.gettempdir(), f"ammocoete-{_digest}")))
 
+# The tests already run on every core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile(
     "quick",
     derandomize=True,

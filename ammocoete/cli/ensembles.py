@@ -79,13 +79,13 @@ def compare(
             )
         (folder / "run.json").write_text(run_record(scenario, out, notes), encoding="utf-8")
         if figures != "none":
-            from ammocoete.viz.gallery import comparison_figures, save_all
+            from ammocoete.viz.gallery import as_png, comparison_figures, save_all
             from ammocoete.viz.report import comparison_report
 
             drawn = comparison_figures(found)
             save_all(drawn, folder, figures)
             (folder / "report.html").write_text(
-                comparison_report(found, drawn, notes), encoding="utf-8"
+                comparison_report(found, as_png(drawn, folder), notes), encoding="utf-8"
             )
 
     table = library.headlines(next(iter(found.parts["summary"])), list(scenario.sweep))

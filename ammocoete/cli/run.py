@@ -112,7 +112,7 @@ def run(
 
     from ammocoete.io.output import results_folder, write_csv
     from ammocoete.scenarios.files import resolved, run_record
-    from ammocoete.viz.gallery import run_figures, save_all
+    from ammocoete.viz.gallery import as_png, run_figures, save_all
     from ammocoete.viz.report import run_report
 
     plan, found, notes = _prepare(flags)
@@ -147,7 +147,7 @@ def run(
         if figures != "none":
             drawn = run_figures(summary, segments, by_year)
             save_all(drawn, folder, figures)
-            report = run_report(as_run, summary, segments, drawn, notes)
+            report = run_report(as_run, summary, segments, as_png(drawn, folder), notes)
             (folder / "report.html").write_text(report, encoding="utf-8")
 
     terms = {

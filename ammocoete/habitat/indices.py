@@ -8,36 +8,37 @@ from numba import njit
 PERCENTILE = 0.95
 
 
-@njit(cache=True, nogil=True)
 def indices(larvae: np.ndarray, wua_m2: np.ndarray) -> np.ndarray:
     """From segments by size classes: rows of highest density, PAU, HSI and the 95% HSI.
 
     The last takes as full use not the highest density, which one crowded sliver can set, but the
     density under which 95% of the WUA lies. Each is 0 for a class with no larvae.
     """
-    found = np.zeros((4, larvae.shape[1]))
-    for size in range(larvae.shape[1]):
-        usable = np.flatnonzero(wua_m2[:, size] > 0)
-        density = np.empty(len(usable))
-        total = total_wua = highest = 0.0
-        for i, segment in enumerate(usable):
-            density[i] = larvae[segment, size] / wua_m2[segment, size]
-            highest = max(highest, density[i])
-            total += larvae[segment, size]
-            total_wua += wua_m2[segment, size]
+    wua_m2, found = wua_m2[:, : larvae.shape[1]].copy(), np.zeros((4, larvae.shape[1]))
+    density = np.divide(larvae, wua_m2, out=np.zeros(larvae.shape), where=wua_m2 > 0)
+    _fill(found, density, wua_m2, density.argsort(axis=0, kind="stable"))
+    return found
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _fill(found: np.ndarray, density: np.ndarray, wua_m2: np.ndarray, rising: np.ndarray) -> None:
+    segments, sizes = density.shape
+    for size in range(sizes):
+        highest = density[rising[segments - 1, size], size]
         if highest == 0:
             continue
-        running, full = 0.0, highest
-        for i in np.argsort(density, kind="mergesort"):
-            running += wua_m2[usable[i], size]
+        total_wua = running = pau = used = 0.0
+        for s in range(segments):
+            total_wua += wua_m2[s, size]
+        full = highest
+        for place in range(segments):
+            s = rising[place, size]
+            running += wua_m2[s, size]
             if running >= PERCENTILE * total_wua * (1 - 1e-12):
-                full = density[i] if density[i] > 0 else highest
+                full = density[s, size] if density[s, size] > 0 else highest
                 break
-        used = 0.0
-        for segment in usable:
-            used += min(larvae[segment, size] / full, wua_m2[segment, size])
-        found[0, size] = highest
-        found[1, size] = total / highest
-        found[2, size] = total / highest / total_wua
-        found[3, size] = used / total_wua
-    return found
+        for s in range(segments):
+            pau += wua_m2[s, size] * (density[s, size] / highest)
+            used += wua_m2[s, size] * min(density[s, size] / full, 1.0)
+        found[0, size], found[1, size] = highest, pau
+        found[2, size], found[3, size] = pau / total_wua, used / total_wua

@@ -235,7 +235,10 @@ def settle(
                 count[s, c, age], length[s, c, age] = n * choice[s, size, c], mm
             for i in range(2):
                 staying[s, age, i] = drifting[s, age, i] = 0.0
-    return arriving[lake, :, 0].sum()
+    washed_out = 0.0
+    for age in range(ages):
+        washed_out += arriving[lake, age, 0]
+    return washed_out
 
 
 @kernel

@@ -22,7 +22,7 @@ from ammocoete.sim.course import Course
 from ammocoete.sim.engine import Engine, Rows
 from ammocoete.sim.rates import Rates
 
-_AGENTS_FOR_A_THREAD = 100_000  # under this, starting a thread costs more than it saves
+_AGENTS_FOR_A_THREAD = 500_000  # under this, starting a thread costs more than it saves
 _SPARE_ROOM = 1.1
 _ID_BITS = 44  # an id is its hatch year, then its place in that hatch
 

@@ -264,7 +264,7 @@ def compact(
     patch: np.ndarray, age: np.ndarray, length: np.ndarray, ids: np.ndarray, vigour: np.ndarray
 ) -> int:
     """Close the gaps that leavers left, keeping the order. Returns the number that remain."""
-    kept, staying = 0, np.empty(_BLOCK, np.uint32)
+    kept, staying = np.int64(0), np.empty(_BLOCK, np.uint32)
     for start in range(0, len(patch), _BLOCK):
         here, count = patch[start : start + _BLOCK], np.uint32(0)
         for i in range(len(here)):
@@ -276,8 +276,8 @@ def compact(
         _gather(ids, start, staying, count, kept)
         if len(vigour):
             _gather(vigour, start, staying, count, kept)
-        kept += int(count)
-    return kept
+        kept += np.int64(count)
+    return int(kept)
 
 
 @kernel

@@ -6,7 +6,7 @@ import inspect
 import secrets
 import warnings
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import mesa
@@ -76,7 +76,9 @@ class StreamModel(mesa.Model):
         self._treated = self._broken = False
         self._process, self._removals = "", 0
         self._view: Larvae | None = None
-        self.datacollector = mesa.DataCollector({name: _reporter(name) for name in YEAR_COLUMNS})
+        self.datacollector = mesa.DataCollector(
+            {name: partial(_recorded, name) for name in YEAR_COLUMNS}
+        )
         self._hatch()
         self._settlement()
         self._census()
@@ -302,8 +304,8 @@ class StreamModel(mesa.Model):
                 warnings.warn(str(note), ModelWarning, stacklevel=3)
 
 
-def _reporter(name: str) -> Callable[[StreamModel], Any]:
-    return lambda model: model._latest[name]
+def _recorded(name: str, model: StreamModel) -> Any:
+    return model._latest[name]
 
 
 def _seed_from(rng: Any) -> int:

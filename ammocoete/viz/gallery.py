@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -47,6 +48,17 @@ def run_figures(
 def save_all(figures: Mapping[str, Figure], folder: Path, suffix: str) -> None:
     for name, figure in figures.items():
         style.save(figure, folder / f"{name}.{suffix}")
+
+
+def as_png(figures: Mapping[str, Figure], folder: Path) -> dict[str, bytes]:
+    """The figures for a report. Drawing is slow, so any that `folder` has as PNG are reused."""
+    images = {}
+    for name, figure in figures.items():
+        saved, image = folder / f"{name}.png", io.BytesIO()
+        if not saved.exists():
+            style.save(figure, image, format="png")
+        images[name] = image.getvalue() or saved.read_bytes()
+    return images
 
 
 def leading(comparison: Comparison, name: str, free: str = "") -> pd.DataFrame:

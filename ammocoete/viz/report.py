@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import base64
-import io
 import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jinja2
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ammocoete._version import __version__
 from ammocoete.display import rounded
@@ -40,7 +38,7 @@ def run_report(
     scenario: Scenario,
     summary: pd.DataFrame,
     segments: pd.DataFrame,
-    figures: Mapping[str, Figure],
+    figures: Mapping[str, bytes],
     notes: Sequence[str],
 ) -> str:
     """The report of a run, whose `scenario` has every parameter resolved."""
@@ -77,7 +75,7 @@ def run_report(
 
 
 def comparison_report(
-    comparison: Comparison, figures: Mapping[str, Figure], notes: Sequence[str]
+    comparison: Comparison, figures: Mapping[str, bytes], notes: Sequence[str]
 ) -> str:
     scenario, swept = comparison.scenario, list(comparison.scenario.sweep)
     summary = next(iter(comparison.parts["summary"]))
@@ -124,7 +122,7 @@ def _page(
     summary: pd.DataFrame,
     lead: str,
     tables: Mapping[str, pd.DataFrame],
-    figures: Mapping[str, Figure],
+    figures: Mapping[str, bytes],
     notes: Sequence[str],
     parameters: Mapping[str, Any],
     segment_map: dict[str, Any] | None,
@@ -142,7 +140,7 @@ def _page(
         meanings=wording.MEANINGS,
         map=segment_map,
         figures=[
-            (_ALT.get(name, name.replace("_", " ")), _png(figure))
+            (_ALT.get(name, name.replace("_", " ")), base64.b64encode(figure).decode())
             for name, figure in figures.items()
         ],
         notes=notes,
@@ -163,12 +161,6 @@ def _table(title: str, table: pd.DataFrame) -> dict[str, Any]:
         ],
         "cut": len(table) > _MOST_ROWS,
     }
-
-
-def _png(figure: Figure) -> str:
-    image = io.BytesIO()
-    style.save(figure, image, format="png", dpi=170)
-    return base64.b64encode(image.getvalue()).decode()
 
 
 def _text(value: Any) -> str:

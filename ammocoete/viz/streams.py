@@ -154,10 +154,11 @@ def rows_figure(
     """Panels side by side that share one row for each of `names`."""
     figure = style.new_figure(1.9 + row_in * max(len(names), 2), caption=caption)
     figure.suptitle(title)
-    axes = list(figure.subplots(1, columns, sharey=True, squeeze=False)[0])
-    axes[0].set_yticks(range(len(names)), [style.short(name) for name in names])
-    axes[0].set_ylim(len(names) - 0.4, -0.6)
-    for ax in axes:
+    axes = list(figure.subplots(1, columns, squeeze=False)[0])
+    for ax in axes:  # a shared axis would lay out every name once for each panel
+        labels = [style.short(name) for name in names] if ax is axes[0] else []
+        ax.set_yticks(range(len(labels)), labels)
+        ax.set_ylim(len(names) - 0.4, -0.6)
         ax.tick_params(axis="y", length=0)
         ax.grid(axis="x")
     return figure, axes

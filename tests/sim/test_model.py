@@ -1,5 +1,7 @@
 """`StreamModel` as a Mesa user and a scripter meet it."""
 
+import pickle
+
 import mesa
 import numpy as np
 import pandas as pd
@@ -27,6 +29,12 @@ def test_it_is_a_mesa_model_with_segments_on_a_network():
     assert sum(model.agents.get("abundance")) == model.result.row["abundance"]
     recorded = model.datacollector.get_model_vars_dataframe()
     assert recorded["abundance"].tolist() == model.result.years["abundance"].tolist()
+
+
+def test_a_pickled_model_carries_on_alike():
+    model = salem(engine="cohort")
+    model.step()
+    assert pickle.loads(pickle.dumps(model)).run().row == model.run().row
 
 
 def test_a_larva_keeps_its_id_from_hatching():
