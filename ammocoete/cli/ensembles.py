@@ -47,6 +47,7 @@ def compare(
     from ammocoete.io.output import results_folder, write_csv
     from ammocoete.scenarios import comparison as library
     from ammocoete.scenarios.files import run_record
+    from ammocoete.sim.parameters import Parameters
 
     scenario, notes = o.open_scenario(file)
     scenario = replace(scenario, **o.given({"replicates": replicates, "seed": seed}))
@@ -77,7 +78,10 @@ def compare(
             notes.append(
                 f"{found.failed:,} of {total:,} runs failed and are left out: see failures.csv"
             )
-        (folder / "run.json").write_text(run_record(scenario, out, notes), encoding="utf-8")
+        in_full = Parameters().plain() | Parameters.expanded(scenario.parameters)
+        (folder / "run.json").write_text(
+            run_record(replace(scenario, parameters=in_full), out, notes), encoding="utf-8"
+        )
         if figures != "none":
             from ammocoete.viz.gallery import as_png, comparison_figures, save_all
             from ammocoete.viz.report import comparison_report

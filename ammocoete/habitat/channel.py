@@ -14,6 +14,7 @@ from ammocoete.habitat.network import Network, groups
 from ammocoete.habitat.stream import COUNT_FROM_MOUTH, UPSTREAM_KM, Stream
 from ammocoete.limits import MAX_SEGMENTS
 from ammocoete.records import Column
+from ammocoete.records.labels import check_labels
 from ammocoete.records.numbers import NO_VALUE
 
 SIZE_COLUMNS = ("length_m", "width_m", "depth_m", "discharge_m3s", "drainage_km2")
@@ -139,8 +140,11 @@ def streams_from_table(
     """The streams of a typed table whose cells `conform` has read."""
     check_size(len(table), faults.source)
     table = table.copy()
+    check_labels(table, faults)
     if "stream" in table:
-        _check_stream_names(table["stream"], faults)
+        faults.add_rows(
+            "this cell is blank. Name the stream.", table.index[table["stream"] == ""], "stream"
+        )
     else:
         table["stream"] = name
     if "segment" not in table:
@@ -163,16 +167,6 @@ def streams_from_table(
             )
         )
     return split_streams(table, network, table["stream"].to_numpy(), found)
-
-
-def _check_stream_names(names: pd.Series, faults: Faults) -> None:
-    faults.add_rows("this cell is blank. Name the stream.", names.index[names == ""], "stream")
-    spelt: dict[str, str] = {}
-    for name in names.unique():
-        first = spelt.setdefault(" ".join(name.casefold().split()), name)
-        if first != name:
-            problem = f"{name!r} is also written {first!r}. Spell a stream's name one way."
-            faults.add_rows(problem, names.index[names == name], "stream")
 
 
 def _numbered_downwards(table: pd.DataFrame) -> bool:

@@ -7,8 +7,8 @@ import hashlib
 import json
 import os
 import re
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -76,7 +76,9 @@ def results_folder(out: Path, command: str, expect: Iterable[str] = ()) -> Itera
         _refuse_clashes(out, expect, _entries(out))
         prefix = f".ammocoete-{hashlib.sha256(command.encode()).hexdigest()[:6]}-"
         abandoned = list(out.glob(f"{prefix}*"))  # by a run of this command that was killed
-        work = Path(tempfile.mkdtemp(prefix=prefix, dir=out))
+        # Not mkdtemp: on Windows, files made in its folders stay unreadable to other users.
+        work = out / f"{prefix}{secrets.token_hex(4)}"
+        work.mkdir()
     except OSError as error:
         raise InputError(
             f"{out}: cannot write results there ({error.strerror}). Choose another folder."

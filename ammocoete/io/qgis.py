@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 import pandas as pd
 
-_RAMP = ("253,231,37", "94,201,98", "33,145,140", "59,82,139", "68,1,84")  # viridis, light to dark
+_RAMP = ("68,1,84", "59,82,139", "33,145,140", "94,201,98", "253,231,37")  # viridis, as on our maps
 _NONE = "190,190,190"
 
 # What a layer can be coloured by: its name, and a field or an expression. The first that a table

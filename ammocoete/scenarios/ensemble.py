@@ -90,12 +90,12 @@ class Ensemble:
         """For each replicate of a case, the streams' outcomes, each with its `seed`."""
         for runs in self._replicates(case):
             found = []
-            for key, setup, seed in runs:
+            for key, _, seed in runs:
                 outcome = self._store.load(key) or {
                     "error": "its functions changed while the ensemble ran"
                 }
-                for text, segments in outcome.get("notes", ()):
-                    self._notes.setdefault((text, setup.stream.name), segments)
+                for text, segments, stream in outcome.get("notes", ()):
+                    self._notes.setdefault((text, stream), segments)
                 found.append(outcome | {"seed": seed})
             yield found
 
@@ -103,9 +103,7 @@ class Ensemble:
         """What the runs that were read had to say."""
         given = [note for stream in self.scenario.loaded.values() for note in stream.notes]
         given += table_notes(self.scenario)
-        return given + [
-            Note(text, segments, name) for (text, name), segments in self._notes.items()
-        ]
+        return given + [Note(text, count, name) for (text, name), count in self._notes.items()]
 
     def close(self) -> None:
         self._store.close()

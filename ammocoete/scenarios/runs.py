@@ -84,7 +84,9 @@ def execute(setup: Setup, seed: int) -> Outcome:
         "row": result.row,
         "years": [result._record[name] for name in YEARLY],
         "notes": [
-            (note.text, note.segments) for note in result.notes if note not in setup.stream.notes
+            (note.text, note.segments, note.stream)
+            for note in result.notes
+            if note not in setup.stream.notes
         ],
     }
 

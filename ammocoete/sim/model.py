@@ -26,7 +26,7 @@ from ammocoete.sim.agents import Larvae, Segment
 from ammocoete.sim.hatch import hatch_size
 from ammocoete.sim.parameters import Parameters
 from ammocoete.sim.result import FLOWS, YEAR_COLUMNS, Result
-from ammocoete.sim.setup import build_engine, cautions, regime_of
+from ammocoete.sim.setup import COHORT_MEANS, build_engine, cautions, regime_of
 
 Process = Callable[["StreamModel"], object]
 
@@ -179,6 +179,8 @@ class StreamModel(mesa.Model):
         self._refuse_if_broken()
         name, plan = self.stream.name, self._plan
         notes = [*self.habitat.notes, *self._cautions]
+        if plan.engine == "cohort":
+            notes.append(Note(COHORT_MEANS))
         if late := [year for year in self.parameters.treat_years if year > self.year]:
             notes.append(
                 Note(f"The run ends before the treatment of year {listing(late)}", 0, name)

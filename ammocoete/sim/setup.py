@@ -21,6 +21,10 @@ from ammocoete.sim.rates import Rates, rates_of
 from ammocoete.sim.treatment import treated_segments
 
 NO_HATCH = "There is nowhere that spawners can reach and spawn, so there is no hatch"
+COHORT_MEANS = (
+    "The cohort engine follows mean lengths, so its HSI and transformers can differ severalfold "
+    "from the individual engine's"
+)
 _FEW_SEGMENTS = 2
 UNEVEN = (
     "Segment lengths differ more than tenfold, and the `thesis` rules depend on where a stream "

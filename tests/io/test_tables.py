@@ -109,6 +109,8 @@ def test_saved_forms(read, name):
         ("stream,length_m\nSalem,5\nsalem,5\n", "also written 'Salem'"),
         ("length_m,pct_sand,pct_silt\n5,60,60\n", "over 100"),
         ("length_m,pct_sand,pct_silt\n5,0.4,0.6\n", "not fractions"),
+        ("segment,length_m\na,5\nb,6\nTotal,11\n", "row 4: this looks like a row of totals"),
+        ("segment,length_m\n#REF!,5\n", "a spreadsheet's error"),
         ("length_m,slope\n5,2.5\n", "must be 1 or less"),
         ("length_m\n", "no rows"),
         ("", "no rows"),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import TypeVar
@@ -13,14 +12,12 @@ import pandas as pd
 from ammocoete.errors import Faults, InputError, listing, nearest
 from ammocoete.records import Column, conform, faults_of
 from ammocoete.records.columns import squash
+from ammocoete.records.labels import check_labels
 
 Label = TypeVar("Label", bound=Hashable)
 
 MAX_DRAWS = 100_000
 MIN_DRAWS = 100  # with fewer, the 2.5th percentile is little more than the smallest draw
-
-_LABELS = ("stream", "site", "plot", "habitat")
-_TOTALS = ("total", "totals", "sum", "grand total")
 
 
 def checked(frame: pd.DataFrame, columns: Sequence[Column], name: str) -> pd.DataFrame:
@@ -31,23 +28,9 @@ def checked(frame: pd.DataFrame, columns: Sequence[Column], name: str) -> pd.Dat
     named.attrs = {"source": name, **frame.attrs}
     table = conform(named, columns)
     faults = faults_of(table)
-    for label in _LABELS:
-        if label in table and len(table) and table[label].iloc[-1].casefold() in _TOTALS:
-            faults.add("this looks like a row of totals. Remove it.", row=table.index[-1])
-    if "stream" in table:
-        _refuse_respellings(table, faults)
+    check_labels(table, faults)
     faults.raise_any()
     return table
-
-
-def _refuse_respellings(table: pd.DataFrame, faults: Faults) -> None:
-    """`Salem` and `salem` would otherwise be two streams, each with part of the records."""
-    first: dict[str, str] = {}
-    for name, rows in places(table["stream"].tolist()).items():
-        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
-        if (other := first.setdefault(plain, name)) != name:
-            problem = f"{name!r} is also written {other!r}. Spell it one way."
-            faults.add_rows(problem, table.index[rows], "stream")
 
 
 def checked_together(

@@ -1,0 +1,32 @@
+"""What users stored must open in every later release. Never edit the samples: add new ones."""
+
+import sqlite3
+from contextlib import closing
+
+import pandas as pd
+import pytest
+
+import ammocoete as am
+from ammocoete.scenarios.store import RunStore
+from tests.conftest import ROOT
+
+FORMAT_1 = ROOT / "tests" / "data" / "format_1"
+
+
+def test_a_scenario_file_and_a_run_record_give_the_stored_results():
+    stored = pd.read_csv(FORMAT_1 / "runs.csv").select_dtypes("number")
+    again = am.compare(FORMAT_1 / "scenario.toml").runs
+    pd.testing.assert_frame_equal(again[stored.columns], stored, check_dtype=False)
+    assert am.compare(FORMAT_1 / "run.json").runs["hsi"].item() == pytest.approx(
+        stored["hsi"].iloc[-1]
+    )
+
+
+def test_an_ensemble_store_opens_whole(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "ensemble.sqlite")) as db:
+        db.executescript((FORMAT_1 / "ensemble.sql").read_text("utf-8"))
+        keys = [key for (key,) in db.execute("SELECT key FROM runs ORDER BY rowid")]
+    am.compare(FORMAT_1 / "scenario.toml", store=tmp_path / "ensemble.sqlite")
+    with closing(RunStore(tmp_path / "ensemble.sqlite")) as store:
+        found = [store.load(key)["row"]["hsi"] for key in keys]
+    assert found == pytest.approx(pd.read_csv(FORMAT_1 / "runs.csv")["hsi"].tolist())
