@@ -113,11 +113,12 @@ def link_by_id(table: pd.DataFrame, faults: Faults, *, open_ended: bool = False)
             downstream[i], last[name] = last.get(name, -1), i
         return downstream
     for i, key in enumerate(zip(names, table["downstream"].tolist(), strict=True)):
-        if key in place:
-            downstream[i] = place[key]
+        # `conform` reads a column of nothing but ids like 1.0 as whole numbers.
+        if (found := place.get(key, place.get((key[0], f"{key[1]}.0")))) is not None:
+            downstream[i] = found
         elif not open_ended and key[1].casefold() not in NO_VALUE:
             faults.add(
-                f"no segment {key[1]!r} is in this stream. Correct it, or leave it blank at the mouth.",
+                f"no segment {key[1]!r} is in {key[0]!r}. Correct it, or leave it blank at the mouth.",
                 row=rows[i],
                 column="downstream",
             )

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ammocoete.errors import Faults, InputError, Note, listing
+from ammocoete.errors import Faults, InputError, Note, listing, nearest
 from ammocoete.habitat.stream import Stream
 from ammocoete.io.tables import TABLE_SUFFIXES, read_table
 from ammocoete.records import Column, conform, faults_of
@@ -84,6 +84,9 @@ def _by_segment(table: pd.DataFrame, streams: list[Stream]) -> Places:
         ]
         if len(homes) == 1:
             places.append((row, homes[0], streams[homes[0]].places[segment][0]))
+        elif named and named not in (s.name.casefold() for s in streams):
+            hint = nearest(named, [s.name for s in streams], 0)
+            faults.add(f"there is no such stream.{hint}", row=row, column="stream")
         elif homes:
             faults.add(
                 f"several streams have a segment {segment!r}. Add a stream column.",

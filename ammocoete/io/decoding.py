@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 import zipfile
 from pathlib import Path
 
@@ -49,7 +50,9 @@ def decode(data: bytes, name: object) -> tuple[str, str]:
     encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:200].count(0) > len(data[:200]) / 4:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    for codec in [encoding] if encoding else ["utf-8", "cp1252"]:
+    # Western words never have four accented letters running, as other alphabets' bytes would be.
+    western = ["cp1252"] * (not re.search(rb"[\x80-\x9f\xa1-\xff]{4}", data))
+    for codec in [encoding] if encoding else ["utf-8", *western]:
         try:
             text = data.decode(codec).rstrip("\0\x1a").lstrip("\ufeff")
         except UnicodeDecodeError:
@@ -61,9 +64,11 @@ def decode(data: bytes, name: object) -> tuple[str, str]:
     from charset_normalizer import from_bytes
 
     guess = from_bytes(data[:100_000]).best()
-    looks = f" It may be {guess.encoding}." if guess else ""
+    looks = (
+        " It has NUL bytes." if b"\0" in data else f" It may be {guess.encoding}." if guess else ""
+    )
     raise InputError(
-        f"{name}: this is not text in UTF-8, UTF-16 or Windows-1252.{looks} Save it as CSV UTF-8."
+        f"{name}: this is not text in UTF-8, UTF-16 or Windows-1252.{looks} Save it as UTF-8."
     )
 
 

@@ -24,6 +24,7 @@ _FLAGS = {
 _ERROR_CELLS = frozenset(
     {"#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "an uncalculated formula"}
 )
+_WHOLE_WITH_POINT = re.compile(r"-?\d+\.0")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 _ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d\d")
 _GUARDED_TEXT = re.compile(r"""^'(?=[=+\-@\d])|^="(.*)"$""")
@@ -191,6 +192,9 @@ def _check_bounds(values: np.ndarray, rows: pd.Index, column: Column, report: Re
 def _words(cells: pd.Series, column: Column, report: Report) -> tuple[np.ndarray, np.ndarray]:
     texts = np.array([as_text(cell) for cell in cells.tolist()], dtype=object)
     if column.kind == "text":
+        # R and pandas write whole-number ids as 7.0 when their column has a blank.
+        if all(_WHOLE_WITH_POINT.fullmatch(t) or t.casefold() in NO_VALUE for t in texts):
+            texts = np.array([text.removesuffix(".0") for text in texts], dtype=object)
         rounded = [bool("E+" in text and _ROUNDED_ID.fullmatch(text)) for text in texts]
         report(
             "a spreadsheet has rounded this id to scientific notation. Format the column as "

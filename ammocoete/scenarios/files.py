@@ -48,7 +48,7 @@ def read_scenario(path: str | PathLike[str]) -> Scenario:
         hint = " Write paths with /, or in 'single quotes'." if "\\" in text else ""
         raise InputError(f"{path}: {error}. Correct that line.{hint}") from None
     version = data.get("format_version", 1)
-    if version != FORMAT_VERSION:
+    if str(version) != str(FORMAT_VERSION):
         raise InputError(f"{path}: this is format version {version}. Upgrade ammocoete to read it.")
     faults = [
         f"{path}: unknown key {key!r}.{nearest(key, _KEYS, 0.7) or ' Parameters go under [parameters].'}"

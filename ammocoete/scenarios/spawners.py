@@ -36,8 +36,8 @@ def from_table(path: Path, streams: Mapping[str, Stream]) -> Reading:
         notes.append(
             Note(f"{path.name} has streams that are not in this run: {listing(others, 4)}")
         )
-    table = table.dropna(subset=["stream", "spawners"])
-    if table.empty:
+    table = table.dropna(subset=["stream"])
+    if table["spawners"].isna().all():
         faults.add(f"it gives no spawners for {listing(streams)}. Spell the streams' names alike.")
     repeated = table.duplicated(table.columns.intersection(["stream", "year"]))
     faults.add_rows("this stream and year are listed twice. Keep one row.", table.index[repeated])
@@ -52,7 +52,7 @@ def from_table(path: Path, streams: Mapping[str, Stream]) -> Reading:
     faults.raise_any()
 
     values = {}
-    for name, rows in table.groupby("stream"):
+    for name, rows in table.dropna(subset=["spawners"]).groupby("stream"):
         by_year = (
             dict(zip(rows["year"] - first, rows["spawners"], strict=True)) if "year" in rows else {}
         )

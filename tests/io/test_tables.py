@@ -115,6 +115,7 @@ def test_saved_forms(read, name):
         ("length_m\n", "no rows"),
         ("", "no rows"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\0\x81", "not text"),
+        ("stream,length_m\nОхта,5\n".encode("cp1251"), "Save it as UTF-8"),
         (b"PK\x03\x04 broken", "cannot be opened"),
         (workbook(TYPED, TYPED), "each look like the table"),
         (
@@ -136,6 +137,14 @@ def test_rows_run_from_the_mouth_up_and_the_file_names_the_stream(read):
     assert links(streams["creek"]) == {"1": "", "2": "1"}
     assert am.map_habitat(streams["creek"]).segments["crew"].tolist() == ["007", "B"]
     assert "not otherwise read: crew" in notes(streams["creek"])
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [("1,,5\n2,1.0,5", {"1": "", "2": "1"}), ("1.0,,5\n1.1,1.0,5", {"1.0": "", "1.1": "1.0"})],
+)
+def test_ids_that_were_saved_as_floats_still_link(read, rows, expected):
+    assert links(only(read(f"segment,downstream,length_m\n{rows}"))) == expected
 
 
 def test_each_mouth_is_a_stream_and_streams_may_share_ids(read):
