@@ -106,7 +106,7 @@ def _mortality(
                 continue
             natural = rates.natural_mortality(density[s, c], r)
             survival, kill = rates.fates(natural, 0.0)
-            for age in range(count.shape[2]):
+            for age in range(len(by_age)):  # the spare age is empty until ageing
                 if treated[s]:
                     survival, kill = rates.fates(natural, by_age[age])
                 killed += count[s, c, age] * kill
