@@ -147,17 +147,29 @@ def pairs(items: list[str] | None, flag: str) -> dict[str, str]:
 def settings(items: list[str] | None) -> dict[str, Any]:
     """`--set` values. Lists and tables are written as in TOML; the rest is checked as text."""
     found: dict[str, Any] = {}
-    for name, text in pairs(items, "--set").items():
+    for item in items or []:
+        ((name, text),) = pairs([item], "--set").items()
         try:
             value = tomllib.loads(f"value = {text}")["value"] if text[0] in '[{"' else text
         except tomllib.TOMLDecodeError:
             raise InputError(
                 f"--set {name}: {text} is not a list like [1, 2] or a table like {{a = 1}}."
             ) from None
-        name, dot, key = name.partition(".")
-        name = name.replace("-", "_")
-        found[name] = {**found.get(name, {}), key: value} if dot else value
+        first, *inner = name.split(
+            ".", 1 if name.startswith("barriers.") else -1
+        )  # an id can have a dot
+        for key in reversed(inner):
+            value = {key: value}
+        _merge(found, {first.replace("-", "_"): value}, item)
     return found
+
+
+def _merge(into: dict[str, Any], values: Mapping[str, Any], item: str) -> None:
+    for key, value in values.items():
+        if isinstance(into.get(key), dict) and isinstance(value, dict):
+            _merge(into[key], value, item)
+        elif into.setdefault(key, value) != value:
+            raise InputError(f"--set {item}: {key} was set already. Give it once.")
 
 
 def given(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -40,11 +40,10 @@ class Report:
         return path or DATA / name
 
     def read(self, path: Path, columns: Sequence[Column], sheet: str | None) -> pd.DataFrame:
-        from ammocoete.io.survey import reading_notes
         from ammocoete.io.tables import read_table
 
         table = read_table(path, columns, sheet=sheet)
-        self.notes += reading_notes(table)
+        self.notes += table.attrs["notes"]
         return table
 
     def write(self, name: str, table: pd.DataFrame) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ PERCENT_COLUMNS = tuple(
     _optional(f"pct_{part}", minimum=0, maximum=100, aliases=(f"{part}_pct", f"percent_{part}"))
     for part in PARTS
 )
+# A shapefile cuts `passability` to ten letters.
 CHANNEL_COLUMNS = (
     _optional("stream", "text", aliases=("stream_name",)),
     _optional("segment", "text", aliases=("segment_id",)),
@@ -38,14 +39,14 @@ CHANNEL_COLUMNS = (
     _optional("width_m", aliases=("mean_width_m", "wetted_width_m")),
     _optional("depth_m", aliases=("mean_depth_m",)),
     _optional("discharge_m3s", aliases=("flow_m3s", "mean_discharge_m3s", "q_m3s")),
-    _optional("drainage_km2", aliases=("drainage_area_km2",)),
+    _optional("drainage_km2", aliases=("drainage_area_km2", "da_km2")),
     _optional("slope", "ratio", minimum=0, maximum=1, aliases=("gradient",)),
-    _optional("passability", "ratio", minimum=0, maximum=1),
+    _optional("passability", "ratio", minimum=0, maximum=1, aliases=("passabilit",)),
     _optional("lake", "flag"),
     _optional("nests", minimum=0),
-    _optional("gravel_factor", minimum=0),
-    _optional("sand_factor", minimum=0),
-    _optional("sand_to_silt", minimum=0, maximum=1),
+    _optional("gravel_factor", "ratio", minimum=0),
+    _optional("sand_factor", "ratio", minimum=0),
+    _optional("sand_to_silt", "ratio", minimum=0, maximum=1),
     *PERCENT_COLUMNS,
 )
 
@@ -190,7 +191,7 @@ def split_streams(
         str(name): table[name].to_numpy()
         for name in table.columns.drop(["stream", "downstream"], errors="ignore")
     }
-    columns[COUNT_FROM_MOUTH] = network.sum_from_mouth(np.ones(len(table)))
+    columns[COUNT_FROM_MOUTH] = count_from_mouth(network, columns)
     columns[UPSTREAM_KM] = network.sum_from_above(columns["length_m"]) / 1000
     if "slope" in columns:
         columns |= _fill_slopes(columns["slope"], network, columns[UPSTREAM_KM], share_slopes)
@@ -209,6 +210,12 @@ def split_streams(
         shape = None if lines is None else lines[keep]
         streams.append(Stream(name, network.take(keep), part, shape, crs, own))
     return streams
+
+
+def count_from_mouth(network: Network, columns: Mapping[str, np.ndarray]) -> np.ndarray:
+    """1 at a mouth, and one more for each segment up. The pieces of a cut line count as one."""
+    line, below = columns.get("cut_from", columns["segment"]), network.downstream
+    return network.sum_from_mouth(((below < 0) | (line != line[below]) | (line == "")) * 1.0)
 
 
 def _fill_slopes(

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
-from ammocoete.habitat.lines import ends
+from ammocoete.habitat.lines import ends, merged
 
 
 class Links(NamedTuple):
@@ -19,6 +19,7 @@ class Links(NamedTuple):
     turned: np.ndarray  # lines that were plainly reversed, and are taken the other way
     doubtful: np.ndarray  # lines that may be reversed, and are taken as drawn
     side_channels: np.ndarray  # the minor branches of forks, which get no inflow
+    below_top: np.ndarray  # how far down the line below each one ends, from 0 to 1
 
 
 def link_lines(lines: np.ndarray, names: np.ndarray, tolerance_m: float) -> Links:
@@ -52,7 +53,24 @@ def link_lines(lines: np.ndarray, names: np.ndarray, tolerance_m: float) -> Link
             doubtful[sharing] = True
     mouths = downstream < 0
     doubtful |= mouths & (np.bincount(end[mouths], minlength=end.max() + 1)[end] > 1)
-    return Links(downstream, turned, doubtful, side)
+    along = shapely.line_locate_point(merged(lines)[downstream], last, normalized=True)
+    part_way = ~mouths & (end != start[downstream])
+    below_top = np.where(part_way, np.where(turned[downstream], 1 - along, along), 0.0)
+    return Links(downstream, turned, doubtful, side, below_top)
+
+
+def is_one_channel(line: shapely.Geometry) -> bool:
+    """Whether a line's parts can be one channel with gaps, such as clipping leaves.
+
+    They cannot if they fork, or if the gaps between them are longer than the parts.
+    """
+    parts = shapely.get_parts(line)
+    first, last = (shapely.get_coordinates(points) for points in ends(parts))
+    gaps, following = KDTree(first).query(last, k=2)
+    own = following[:, 0] == np.arange(len(parts))
+    gaps, following = (np.where(own, both[:, 1], both[:, 0]) for both in (gaps, following))
+    joins = np.argsort(gaps)[:-1]  # the part that is farthest from any start is the last
+    return bool(gaps[joins].sum() <= line.length and len(set(following[joins])) == len(joins))
 
 
 def _nodes(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ammocoete.errors import Note
 from ammocoete.habitat.bed import map_bed
+from ammocoete.habitat.channel import CHANNEL_COLUMNS
 from ammocoete.habitat.classes import CLASSES, STAGES
 from ammocoete.habitat.hydraulics import complete_hydraulics
 from ammocoete.habitat.parameters import HabitatParameters
@@ -20,6 +21,8 @@ from ammocoete.habitat.stream import Stream
 # Ensembles and calibration run one stream again and again, so it keeps its latest few maps.
 _MAPS_KEPT = 4
 _SEGMENTS_KEPT = 20_000
+_CHANNEL_NAMES = {column.name for column in CHANNEL_COLUMNS}
+_STEEP = 0.3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,9 +76,13 @@ class Habitat:
         columns = self.columns | {f"{c}_m2": self.area_m2[:, i] for i, c in enumerate(CLASSES)}
         columns |= {f"wua_{stage}_m2": self.wua_m2[:, i] for i, stage in enumerate(STAGES)}
         columns |= results
-        own = self.stream.columns.items()
-        own_kept = {k: v for k, v in own if k.lower() not in columns and not k.startswith("_")}
-        return self.stream.table(columns | own_kept)
+        taken = {*columns, "geometry"}
+        for name, values in self.stream.columns.items():
+            if name.lower() not in taken and not name.startswith("_"):
+                columns[name] = values
+            elif name not in _CHANNEL_NAMES and not name.startswith("_"):
+                columns[f"{name}_input"] = values
+        return self.stream.table(columns)
 
 
 def map_habitat(stream: Stream, **parameters: Any) -> Habitat:
@@ -106,6 +113,10 @@ def _map(stream: Stream, p: HabitatParameters) -> Habitat:
     river = ~lake & (np.array(sizes) > 0).all(axis=0)
     note("Lakes pass larvae and spawners, but hold no habitat", lake)
     note("Lines of zero length, width or discharge are links with no habitat", ~lake & ~river)
+    note(
+        f"Slopes are over {_STEEP:.0%}: check that they are in m/m",
+        river & (columns["slope"] > _STEEP),
+    )
     shares, methods = map_bed(stream, columns, river, p, note)
     for change in p.habitat_changes:
         if change.width_m is not None:

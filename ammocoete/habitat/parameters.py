@@ -39,6 +39,8 @@ class HabitatChange(Settings):
     def _makes_sense(self) -> Self:
         if self.width_m is None and not self.substrate and not self.scale:
             raise ValueError("it changes nothing. Give width_m, substrate or scale")
+        if 0 < sum(self.substrate.values()) <= 1 + 1e-9:
+            raise ValueError("its substrate adds up to 1 or less. Give percentages, not fractions")
         if sum(self.substrate.values()) > 100 + 1e-9:
             raise ValueError("its substrate percentages add up to over 100")
         return self
@@ -126,6 +128,8 @@ class HabitatParameters(Settings):
         for stage, (a, b, _, _) in self.preference_curves.items():
             if a >= b:
                 raise ValueError(f"preference_curves.{stage}: a, the best size, must be under b")
+        if len(self.tune_to) > 1 and 0 < sum(self.tune_to.values()) <= 1:
+            raise ValueError("tune_to adds up to 1 or less. Give percentages, not fractions")
         if sum(self.tune_to.values()) > 100 + 1e-9:
             raise ValueError("tune_to: the percentages add up to over 100")
         return self

@@ -6,18 +6,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from ammocoete.habitat.channel import check_size
+from ammocoete.habitat.channel import check_size, count_from_mouth
 from ammocoete.habitat.hydraulics import likely_drainage_km2
 from ammocoete.habitat.network import Network
-from ammocoete.habitat.stream import COUNT_FROM_MOUTH, Stream
+from ammocoete.habitat.stream import COUNT_FROM_MOUTH, JOINS_BELOW_TOP, Stream
 
 
 def above(stream: Stream, outlet: int) -> Stream:
     """The segment at index `outlet` and all that drain to it, as a stream with its mouth there."""
     marked = np.arange(len(stream)) == outlet
     part = stream.take(np.flatnonzero(stream.network.first_at_or_below(marked) >= 0))
-    counts = {COUNT_FROM_MOUTH: part.network.sum_from_mouth(np.ones(len(part)))}
-    return replace(part, columns={**part.columns, **counts})
+    columns = {**part.columns, COUNT_FROM_MOUTH: count_from_mouth(part.network, part.columns)}
+    passability = stream.column("passability", 1)
+    access = stream.network.product_from_mouth(passability)[outlet]
+    if access < passability[outlet]:
+        columns["passability"] = np.where(
+            part.network.downstream < 0, access, part.column("passability", 1)
+        )
+        part = part.noting("Barriers below the chosen outlet were moved up to it")
+    return replace(part, columns=columns)
 
 
 def without_headwaters(stream: Stream, min_drainage_km2: float) -> Stream | None:
@@ -40,15 +47,18 @@ def cut(stream: Stream, max_length_m: float) -> Stream:
     place = np.arange(len(parent)) - (top - counts + 1)[parent]
 
     below = stream.network.downstream[parent]
-    downstream = np.where(
-        place > 0, np.arange(len(parent)) - 1, np.where(below < 0, -1, top[below])
-    )
+    joined = top[below] - np.minimum(
+        stream.column(JOINS_BELOW_TOP, 0)[parent] * counts[below], counts[below] - 1
+    ).astype(int)
+    downstream = np.where(place > 0, np.arange(len(parent)) - 1, np.where(below < 0, -1, joined))
     columns = {name: values[parent] for name, values in stream.columns.items()}
-    ids = columns["cut_from"] = columns["segment"]
+    ids = columns["segment"]
+    columns.setdefault("cut_from", ids)
+    columns.pop(JOINS_BELOW_TOP, None)
     columns["segment"] = np.where(
         counts[parent] > 1, ids + "#" + (place + 1).astype(str).astype(object), ids
     )
-    columns["_share_of_line"] = 1 / counts[parent]
+    columns["_share_of_line"] = stream.column("_share_of_line", 1)[parent] / counts[parent]
     for shared in columns.keys() & {"length_m", "nests"}:
         columns[shared] = columns[shared] / counts[parent]
     if "passability" in columns:

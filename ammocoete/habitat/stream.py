@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,7 @@ from ammocoete.habitat.network import Network
 
 # Columns kept for the model's own use. They outlast cutting and pruning, and are never output.
 COUNT_FROM_MOUTH, UPSTREAM_KM = "_count_from_mouth", "_upstream_km"
+JOINS_BELOW_TOP = "_joins_below_top"  # how far down its receiving line a tributary ends, 0 to 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +42,13 @@ class Stream:
 
     def __len__(self) -> int:
         return len(self.network)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without its caches, so that a stream always pickles alike."""
+        return {f.name: getattr(self, f.name) for f in fields(self)} | {
+            "network": Network(self.network.downstream),
+            "_maps": {},
+        }
 
     def __repr__(self) -> str:
         return f"<Stream {self.name!r}: {len(self):,} segments>"

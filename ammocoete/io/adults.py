@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from ammocoete.io.output import write_csv
-from ammocoete.io.tables import read_cells
+from ammocoete.io.tables import read_cells, unused_note
 from ammocoete.records import Column
 from ammocoete.records.columns import squash
 from ammocoete.records.conform import as_text
@@ -33,7 +33,9 @@ class AdultFiles:
     def read(self, path: Path, columns: Sequence[Column]) -> pd.DataFrame:
         """The cells as written. An estimator types them, and so lists all faults at once."""
         cells = read_cells(path, columns)
-        self.notes += cells.attrs["notes"]
+        known = {CAVEAT, "", *(key for column in columns for key in column.spellings)}
+        unused = [header for header in cells.columns if squash(header) not in known]
+        self.notes += [*cells.attrs["notes"], *unused_note(cells, unused)]
         for place, header in enumerate(cells.columns):
             if squash(header) == CAVEAT:
                 texts = map(as_text, cells.iloc[:, place].unique())

@@ -13,9 +13,11 @@ from ammocoete.habitat.stream import Stream
 from ammocoete.io.tables import TABLE_SUFFIXES, read_table
 from ammocoete.records import Column, conform, faults_of
 
-_PASSABILITY = Column("passability", "ratio", required=False, minimum=0, maximum=1)
+_PASSABILITY = Column(
+    "passability", "ratio", required=False, minimum=0, maximum=1, aliases=("passabilit",)
+)
 _TABLE_COLUMNS = (
-    Column("stream", "text", required=False, blank=True),
+    Column("stream", "text", required=False, blank=True, aliases=("river",)),
     Column("segment", "text", required=False),
     Column("longitude", required=False, minimum=-180, maximum=180, aliases=("lon", "long")),
     Column("latitude", required=False, minimum=-90, maximum=90, aliases=("lat",)),
@@ -44,6 +46,10 @@ def add_barriers(streams: list[Stream], path: Path, snap_m: float) -> list[Strea
     else:
         raise InputError(f"{path}: barriers need a segment column, or longitude and latitude.")
 
+    if len({place[1:] for place in places}) < len(places):
+        notes.append(
+            Note(f"Some barriers of {path.name} share a segment, and their passabilities multiply")
+        )
     passability = [stream.column("passability", 1) for stream in streams]
     for row, which, segment in places:
         passability[which][segment] *= table.loc[row, "passability"]

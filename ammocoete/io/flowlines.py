@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,10 +13,10 @@ import shapely
 
 from ammocoete.errors import Faults, InputError, Note, listing
 from ammocoete.habitat import channel
-from ammocoete.habitat.lines import geodesic_lengths_m, local_crs, reproject
-from ammocoete.habitat.linking import link_lines
+from ammocoete.habitat.lines import geodesic_lengths_m, local_crs, merged, reproject
+from ammocoete.habitat.linking import is_one_channel, link_lines
 from ammocoete.habitat.network import Network
-from ammocoete.habitat.stream import Stream
+from ammocoete.habitat.stream import JOINS_BELOW_TOP, Stream
 from ammocoete.io.layers import Layer, choose_layers, layers_in, located
 from ammocoete.io.layouts import UNLINKED, USUAL_LAYERS, recognise
 from ammocoete.io.options import ReadOptions
@@ -47,7 +48,9 @@ def read_flowlines(path: Path, options: ReadOptions) -> list[Stream]:
         notes = [
             Note(f"Lines were read from {chosen[0].name}, and not from {listing(sorted(others))}")
         ]
-        name = path.resolve().name.split(".")[0]
+        name = re.sub(
+            r"(?i)(\.(gpkg|shp|gdb|zip|fgb|(geo)?json|(geo)?parquet))+$", "", path.resolve().name
+        )
         return streams_from_lines(frame, name, str(path), options, layers, notes if others else [])
 
 
@@ -86,6 +89,11 @@ def streams_from_lines(
     if undrawn := int(shapely.is_missing(lines).sum()):
         notes.append(Note("Features with no line are kept, but are on no map", undrawn))
 
+    twins = pd.Series(shapely.to_wkb(lines)).duplicated().to_numpy() & (shapely.length(lines) > 0)
+    if twins.any():
+        text = f"These lines repeat others exactly, and their habitat counts twice: {listing(table['segment'][twins])}"
+        notes.append(Note(text, int(twins.sum())))
+
     names = (
         table["stream"].to_numpy() if "stream" in table else np.full(len(table), "", dtype=object)
     )
@@ -93,6 +101,21 @@ def streams_from_lines(
     unlinked = (table["downstream"] == UNLINKED).to_numpy() & ~shapely.is_missing(lines)
     if unlinked.any():
         metric = reproject(lines, frame.crs, local_crs(lines, frame.crs))
+        joined = merged(metric)
+        pieced = np.flatnonzero(unlinked & (shapely.get_num_geometries(joined) > 1))
+        faults.add_rows(
+            "this feature's parts do not form one channel. Split multipart lines in your GIS, or "
+            "name the layer's ids and links with --column segment=FIELD --column downstream=FIELD.",
+            table.index[[i for i in pieced if not is_one_channel(joined[i])]],
+        )
+        faults.raise_any()
+        if len(pieced):
+            notes.append(
+                Note(
+                    f"Lines with gaps are taken as unbroken: {listing(table['segment'].iloc[pieced])}",
+                    len(pieced),
+                )
+            )
         downstream = _found_links(table, downstream, unlinked, metric, names, options.join_m, notes)
     network = Network(downstream)
     channel.check_loops(table, network, faults)
@@ -142,6 +165,11 @@ def _channel_table(
     unused = table.attrs.pop("unused")
     if known:
         table = known[0].drop(columns=table.columns, errors="ignore").join(table)
+        notes.append(
+            Note(
+                "The layer's other fields are not carried over: join on segment, or map them with --column"
+            )
+        )
     elif unused:
         notes.append(Note(f"Fields not used (map any with --column): {listing(unused, 12)}"))
         for name in table.columns.intersection(unused):
@@ -205,6 +233,8 @@ def _found_links(
         "Reversed lines were turned to flow with their neighbours": links.turned,
         "These lines seem reversed, or are separate mouths, and were taken as drawn": links.doubtful,
         "Minor braids are side channels with no inflow": links.side_channels,
+        "Lines that end part way along another join it at its top, unless --max-length cuts it": links.below_top
+        > 0,
     }.items():
         if (marked := marked & wanted).any():
             notes.append(Note(f"{text}: {listing(ids[marked])}", int(marked.sum())))
@@ -213,4 +243,5 @@ def _found_links(
         [links.turned & wanted, links.doubtful & wanted], ["turned", "doubtful"], ""
     )
     table["direction_check"] = check
+    table[JOINS_BELOW_TOP] = np.bincount(drawn, links.below_top * wanted, len(table))
     return downstream

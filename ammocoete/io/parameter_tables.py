@@ -17,7 +17,7 @@ from ammocoete.records.columns import squash
 
 _PREFERENCE_COLUMNS = (
     Column("substrate", "text", aliases=("class", "substrate_type", "substrate_class", "constant")),
-    *(Column(stage, required=False, minimum=0) for stage in STAGES),
+    *(Column(stage, "ratio", required=False, minimum=0) for stage in STAGES),
 )
 _STREAM = Column("stream", "text", required=False)
 _TUNED = ("gravel", "sand", "silt")
@@ -75,7 +75,10 @@ def read_preferences(path: Path, streams: Mapping[str, Stream]) -> Reading:
     values = {"preference_curves" if curves else "preferences": ordered.to_dict("list")}
     return Reading(
         dict.fromkeys(streams, values),
-        [Note(f"Preferences for {listing(stages)} are from {path.name}")],
+        [
+            *map(Note, table.attrs["notes"]),
+            Note(f"Preferences for {listing(stages)} are from {path.name}"),
+        ],
     )
 
 
@@ -94,9 +97,8 @@ def read_means(path: Path, streams: Mapping[str, Stream]) -> Reading:
     if total.max() <= 1:
         faults.add("no row adds up to over 1. Give percentages, not fractions.")
     faults.raise_any()
-    return Reading(
-        {name: {"tune_to": means.loc[row].dropna().to_dict()} for row, name in names.items()}
-    )
+    values = {name: {"tune_to": means.loc[row].dropna().to_dict()} for row, name in names.items()}
+    return Reading(values, [Note(text) for text in table.attrs["notes"]])
 
 
 def stream_names(table: pd.DataFrame, streams: Mapping[str, Stream], faults: Faults) -> pd.Series:

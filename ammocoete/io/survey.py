@@ -60,17 +60,10 @@ def read_sheets(
                 faults.extend(error.faults)
     if faults:
         raise InputError(*faults)
-    notes = [note for table in tables.values() for note in reading_notes(table)]
+    notes = [note for table in tables.values() for note in table.attrs["notes"]]
     if others := [label for label, stem in present.items() if squash(stem) not in sheets]:
         notes.append(f"{path}: not read: {listing(others)}. The names read are {listing(sheets)}.")
     return tables, notes
-
-
-def reading_notes(table: pd.DataFrame) -> list[str]:
-    """What the reader assumed, and the columns that it passed over."""
-    unused = table.attrs["unused"]
-    passed_over = f"{table.attrs['source']}: columns not used: {listing(unused)}."
-    return [*table.attrs["notes"], *[passed_over] * bool(unused)]
 
 
 def _files(folder: Path) -> dict[str, str]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import io
 import re
-import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from os import PathLike
@@ -15,8 +14,9 @@ from typing import Any
 import pandas as pd
 
 from ammocoete.errors import Faults, InputError, listing
-from ammocoete.io.decoding import check_unpacked_size, decode, read_bytes
-from ammocoete.limits import MAX_ROWS, MAX_SHEET_CELLS, MAX_TABLE_BYTES
+from ammocoete.io.decoding import decode, read_bytes
+from ammocoete.io.workbooks import read_sheets
+from ammocoete.limits import MAX_ROWS
 from ammocoete.records import Column, conform
 from ammocoete.records.columns import squash
 from ammocoete.records.conform import as_text
@@ -44,7 +44,14 @@ def read_table(
     `attrs["source"]` names the file and `attrs["notes"]` says what was assumed. See `conform`.
     """
     raw = read_cells(Path(path), columns, sheet=sheet, rename=rename)
-    return conform(raw, columns, rename=rename, keep_others=keep_others, lenient=lenient)
+    table = conform(raw, columns, rename=rename, keep_others=keep_others, lenient=lenient)
+    table.attrs["notes"] = [*raw.attrs["notes"], *unused_note(raw, table.attrs["unused"])]
+    return table
+
+
+def unused_note(table: pd.DataFrame, headers: Sequence[str]) -> list[str]:
+    """A note on the columns that were passed over, if any were."""
+    return [f"{table.attrs['source']}: columns not used: {listing(headers)}."] * bool(headers)
 
 
 def read_cells(
@@ -60,7 +67,7 @@ def read_cells(
     data = read_bytes(path)
     attrs: dict[Any, Any] = {"source": str(path), "notes": []}
     if data.startswith(_WORKBOOK_MAGIC):
-        name, rows = _pick_sheet(_sheets(data, path), known, sheet, path)
+        name, rows = _pick_sheet(read_sheets(data, path), known, sheet, path)
         attrs["source"] = f"{path}, sheet {name}"
     else:
         text, note = decode(data, path)
@@ -103,70 +110,6 @@ def _split(text: str, known: set[str], path: Path) -> tuple[str, Rows]:
             "cell. Remove it, or save the file again from a spreadsheet."
         ) from None
     return delimiter, rows
-
-
-def _sheets(data: bytes, path: Path) -> dict[str, Rows]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        errors: dict[str, list[tuple[int, int, str]]] = {}
-        if data.startswith(b"PK"):
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                check_unpacked_size(archive, path, MAX_TABLE_BYTES)
-                errors = _inspect_xlsx(archive, path)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets: dict[str, Any] = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in book.sheet_names
-        }
-    except (CalamineError, zipfile.BadZipFile, OSError) as error:
-        raise InputError(
-            f"{path}: this workbook cannot be opened ({error}). Save it again, with no password."
-        ) from None
-    for name, cells in errors.items():
-        rows = sheets.get(name, [])
-        for row, column, text in cells:
-            if row < len(rows) and column < len(rows[row]):
-                rows[row][column] = text
-    return sheets
-
-
-def _inspect_xlsx(archive: zipfile.ZipFile, path: Path) -> dict[str, list[tuple[int, int, str]]]:
-    """Each sheet's error cells and uncalculated formulas, which calamine would give as blanks.
-
-    A blank is estimated or skipped, so these must reach the checks as what they are.
-    """
-    from xml.etree import ElementTree
-
-    if "xl/workbook.xml" not in archive.namelist():
-        return {}
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {link.get("Id"): link.get("Target", "") for link in links}
-    found = {}
-    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
-        target = next(targets[v] for k, v in sheet.attrib.items() if k.endswith("}id"))
-        xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-        filled = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>/]*>', xml)
-        width = max(map(_column_number, {letters for letters, _ in filled}), default=0) + 1
-        if filled and width * int(filled[-1][1]) > MAX_SHEET_CELLS:
-            raise InputError(
-                f"{path}, sheet {sheet.get('name')}: it spans over {MAX_SHEET_CELLS:,} cells. "
-                "Clear the stray cells far from the table."
-            )
-        broken = re.findall(
-            rb'<c r="([A-Z]+)(\d+)"(?:[^>/]* t="e"[^>/]*>(?:<f[^>]*/>|<f.*?</f>)?<v>([^<]*)'
-            rb'|(?![^>]* t="str")[^>/]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>)',
-            xml,
-        )
-        found[sheet.get("name", "")] = [
-            (int(row) - 1, _column_number(letters), text.decode() or "an uncalculated formula")
-            for letters, row, text in broken
-        ]
-    return found
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1])) - 1
 
 
 def _pick_sheet(

@@ -45,13 +45,16 @@ _AREA = _units(
 _FLOW = _units({"m3s m3s1 m3sec cms cumecs": 1.0, "cfs ft3s ft3sec": CFS_M3S, "ls lps": 1e-3})
 _CONDUCTIVITY = _units({"us uscm umhoscm": 1.0, "mscm": 1e3})
 _DIMENSIONS = (_LENGTH, _AREA, _FLOW, _CONDUCTIVITY)
-_RATIO = _units({"mm ftft fraction": 1.0, "pct percent": 1e-2, "mkm": 1e-3, "ftmi": 1 / 5280})
+_RATIO = _units(
+    {"mm ftft fraction": 1.0, "pct percent": 1e-2, "mkm permille": 1e-3, "ftmi": 1 / 5280}
+)
+_SYMBOLS = str.maketrans({"%": "pct", "‰": "permille", "°": "deg", "μ": "u"})
 
 
 def squash(header: object) -> str:
     """A header without its case, spacing or punctuation: `Width (m)` is `widthm`."""
     text = unicodedata.normalize("NFKC", str(header)).casefold()
-    return "".join(c for c in text.replace("%", "pct").replace("μ", "u") if c.isalnum())
+    return "".join(c for c in text.translate(_SYMBOLS) if c.isalnum())
 
 
 @dataclass(frozen=True)
@@ -168,8 +171,10 @@ def _doubtful_header(column: Column, spare: Sequence[str]) -> str:
         if bracketed or (units and words[:-1] == stem.split("_")):
             return (
                 f"{header!r} names no known unit. Rename it {column.name}, or put the unit "
-                "that it is in (such as ft, km or cfs) in its name."
+                "that it is in (such as ft, km, cfs or %) in its name."
             )
+        if not units and _split_unit(header)[1]:
+            continue  # it is in a unit that this column cannot have
         if difflib.SequenceMatcher(None, squash(header), squash(column.name)).ratio() > 0.82:
             return (
                 f"{header!r} looks like a misspelling of {column.name}. Rename it {column.name}, "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
@@ -34,11 +35,8 @@ class Settings(BaseModel):
     @classmethod
     def checked(cls, values: Mapping[str, Any], source: str = "") -> Self:
         """The record, or an `InputError` that lists each wrong name and value."""
-        # TOML and the command line have no None, so the word unsets a setting that can be unset.
         values = {
-            name: None
-            if isinstance(value, str) and value.lower() == "none" and cls._optional(name)
-            else value
+            name: cls.model_fields[name].default if cls.unsets(name, value) else value
             for name, value in values.items()
         }
         faults = [
@@ -65,8 +63,17 @@ class Settings(BaseModel):
         return dict(values)
 
     @classmethod
-    def _optional(cls, name: str) -> bool:
-        return name in cls.model_fields and cls.model_fields[name].default is None
+    def unsets(cls, name: str, value: Any) -> bool:
+        """TOML and the command line have no None, so `none` clears a setting that can be empty."""
+        can = name in cls.model_fields and cls.model_fields[name].default in (None, (), {})
+        return can and isinstance(value, str) and value.lower() == "none"
+
+    @classmethod
+    def ceiling(cls, name: str) -> float:
+        """The most that a numeric setting may be."""
+        return min(
+            (getattr(b, "le", math.inf) for b in cls.model_fields[name].metadata), default=math.inf
+        )
 
     @classmethod
     def _explain(cls, fault: Any) -> str:
@@ -82,8 +89,11 @@ class Settings(BaseModel):
 
     def changed(self, changes: Mapping[str, Any], source: str = "") -> Self:
         """A copy with `changes`, checked again."""
-        given = {name: getattr(self, name) for name in self.model_fields_set}
-        return self.checked(given | self.expanded(changes), source) if changes else self
+        return self.checked(self.given() | self.expanded(changes), source) if changes else self
+
+    def given(self) -> dict[str, Any]:
+        """The values that were set, rather than left to their defaults."""
+        return {name: getattr(self, name) for name in self.model_fields_set}
 
     @classmethod
     def described(cls) -> list[dict[str, str]]:

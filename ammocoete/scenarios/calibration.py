@@ -114,8 +114,7 @@ def _ranges(
         if name in plan.ranges:
             low, high = plan.ranges[name]
         elif isinstance(value, float) and value > 0:
-            ceiling = [b.le if hasattr(b, "le") else np.inf for b in fields[name].metadata]
-            low, high = value / 10, min([value * 10, *ceiling])
+            low, high = value / 10, min(value * 10, Parameters.ceiling(name))
         else:
             raise InputError(
                 f"calibrate: {name} has no value above 0 to start from. Give its range."

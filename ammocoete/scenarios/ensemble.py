@@ -37,6 +37,7 @@ class Ensemble:
         self.reused = 0
         self.is_random = False
         self._notes: dict[tuple[str, str], int] = {}
+        self._hashes: dict[int, str] = {}
         self._check()
         self._store = RunStore(Path(how.store) if how.store else None)
 
@@ -46,8 +47,9 @@ class Ensemble:
         tried = set()
         for case in self.cases():
             try:
-                for stream, p, processes in setups(self.scenario, case):
-                    self.is_random |= p.engine == "individual" or p.hatch_cv > 0 or bool(processes)
+                for setup in setups(self.scenario, case):
+                    stream, p = setup.stream, setup.parameters
+                    self.is_random |= setup.is_random
                     kind = case.variant, stream.name, p.substrate, p.hatch_rule
                     if isinstance(p.hatch_rule, str) and kind not in tried:
                         tried.add(kind)
@@ -60,7 +62,9 @@ class Ensemble:
             raise InputError(*faults)
 
     def _replicates(self, case: Case) -> Iterator[list[Run]]:
-        found: list[tuple[Setup, str]] = [(s, identity(s)) for s in setups(self.scenario, case)]
+        found: list[tuple[Setup, str]] = [
+            (s, identity(s, self._hashes)) for s in setups(self.scenario, case)
+        ]
         for replicate in range(1, self.scenario.replicates + 1):
             seeds = (seed_of(self.scenario.seed, replicate, place) for place in range(len(found)))
             yield [
@@ -91,9 +95,7 @@ class Ensemble:
         for runs in self._replicates(case):
             found = []
             for key, _, seed in runs:
-                outcome = self._store.load(key) or {
-                    "error": "its functions changed while the ensemble ran"
-                }
+                outcome = self._store.load(key) or {"error": "its result was not saved"}
                 for text, segments, stream in outcome.get("notes", ()):
                     self._notes.setdefault((text, stream), segments)
                 found.append(outcome | {"seed": seed})

@@ -20,6 +20,7 @@ from ammocoete.scenarios.ensemble import Ensemble, Execution
 from ammocoete.scenarios.files import read_scenario
 from ammocoete.scenarios.plan import check_ranges, setups
 from ammocoete.scenarios.scenario import Case, Scenario
+from ammocoete.sim.parameters import Parameters
 
 _DEFAULT_PARAMETERS = (
     "base_mortality",
@@ -142,20 +143,23 @@ def _prepare(
     found = setups(scenario)
     ranges = plan.ranges
     if not ranges:
-        values = {name: getattr(found[0].parameters, name) for name in _DEFAULT_PARAMETERS}
+        values = {
+            name: {getattr(s.parameters, name) for s in found} for name in _DEFAULT_PARAMETERS
+        }
         ranges = {
-            name: (value * (1 - _DEFAULT_SPREAD), value * (1 + _DEFAULT_SPREAD))
-            for name, value in values.items()
-            if value
+            name: (
+                value * (1 - _DEFAULT_SPREAD),
+                min(value * (1 + _DEFAULT_SPREAD), Parameters.ceiling(name)),
+            )
+            for name, (value, *others) in values.items()
+            if value and not others
         }
         notes.append(
-            f"No ranges were given, so the main rates were varied by {_DEFAULT_SPREAD:.0%} each way"
+            "No ranges were given, so the main rates that all streams share were varied by "
+            f"{_DEFAULT_SPREAD:.0%} each way, within their bounds"
         )
     check_ranges(ranges, scenario, "sensitivity")
-    if (
-        all(p.engine == "cohort" and not p.hatch_cv and not own for _, p, own in found)
-        and "hatch_cv" not in ranges
-    ):
+    if not any(setup.is_random for setup in found) and "hatch_cv" not in ranges:
         scenario = replace(scenario, replicates=1)  # they would all be alike
     return scenario, ranges, notes
 

@@ -32,7 +32,7 @@ COLUMNS = (
     Column("se", required=False, blank=True, above=0),
     Column("cv", "ratio", required=False, blank=True, above=0, maximum=3),
     Column("year", "integer", required=False, blank=True, minimum=0),
-    Column("segment", "text", required=False, blank=True),
+    Column("segment", "text", required=False, blank=True, aliases=("reach",)),
     Column("age", "integer", required=False, blank=True, minimum=0),
 )
 

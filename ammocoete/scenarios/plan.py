@@ -13,7 +13,7 @@ from ammocoete.habitat.stream import Stream
 from ammocoete.io.parameter_tables import Reading, read_means, read_preferences
 from ammocoete.scenarios import spawners
 from ammocoete.scenarios.scenario import Case, Scenario
-from ammocoete.sim.parameters import Parameters
+from ammocoete.sim.parameters import HATCH_SOURCES, Parameters
 
 Layer = Mapping[str, Any]
 
@@ -23,7 +23,6 @@ _TABLE_READERS: dict[str, Callable[[Path, Mapping[str, Stream]], Reading]] = {
     "tune_to": read_means,
     "spawners": spawners.from_table,
 }
-_RIVALS = {"hatch": "spawners", "spawners": "hatch"}
 
 
 class Setup(NamedTuple):
@@ -32,6 +31,16 @@ class Setup(NamedTuple):
     stream: Stream
     parameters: Parameters
     processes: tuple[Callable[..., Any], ...] = ()
+
+    @property
+    def is_random(self) -> bool:
+        """Whether replicates can differ."""
+        stages = self.parameters.timeline().values()
+        return (
+            self.parameters.engine == "individual"
+            or any(p.hatch_cv for p in stages)
+            or bool(self.processes)
+        )
 
     def model(self, seed: int, threads: int | None = None) -> Any:
         from ammocoete.sim.model import StreamModel
@@ -56,14 +65,14 @@ def setups(scenario: Scenario, case: Case | None = None, *more: Layer) -> list[S
     """
     variant = case.variant if case else next(iter(scenario.variants), "")
     layers = [scenario.parameters, scenario.variants.get(variant, {}), case.point if case else {}]
-    source = f"{scenario.source or ''}"
+    source = str(scenario.source or "parameters")
     if scenario.variants:
         source = f"{scenario.label}, variant {variant}"
     streams = scenario.loaded
     values: dict[str, dict[str, Any]] = {name: {} for name in streams}
     for layer in (*layers, *more):
         for name, own in _by_stream(layer, scenario, source).items():
-            _overlay(values[name], own)
+            values[name] = Parameters.overlaid(values[name], own)
 
     found = []
     for name, stream in streams.items():
@@ -86,9 +95,10 @@ def with_values(scenario: Scenario, values: Layer) -> Scenario:
 
     def updated(layer: Layer, always: bool = False) -> dict[str, Any]:
         """An inner layer needs a value only where it would otherwise override it."""
-        new = Parameters.expanded(layer)
+        held = set(Parameters.expanded(layer))
+        held |= HATCH_SOURCES if held & HATCH_SOURCES else set()
         given = Parameters.expanded(values).items()
-        _overlay(new, {k: v for k, v in given if always or new.keys() & {k, _RIVALS.get(k)}})
+        new = Parameters.overlaid(layer, {k: v for k, v in given if always or k in held})
         if "streams" in new:
             new["streams"] = {name: updated(own) for name, own in new["streams"].items()}
         return new
@@ -119,6 +129,10 @@ def check_ranges(ranges: Mapping[str, Any], scenario: Scenario, purpose: str) ->
 def _by_stream(layer: Layer, scenario: Scenario, source: str) -> dict[str, dict[str, Any]]:
     streams, shared = scenario.loaded, dict(layer)
     tables = shared.pop("streams", {})
+    if misplaced := shared.keys() & {"seed", "replicates"}:
+        raise InputError(
+            f"{listing(sorted(misplaced))} is no parameter. Put it at the top of the scenario, or use its option."
+        )
     if not isinstance(tables, Mapping) or not all(isinstance(t, Mapping) for t in tables.values()):
         raise InputError(
             f"{source}: among parameters, `streams` holds a table for each stream, such as [parameters.streams.Salem]."
@@ -129,43 +143,37 @@ def _by_stream(layer: Layer, scenario: Scenario, source: str) -> dict[str, dict[
             *(f"{source}: there is no stream {n!r}.{nearest(n, streams, 0)}" for n in unknown)
         )
 
-    from_tables = _from_tables(shared, streams, scenario.tables_read)
-    found = {name: shared | from_tables.get(name, {}) for name in streams}
+    found = _with_tables(shared, streams, scenario.tables_read)
     for given, table in tables.items():
-        name, own = known[given.casefold()], dict(table)
-        read = _from_tables(own, {name: streams[name]}, scenario.tables_read)
-        _overlay(found[name], own | read.get(name, {}))
+        name = known[given.casefold()]
+        own = _with_tables(table, {name: streams[name]}, scenario.tables_read)[name]
+        found[name] = Parameters.overlaid(found[name], own)
     return found
 
 
-def _from_tables(
-    layer: dict[str, Any], streams: Mapping[str, Stream], kept: dict[Any, Any]
+def _with_tables(
+    layer: Layer, streams: Mapping[str, Stream], kept: dict[Any, Any]
 ) -> dict[str, dict[str, Any]]:
-    """Take out of `layer` the values that name tables, and give what those hold for each stream."""
-    found: dict[str, dict[str, Any]] = {name: {} for name in streams}
-    for key, value in list(layer.items()):
-        which = key, str(value) if key in _TABLE_READERS else "", *streams
+    """`layer` for each stream, with what its tables hold in place of their paths."""
+    found = {name: dict(layer) for name in streams}
+    for key in layer.keys() & _TABLE_READERS.keys():
+        value = layer[key]
+        which = key, str(value), *streams
         if which not in kept and names_a_table(key, value):
             kept[which] = _TABLE_READERS[key](Path(value), streams)
         elif which not in kept and key == "spawners" and str(value).startswith(spawners.REGRESSION):
             kept[which] = spawners.from_regression(value, streams)
-        if which in kept:
-            del layer[key]
-            for name, values in kept[which].values.items():
-                found[name] |= values
+        for name, own in found.items() if which in kept else ():
+            del own[key]
+            for parameter, read in kept[which].values.get(name, {}).items():
+                typed = own.get(parameter, {})  # what is typed beside a table amends it
+                mend = isinstance(read, Mapping) and isinstance(typed, Mapping)
+                own[parameter] = (
+                    {str(k): v for k, v in (*read.items(), *typed.items())}
+                    if mend
+                    else own.get(parameter, read)
+                )
     return found
-
-
-def _overlay(values: dict[str, Any], changes: Layer) -> None:
-    """Barriers add to earlier ones. A hatch and a spawning run replace each other."""
-    for ours, rival in _RIVALS.items():
-        if ours in changes and rival not in changes:
-            values.pop(rival, None)
-            values.pop(f"{rival}_by_year", None)
-    earlier, added = values.get("barriers"), changes.get("barriers")
-    values.update(Parameters.expanded(changes))
-    if isinstance(earlier, Mapping) and isinstance(added, Mapping):
-        values["barriers"] = {str(k): v for k, v in (*earlier.items(), *added.items())}
 
 
 def _segments_named(p: Parameters) -> set[str]:
@@ -188,9 +196,7 @@ def _narrowed(found: list[Setup], source: str) -> list[Setup]:
     if unknown := set().union(*named) - placed:
         asked = [s.stream.name for s, ids in zip(found, named, strict=True) if ids & unknown]
         ids = listing(map(repr, sorted(unknown)))
-        raise InputError(
-            f"{source or 'parameters'}: {listing(asked)} has no segment {ids}. Check the id."
-        )
+        raise InputError(f"{source}: {listing(asked)} has no segment {ids}. Check the id.")
     return [
         setup._replace(parameters=_own(setup.parameters, setup.stream.places)) for setup in found
     ]
@@ -209,9 +215,10 @@ def _own(p: Parameters, places: Mapping[str, Any]) -> Parameters:
         for change in p.habitat_changes
         if (own := tuple(s for s in change.segments if s in places))
     ]
-    stages = p.timeline()
     from_year = {
-        year: new | {name: value for name, value in within(stages[year]).items() if name in new}
-        for year, new in p.from_year.items()
+        year: new
+        | {name: value for name, value in within(stage).items() if new.get(name, "none") != "none"}
+        for year, stage in p.timeline().items()
+        if (new := p.from_year.get(year))
     }
     return p.changed(within(p) | {"habitat_changes": changes, "from_year": from_year})

@@ -41,12 +41,16 @@ def model_version() -> str:
     return hashlib.sha256("".join(file.read_text("utf-8") for file in files).encode()).hexdigest()
 
 
-def identity(setup: Setup) -> str:
-    """A hash of all but the seed that decides a run's outcome."""
+def identity(setup: Setup, hashes: dict[int, str]) -> str:
+    """A hash of all but the seed that decides a run's outcome.
+
+    `hashes` keeps each function's hash as first met, since running it may change what it holds.
+    """
     p = setup.parameters
     functions = [
         f for f in (*(s.hatch_rule for s in p.timeline().values()), *setup.processes) if callable(f)
     ]
+    hashes |= {id(f): _function_hash(f) for f in functions if id(f) not in hashes}
     parts = (
         model_version(),
         np.__version__,
@@ -54,9 +58,9 @@ def identity(setup: Setup) -> str:
         setup.stream.caveat,
         p.plain(),
     )
-    return hashlib.sha256(
-        repr((parts, [_function_hash(f) for f in functions])).encode()
-    ).hexdigest()[:32]
+    return hashlib.sha256(repr((parts, [hashes[id(f)] for f in functions])).encode()).hexdigest()[
+        :32
+    ]
 
 
 def _function_hash(function: Any) -> str:

@@ -70,8 +70,9 @@ def hatch_shares(habitat: Habitat, p: Parameters) -> np.ndarray:
 
 
 def _checked(given: object, habitat: Habitat) -> np.ndarray:
-    if isinstance(given, pd.Series) and set(given.index) == set(range(len(habitat.stream))):
-        given = given.sort_index()  # the rule may have sorted its table
+    if isinstance(given, pd.Series):  # the rule may have sorted, grouped or filtered its table
+        by_place = given.index.dtype.kind in "iu"
+        given = given.reindex(range(len(habitat.stream)) if by_place else habitat.stream.ids)
     weights = np.asarray(given, dtype=float)
     if weights.shape != (len(habitat.stream),) or not (np.isfinite(weights) & (weights >= 0)).all():
         raise InputError(
@@ -88,7 +89,8 @@ def _from_column(habitat: Habitat, rule: str) -> np.ndarray:
     if name is None:
         raise InputError(
             f"hatch_rule = {rule!r} is neither a rule nor a column of {stream.name}."
-            f"{nearest(rule, [*HATCH_RULES, *own], 0.6)} The rules are {listing(HATCH_RULES)}."
+            f"{nearest(rule, [*HATCH_RULES, *own], 0.6)} The rules are {listing(HATCH_RULES)}. "
+            "For a field of a published layer, use the rule nests with --column nests=FIELD."
         )
     cells = pd.DataFrame(
         {name: stream.columns[name]}, index=[f"of segment {s}" for s in stream.ids]
@@ -96,4 +98,4 @@ def _from_column(habitat: Habitat, rule: str) -> np.ndarray:
     cells.attrs["source"] = stream.name
     counts = conform(cells, [Column(name, minimum=0)])[name].to_numpy()
     # Cutting a line shares out its `nests`, but copies a column that it knows nothing of.
-    return counts if name == "nests" else counts * stream.column("_share_of_line", 1)
+    return counts if name in ("nests", "length_m") else counts * stream.column("_share_of_line", 1)

@@ -59,16 +59,16 @@ class StreamModel(mesa.Model):
         self._placed = False
         self.stream = stream
         self.year = 0
-        self._plan = parameters.changed(changes) if parameters else Parameters.checked(changes)
+        self._plan = parameters.overlay(changes) if parameters else Parameters.checked(changes)
         self._regimes = {year: regime_of(stream, p) for year, p in self._plan.timeline().items()}
         self._regime = self._regimes[0]
-        self._engine = build_engine(self._regimes, self.seed, threads)
+        self._engine = build_engine(self._regime, self.seed, threads)
         self._schedule: list[tuple[str, Process]] = [
             (name, getattr(StreamModel, f"_{name}")) for name in LIFE_CYCLE
         ]
         self._cautions: dict[Note, None] = {}
         self._warn([note for note in self.habitat.notes if note.text == UNTUNED])
-        self._warn(cautions(self._regime, self._engine))
+        self._warn(cautions(self._regime, self._engine, self.seed))
 
         self._flows = dict.fromkeys(FLOWS, 0.0)
         self._transformers = np.zeros(len(stream))
@@ -96,7 +96,8 @@ class StreamModel(mesa.Model):
         if self.year in self._regimes:
             self._regime = self._regimes[self.year]
             self._engine.course, self._engine.rates = self._regime.course, self._regime.rates
-            self._warn(cautions(self._regime, self._engine))
+            self._engine.year = self.year
+            self._warn(cautions(self._regime, self._engine, self.seed))
         self._engine.begin_year(self.year)
         for name, process in self._schedule:
             self._process, self._removals, self._view = name, 0, None
@@ -130,9 +131,7 @@ class StreamModel(mesa.Model):
 
     def update(self, **changes: Any) -> None:
         """Change parameters from the next step on. The result records it, under `from_year`."""
-        planned = self._plan.from_year
-        coming = {self.year + 1: planned.get(self.year + 1, {}) | changes}
-        plan = self._plan.changed({"from_year": planned | coming})
+        plan = self._plan.overlay({"from_year": {self.year + 1: changes}})
         later = {year: p for year, p in plan.timeline().items() if year > self.year}
         self._regimes |= {year: regime_of(self.stream, p) for year, p in later.items()}
         self._plan = plan
@@ -187,6 +186,10 @@ class StreamModel(mesa.Model):
             )
         if late := [year for year in plan.from_year if year > self.year]:
             notes.append(Note(f"The run ends before the changes of year {listing(late)}", 0, name))
+        if (listed := [*plan.hatch_by_year, *plan.spawners_by_year]) and min(listed) > self.year:
+            notes.append(
+                Note("The run ends before any year that has its own hatch or spawners", 0, name)
+            )
         if plan.years != self.year or late:
             reached = {year: new for year, new in plan.from_year.items() if year <= self.year}
             plan = plan.changed({"years": self.year, "from_year": reached})

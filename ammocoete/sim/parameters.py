@@ -22,6 +22,8 @@ GROWTH = {
     "big-garlic": {"hatch_length_mm": 13.0, "growth_intercept_mm": 29.23, "growth_slope": 0.8154},
 }
 
+HATCH_SOURCES = frozenset({"hatch", "spawners", "spawners_by_year"})
+
 # These fix the arrays or the bed, so they cannot change part way through a run.
 FIXED_FOR_A_RUN = (set(HabitatParameters.model_fields) - {"barriers"}) | {
     "engine",
@@ -71,7 +73,7 @@ class Parameters(HabitatParameters):
         None, "larvae/year", "The hatch. Unset: from `spawners`, or else discharge"
     )
     hatch_by_year: ByYear = setting(
-        {}, "larvae", "The hatch of chosen years, or a list from year 0"
+        {}, "larvae", "The hatch of chosen years, or a list from year 0. It outranks all else"
     )
     spawners: Count | None = setting(None, "adults/year", "The spawning run, to set the hatch")
     spawners_by_year: ByYear = setting(
@@ -180,9 +182,6 @@ class Parameters(HabitatParameters):
     def _run_agrees(self) -> Self:
         broken = {
             "give hatch or spawners, not both": None not in (self.hatch, self.spawners),
-            "a year is in both hatch_by_year and spawners_by_year": (
-                self.hatch_by_year.keys() & self.spawners_by_year.keys()
-            ),
             "medium_length_mm must be under large_length_mm": self.medium_length_mm
             >= self.large_length_mm,
             "restless_base and restless_crowding add up to over 1": self.restless_base
@@ -208,6 +207,31 @@ class Parameters(HabitatParameters):
     def expanded(cls, values: Mapping[str, Any]) -> dict[str, Any]:
         return GROWTH.get(str(values.get("growth")), {}) | dict(values)
 
+    @classmethod
+    def overlaid(cls, earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
+        """Later values over earlier ones, as a variant's go over a scenario's.
+
+        Barriers and the years of `from_year` add up. A hatch or a spawning run replaces the
+        earlier one of either kind, with its runs by year. Only `hatch_by_year` outlasts it.
+        """
+        values = cls.expanded(earlier)
+        if any(later.get(name) not in (None, "none") for name in ("hatch", "spawners")):
+            values = {k: v for k, v in values.items() if k not in HATCH_SOURCES}
+        added = cls.expanded(later)
+        for name in ("barriers", "from_year"):
+            if isinstance(values.get(name), Mapping) and isinstance(added.get(name), Mapping):
+                merged = {str(key): value for key, value in values[name].items()}
+                for key, value in added[name].items():
+                    old = merged.get(str(key))
+                    both = isinstance(old, Mapping) and isinstance(value, Mapping)
+                    merged[str(key)] = cls.overlaid(old or {}, value) if both else value
+                added[name] = merged
+        return values | added
+
+    def overlay(self, later: Mapping[str, Any], source: str = "") -> Self:
+        """A copy with `later` values laid over it."""
+        return self.checked(self.overlaid(self.given(), later), source) if later else self
+
     def timeline(self) -> dict[int, Parameters]:
         """The parameters in force from year 0, and from each year in `from_year`."""
         stages = {0: self}
@@ -217,7 +241,7 @@ class Parameters(HabitatParameters):
                 raise InputError(
                     f"{', '.join(sorted(fixed))} cannot change part way through a run."
                 )
-            stages[year] = current = current.changed(changes, f"from_year.{year}")
+            stages[year] = current = current.overlay(changes, f"from_year.{year}")
         return stages
 
     def plain(self) -> dict[str, Any]:

@@ -54,8 +54,8 @@ def regime_of(stream: Stream, p: Parameters) -> Regime:
     return Regime(p, habitat, course, rates_of(p), shares, bool(shares.any()), treatable, by_age)
 
 
-def build_engine(regimes: dict[int, Regime], seed: int, threads: int | None) -> Engine:
-    first = regimes[0]
+def build_engine(first: Regime, seed: int, threads: int | None) -> Engine:
+    """An agent's weight follows from year 0's terms alone, so a run steered by hand can be repeated."""
     p = first.parameters
     if p.engine == "cohort":
         return CohortEngine(first.course, first.rates, p.max_age)
@@ -64,27 +64,26 @@ def build_engine(regimes: dict[int, Regime], seed: int, threads: int | None) -> 
         first.rates,
         p.max_age,
         seed=seed,
-        larvae_per_agent=max(math.ceil(_most_alive(regimes, seed) / p.max_agents), 1),
+        larvae_per_agent=max(math.ceil(_most_alive(first, seed) / p.max_agents), 1),
         growth_cv=p.growth_cv,
         threads=threads or numba.config.NUMBA_NUM_THREADS,  # type: ignore[attr-defined]
     )
 
 
-def _most_alive(regimes: dict[int, Regime], seed: int) -> float:
+def _most_alive(regime: Regime, seed: int) -> float:
     """A ceiling on the living: every hatch, thinned by base mortality alone.
 
     It looks at least 50 years ahead, so that a run's first years do not depend on its length.
     """
-    regime, alive, most = regimes[0], 0.0, 0.0
+    alive = most = 0.0
     for year in range(max(regime.parameters.years, 50) + 1):
-        regime = regimes.get(year, regime)
         alive *= math.exp(-regime.parameters.base_mortality)
         alive += hatch_size(regime.habitat, regime.parameters, year, seed)
         most = max(most, alive)
     return most
 
 
-def cautions(regime: Regime, engine: Engine) -> list[Note]:
+def cautions(regime: Regime, engine: Engine, seed: int) -> list[Note]:
     """What a user should know about a run on these terms."""
     p, columns = regime.parameters, regime.habitat.columns
     lengths = columns["length_m"][columns["bed_m2"] > 0]
@@ -97,6 +96,11 @@ def cautions(regime: Regime, engine: Engine) -> list[Note]:
         "With only one or two segments, HSI is high whatever the habitat: do not rank by it": 0
         < lengths.size
         <= _FEW_SEGMENTS,
+        "A change part way through may take the run past max_agents": (
+            engine.year
+            and p.engine == "individual"
+            and _most_alive(regime, seed) > weight * p.max_agents
+        ),
         "growth_cv has no effect on the cohort engine": p.growth_cv and p.engine == "cohort",
         "treat_below has no effect without years, an interval or a threshold for treatment": (
             p.treat_below and not triggered

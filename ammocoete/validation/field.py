@@ -66,7 +66,7 @@ def checks() -> Iterator[Check]:
 
 def uncrowded() -> am.Scenario:
     """One hatch, alone in a made-up reach of silt so large that it is never crowded."""
-    reach = pd.DataFrame({"length_m": [1e6], "width_m": 1e3, "pct_coarse_silt": 100})
+    reach = pd.DataFrame({"length_m": [1e6] * 3, "width_m": 1e3, "pct_coarse_silt": 100})
     settings: dict[str, Any] = {
         "hatch": 0,
         "hatch_by_year": [1],

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from ammocoete.habitat.classes import SIZES
 from ammocoete.viz import style
@@ -90,7 +90,7 @@ def hsi_by_size(summary: pd.DataFrame, caption: str) -> Figure:
         ax.set(
             title=style.short(variant, 18),
             xlabel="PAU / WUA (0 to 1)",
-            xlim=(0, 1.05 * widest or 1),
+            xlim=(0, 1.05 * min(widest, 1) or 1),
         )
     return _legend(figure, *axes[0].get_legend_handles_labels())
 
@@ -112,7 +112,7 @@ def hsi_by_variant(summary: pd.DataFrame, caption: str) -> Figure:
                 style.PALETTE[i],
                 variant,
             )
-        ax.set(xlabel=LABELS[measure], xlim=(0, None))
+        ax.set(xlabel=LABELS[measure], xlim=(0, min(ax.get_xlim()[1], 1.02)))
     return _legend(
         figure, [Patch(color=colour) for colour in style.PALETTE[: len(variants)]], variants
     )
@@ -134,8 +134,8 @@ def differences(summary: pd.DataFrame, caption: str) -> Figure:
             )
         ax.set_xlabel(LABELS[measure].removesuffix(" (0 to 1)"))
         ax.xaxis.set_major_locator(MaxNLocator(3))
-        ax.tick_params(axis="x", labelsize=7)
-        style.plain_numbers(ax.xaxis)
+        if measure != "hsi":
+            ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     return _legend(figure, axes[0].containers, variants[1:])
 
 

@@ -296,6 +296,45 @@ def test_barriers_snap_to_the_line_that_ends_there(tmp_path):
     assert "left out: dams.geojson, row 3" in notes(stream)
 
 
+def test_a_tributary_joins_the_piece_that_it_touches():
+    layer = lines_of([(0, 1000), (0, 0)], [(150, 250), (0, 250)], length_m=[1000, 100])
+    assert links(only(am.read_streams(layer, max_length_m=100)))["2"] == "1#3"
+
+
+def test_cutting_leaves_the_thesis_bed_alone_however_the_stream_is_then_taken():
+    def wua(*source, **options):
+        return am.map_habitat(only(am.read_streams(*source, **options))).totals["wua_small_m2"]
+
+    assert wua("example:salem", outlet=2, max_length_m=10) == pytest.approx(
+        wua("example:salem", outlet=2)
+    )
+    assert wua(only(am.read_streams("example:salem", max_length_m=10)).segments) == pytest.approx(
+        wua("example:salem")
+    )
+
+
+def test_a_barrier_below_the_outlet_still_blocks():
+    above = only(am.read_streams(stream_of(5, passability=[1, 0, 1, 1, 1]), outlet=4))
+    assert am.map_habitat(above).totals["wua_small_reachable_m2"] == 0
+
+
+def test_dissolved_lines_are_refused_but_a_small_gap_is_not():
+    with pytest.raises(am.InputError, match="do not form one channel"):
+        am.read_streams(lines_of(*FORK).dissolve())
+    assert (
+        len(only(am.read_streams(lines_of([(0, 900), (0, 510)], [(0, 500), (0, 0)]).dissolve())))
+        == 1
+    )
+
+
+def test_a_shapefile_keeps_its_name_and_its_passability(tmp_path):
+    lines_of(*FORK, passabilit=[1, 0.5, 1, 1]).to_file(tmp_path / "St. Marys.shp")
+    assert (
+        am.read_streams(tmp_path / "St. Marys.shp")["St. Marys"].segments["passability"].min()
+        == 0.5
+    )
+
+
 def test_barriers_from_a_table(tmp_path):
     (tmp_path / "dams.csv").write_text("segment\n2\n")
     assert only(am.read_streams(stream_of(), barriers=tmp_path / "dams.csv")).segments[

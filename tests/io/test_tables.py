@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ammocoete as am
-from ammocoete.io import tables
+from ammocoete.io import workbooks
 from ammocoete.records import Column, conform
 from tests.builders import links, notes, only
 
@@ -163,8 +163,31 @@ def test_columns_can_be_mapped_with_their_units(read):
     assert row.tolist() == pytest.approx([2000, 2.83168, 0.015, 0.5], rel=1e-5)
 
 
+def test_percent_formats_and_per_mille_are_honoured(read):
+    book = openpyxl.Workbook()
+    book.active.append(["length_m", "Slope (%)", "Silt (%)", "sand_factor"])
+    book.active.append([100, 0.005, 0.6, 0.5])
+    for cell, form in zip(book.active[2][1:], ("0.0%", "0%", "0.00%"), strict=True):
+        cell.number_format = form
+    book.save(file := io.BytesIO())
+    row = only(read(file.getvalue(), "p.xlsx")).segments.loc[
+        0, ["slope", "pct_silt", "sand_factor"]
+    ]
+    assert row.tolist() == pytest.approx([0.005, 60, 0.5])
+    assert only(read("length_m,Slope (‰)\n5,0.4")).segments["slope"].item() == pytest.approx(0.0004)
+    with pytest.raises(am.InputError, match="no known unit"):
+        read("length_m,Slope (°)\n5,0.4")
+
+
+def test_own_columns_never_hide_or_lose_to_results(read):
+    segments = am.map_habitat(only(read("length_m,access,geometry,cobble_m2\n5,road,U,3"))).segments
+    assert segments.loc[
+        0, ["access", "access_input", "geometry_input", "cobble_m2_input"]
+    ].tolist() == [1, "road", "U", "3"]
+
+
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_TABLE_BYTES", 10_000)
+    monkeypatch.setattr(workbooks, "MAX_TABLE_BYTES", 10_000)
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/big.xml", "0" * 20_000)

@@ -111,6 +111,7 @@ def test_changes_made_on_the_way_repeat_from_the_result():
         ("spawner-wua", [1, 8, 0]),
         ("discharge", [3, 2, 1]),
         ("nests", [0, 5, 1]),
+        (lambda segments: segments.set_index("segment")["length_m"][::-1], [1, 2, 3]),
         ("Redd count", [2, 2, 4]),
         (lambda segments: segments.sort_values("discharge_m3s")["length_m"] ** 2, [1, 4, 9]),
     ],
@@ -185,6 +186,7 @@ def test_uneven_segments_point_to_the_network_rules():
         ({"treatment_mortality": [1, 2]}, "takes 1 value, or 7"),
         ({"treat_below": [99]}, "no segment '99'"),
         ({"from_year": {3: {"hach": 1}}}, "Did you mean 'hatch'"),
+        ({"habitat_changes": [{"segments": 1, "substrate": {"silt": 0.8}}]}, "not fractions"),
         ({"seed": 1}, "rng=1"),
     ],
 )

@@ -107,7 +107,13 @@ class Classroom(mesa.Model):
             )
             for model, from_year, old, new in sides:
                 if changed := {name: value for name, value in new.items() if value != old[name]}:
-                    from_year.setdefault(self.year + 1, {}).update(changed)
+                    if "barriers" in changed:  # they add up, so the old one must be undone
+                        was = self.stream.column("passability", 1)
+                        undone = {s: float(was[self.stream.places[s][0]]) for s in old["barriers"]}
+                        changed["barriers"] = undone | changed["barriers"]
+                    from_year[self.year + 1] = Parameters.overlaid(
+                        from_year.get(self.year + 1, {}), changed
+                    )
                     model.update(**changed)
             return self
 
