@@ -1,6 +1,6 @@
 """Steeves's Monte Carlo experiment, by `estr` and by a plain Python loop over draws.
 
-    python benchmarks/estr.py [--loop-draws N]
+    python -m benchmarks.estr [--loop-draws N]
 
 Nine made-up streams have the sizes of his Table 8. Each is run in nine settings (everything
 varying, then each of eight inputs held) for 5,000 draws, with modelled catchability. The loop's
@@ -14,7 +14,6 @@ from __future__ import annotations
 import argparse
 import math
 import random
-import sys
 import time
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -26,6 +25,7 @@ import pandas as pd
 from ammocoete.assessment import CatchabilityModel, estr
 from ammocoete.assessment.larvae.bootstrap import GROWTH_CV, INPUTS, RATIO_CV
 from ammocoete.assessment.larvae.metamorphosis import MIDPOINT_SD_MM, REGIONS
+from benchmarks.measure import Report, peak_bytes
 
 DRAWS = 5000
 RATIO = 0.275
@@ -164,17 +164,6 @@ def plain_loop(
     return totals
 
 
-def peak_memory_mb() -> float:
-    if sys.platform == "win32":
-        import psutil
-
-        return psutil.Process().memory_info().peak_wset / 1e6
-    import resource
-
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / 1e6 if sys.platform == "darwin" else peak / 1e3
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--loop-draws", type=int, default=500, help="5000 needs no scaling")
@@ -187,7 +176,7 @@ def main() -> None:
     start = time.process_time()
     result = estr(**survey, catchability=model, draws=DRAWS, sources=True)
     ours = time.process_time() - start
-    memory_mb = peak_memory_mb()
+    memory_mb = peak_bytes() / 1e6
 
     streams = [(row, as_lists(survey, row)) for row in survey["streams"].to_dict("records")]
     settings = [(), *((name,) for name in INPUTS)]
@@ -198,11 +187,14 @@ def main() -> None:
     limits = np.quantile(np.array(drawn)[..., 0], [0.025, 0.975], axis=1).T
     agreement = np.median(limits / result.sources[["larvae_lower", "larvae_upper"]].to_numpy())
     print(f"{len(streams)} made-up streams x {len(settings)} settings x {DRAWS:,} draws; CPU time")
-    print(f"estr        {ours:8.2f} s, after {loading:.2f} s to load or compile its kernel")
-    print(f"plain loop  {loop:8.2f} s, scaled from {loop_draws:,} draws")
-    print(f"ratio       {loop / ours:8.1f}")
-    print(f"peak memory {memory_mb:8.0f} MB, the whole process")
-    print(f"the loop's limits over estr's, median: {agreement:.3f}")
+    report = Report()
+    report.line("estr: seconds to load or compile its kernel", loading)
+    report.line("estr: seconds", ours)
+    report.line(f"Plain loop: seconds, scaled from {loop_draws:,} draws", loop)
+    report.line("Speed over the loop", loop / ours, least=30)
+    report.line("Peak of the process, MB", memory_mb, most=1000)
+    report.line("The loop's limits over estr's, median", agreement)
+    report.finish()
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ def calibrate(
     ] = None,
     figures: o.Figures = o.FigureFormat.png,
 ) -> None:
-    """Fit parameters to field observations, and write a scenario that has them."""
+    """Fit parameters to field observations, and write a scenario."""
     import pandas as pd
 
     from ammocoete.io.output import results_folder, write_csv

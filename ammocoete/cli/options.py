@@ -32,7 +32,7 @@ def option(flag: str, metavar: str | None, text: str) -> Any:
 Streams = Annotated[
     list[str] | None,
     typer.Argument(
-        metavar="[STREAMS]...",
+        metavar="STREAMS",
         show_default=False,
         help="Channel tables, river layers, downloaded folders, or examples: salem, oshawa, wilmot, bronte, synthetic.",
     ),

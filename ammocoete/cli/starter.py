@@ -9,7 +9,7 @@ from ammocoete.errors import InputError, listing
 
 
 def init(out: Out = Path()) -> None:
-    """Write a starter channel table and scenario file, with made-up numbers."""
+    """Write starter files, with made-up numbers."""
     from ammocoete.io.examples import DATA
 
     files = sorted((DATA / "starter").iterdir())

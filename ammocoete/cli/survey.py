@@ -25,7 +25,7 @@ app = typer.Typer(
 
 
 def _input(metavar: str, text: str) -> Any:
-    return typer.Argument(metavar=f"[{metavar}]", help=text, show_default=False)
+    return typer.Argument(metavar=metavar, help=text, show_default=False)
 
 
 def _with_default(flag: str, metavar: str, text: str) -> Any:

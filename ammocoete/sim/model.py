@@ -96,9 +96,9 @@ class StreamModel(mesa.Model):
         if self.year in self._regimes:
             self._regime = self._regimes[self.year]
             self._engine.course, self._engine.rates = self._regime.course, self._regime.rates
-            self._engine.year = self.year
-            self._warn(cautions(self._regime, self._engine, self.seed))
         self._engine.begin_year(self.year)
+        if self.year in self._regimes:
+            self._warn(cautions(self._regime, self._engine, self.seed))
         for name, process in self._schedule:
             self._process, self._removals, self._view = name, 0, None
             process(self)
