@@ -157,7 +157,7 @@ def _channel_table(
     numeric = fields.select_dtypes("number").columns
     coded = fields[numeric].isin(_MISSING_CODES)
     fields = fields.assign(
-        **{c: fields[c].astype(object).mask(coded[c]) for c in numeric[coded.any()]}
+        **{c: fields[c].astype(float).mask(coded[c]) for c in numeric[coded.any()]}
     )
     table = conform(
         fields, _COLUMNS, rename=rename, keep_others=not known, lenient=True, faults=faults

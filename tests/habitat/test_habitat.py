@@ -22,7 +22,7 @@ AREAS = [f"{name}_m2" for name in CLASSES]
 
 def percent(habitat, group):
     segments = habitat.segments
-    return 100 * segments[AREAS[GROUPS[group]]].sum(axis=None) / segments["bed_m2"].sum()
+    return 100 * segments[AREAS[GROUPS[group]]].to_numpy().sum() / segments["bed_m2"].sum()
 
 
 def test_thesis_bed_follows_the_unsimplified_equations():

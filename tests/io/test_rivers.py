@@ -152,6 +152,10 @@ def test_any_layout_by_mapping():
     stream = only(am.read_streams(layer, columns=mapping))
     assert links(stream) == FORK_LINKS
     assert stream.segments["length_m"].round().tolist() == [5, 0, 1000, 5]
+    carried = only(
+        am.read_streams(layer.assign(Volume=[1.5, -9999, 2, 3]), columns=mapping)
+    ).segments["Volume"]
+    np.testing.assert_array_equal(carried, [1.5, np.nan, 2, 3])
     with pytest.raises(am.InputError, match="Did you mean 'SubId'"):
         am.read_streams(layer, columns=mapping | {"segment": "SubI"})
     with pytest.raises(am.InputError, match="loop"):
