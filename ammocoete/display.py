@@ -3,6 +3,14 @@
 import math
 import numbers
 
+# A run's main measures, under the names that the screen and the report give them.
+HEADLINES = {
+    "hsi": "HSI",
+    "hsi_p95": "HSI p95",
+    "abundance": "Larvae",
+    "transformers": "Transformers",
+}
+
 
 def rounded(value: object) -> str:
     """A value for the eye: three significant digits, or all the whole ones."""

@@ -107,7 +107,7 @@ def run(
 
     With no STREAMS, it runs the four bundled creeks.
     """
-    flags = dict(locals())
+    flags = dict(locals())  # the options, for `_prepare`; so this line must come first
     import pandas as pd
 
     from ammocoete.io.output import results_folder, write_csv
@@ -182,7 +182,7 @@ def habitat(
     figures: o.Figures = o.FigureFormat.png,
 ) -> None:
     """Map the substrate and give WUA, with no larvae."""
-    flags = dict(locals())
+    flags = dict(locals())  # the options, for `_prepare`; so this line must come first
     import pandas as pd
 
     from ammocoete.habitat.classes import STAGES

@@ -15,7 +15,7 @@ from ammocoete.errors import InputError, ModelWarning, listing, merge_notes, nea
 from ammocoete.habitat.mapping import habitat_of
 from ammocoete.records.settings import Listed, Settings, setting
 from ammocoete.scenarios import fitting
-from ammocoete.scenarios.files import read_scenario
+from ammocoete.scenarios.files import as_scenario
 from ammocoete.scenarios.observations import predict, read_observations, residuals
 from ammocoete.scenarios.plan import Setup, check_ranges, setups, table_notes, with_values
 from ammocoete.scenarios.scenario import Scenario
@@ -69,8 +69,7 @@ def calibrate(
     `fit` and `ranges` name them, in place of the scenario's `[calibrate]`. `checks=False` skips the
     individual engine and the leaving out of streams. `progress` is told of each model run.
     """
-    if not isinstance(scenario, Scenario):
-        scenario = read_scenario(scenario)
+    scenario = as_scenario(scenario)
     chosen = {"fit": fit, "ranges": ranges or {}} if fit or ranges else {}
     plan = Plan.checked({**scenario.calibrate, **chosen}, f"{scenario.label}, calibrate")
     source = plan.observations if observations is None else observations

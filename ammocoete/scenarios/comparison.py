@@ -17,10 +17,10 @@ from weakref import finalize
 import numpy as np
 import pandas as pd
 
-from ammocoete.display import rounded
+from ammocoete.display import HEADLINES, rounded
 from ammocoete.errors import ModelWarning, Note
 from ammocoete.scenarios.ensemble import Ensemble, Execution
-from ammocoete.scenarios.files import read_scenario
+from ammocoete.scenarios.files import as_scenario
 from ammocoete.scenarios.moments import Moments
 from ammocoete.scenarios.runs import YEARLY, Outcome
 from ammocoete.scenarios.scenario import Case, Scenario
@@ -46,8 +46,7 @@ def compare(
     path of a file, each is saved as it ends and the same call resumes. `progress` is called with
     the number of runs newly done. None of these changes the results.
     """
-    if not isinstance(scenario, Scenario):
-        scenario = read_scenario(scenario)
+    scenario = as_scenario(scenario)
     scenario.check_run_count(len(scenario.loaded))
     with closing(
         Ensemble(scenario, scenario.cases, Execution(jobs, scheduler, store, progress))
@@ -209,14 +208,8 @@ def _measures(outcomes: list[Outcome]) -> np.ndarray:
 
 def headlines(summary: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
     """A row for each case and stream, with the main measures as text: `mean ± margin`."""
-    names = {
-        "hsi": "HSI",
-        "hsi_p95": "HSI p95",
-        "abundance": "Larvae",
-        "transformers": "Transformers",
-    }
     rows: dict[tuple[Any, ...], dict[str, Any]] = {}
-    for cells in summary[summary["measure"].isin(names)].to_dict("records"):
+    for cells in summary[summary["measure"].isin(HEADLINES)].to_dict("records"):
         lead = {
             "Variant": cells["variant"],
             **{name: cells[name] for name in swept},
@@ -226,5 +219,5 @@ def headlines(summary: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
         text = rounded(cells["mean"]) + (
             f" ± {rounded(float(f'{margin:.2g}'))}" if margin > 0 else ""
         )
-        rows.setdefault(tuple(lead.values()), lead)[names[cells["measure"]]] = text
+        rows.setdefault(tuple(lead.values()), lead)[HEADLINES[cells["measure"]]] = text
     return pd.DataFrame(rows.values())

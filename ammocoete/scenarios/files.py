@@ -72,6 +72,10 @@ def read_scenario(path: str | PathLike[str]) -> Scenario:
     return Scenario(**_with_paths(given, lambda name: str(path.parent / name)), source=path)
 
 
+def as_scenario(given: Scenario | str | PathLike[str]) -> Scenario:
+    return given if isinstance(given, Scenario) else read_scenario(given)
+
+
 def _with_paths(data: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
     """`data` with `change` applied to every path in it."""
 

@@ -17,7 +17,7 @@ from ammocoete.limits import MAX_RUNS
 from ammocoete.records.settings import Listed, Settings, setting
 from ammocoete.scenarios.comparison import MEASURES, RANKED
 from ammocoete.scenarios.ensemble import Ensemble, Execution
-from ammocoete.scenarios.files import read_scenario
+from ammocoete.scenarios.files import as_scenario
 from ammocoete.scenarios.plan import check_ranges, setups
 from ammocoete.scenarios.scenario import Case, Scenario
 from ammocoete.sim.parameters import Parameters
@@ -82,8 +82,7 @@ def sensitivity(
         raise InputError(
             'Sensitivity needs SALib. In the project\'s folder: pip install ".[sensitivity]"'
         ) from None
-    if not isinstance(scenario, Scenario):
-        scenario = read_scenario(scenario)
+    scenario = as_scenario(scenario)
     plan = Design.checked({**scenario.sensitivity, **design}, f"{scenario.label}, sensitivity")
     if unknown := [name for name in plan.measures if name not in MEASURES]:
         raise InputError(f"{listing(unknown)}: the measures are {listing(MEASURES, 20)}.")

@@ -18,7 +18,7 @@ from ammocoete.assessment.larvae.forecast import FIXED_CATCHABILITY, TYPE2_RATIO
 from ammocoete.errors import InputError, ModelWarning, Note, merge_notes
 from ammocoete.records.settings import Listed, Settings, setting
 from ammocoete.scenarios.crew import PLOT_M2, TYPE_1, Crew
-from ammocoete.scenarios.files import read_scenario
+from ammocoete.scenarios.files import as_scenario
 from ammocoete.scenarios.plan import setups, table_notes
 from ammocoete.scenarios.scenario import Scenario
 from ammocoete.sim import chance
@@ -64,8 +64,7 @@ def simulate_survey(
     The keywords are `sites` and `plots` (one number or several), `repeats`, `draws`, `catchability`,
     `type2_ratio` (a number, or "true"), `conductivity_us` and `region`.
     """
-    if not isinstance(scenario, Scenario):
-        scenario = read_scenario(scenario)
+    scenario = as_scenario(scenario)
     plan, found = Design.checked(design), setups(scenario)
     if (
         max(plan.sites) * max(plan.plots) > _MOST_PLOTS_IN_A_SURVEY

@@ -11,9 +11,10 @@ import jinja2
 import pandas as pd
 
 from ammocoete._version import __version__
-from ammocoete.display import rounded
+from ammocoete.display import HEADLINES, rounded
 from ammocoete.errors import listing
 from ammocoete.habitat.classes import SIZES
+from ammocoete.io.gis_export import join_segments
 from ammocoete.scenarios.comparison import Comparison, headlines
 from ammocoete.scenarios.files import resolved
 from ammocoete.scenarios.plan import setups
@@ -42,13 +43,7 @@ def run_report(
     notes: Sequence[str],
 ) -> str:
     """The report of a run, whose `scenario` has every parameter resolved."""
-    names = {
-        "stream": "Stream",
-        "hsi": "HSI",
-        "hsi_p95": "HSI p95",
-        "abundance": "Larvae",
-        "transformers": "Transformers",
-    }
+    names = {"stream": "Stream", **HEADLINES}
     areas = {
         f"{kind}_{size}_m2": f"{kind.upper()} {size}" for size in SIZES for kind in ("wua", "pau")
     }
@@ -102,20 +97,13 @@ def comparison_report(
         f"{listing(done['rules'].unique())} rules, seed {scenario.seed}. Intervals cover chance within the model, "
         "not doubt about the model."
     )
-    found = setups(scenario, next(scenario.cases()))
-    return _page(summary, lead, tables, figures, notes, resolved(found), _baseline_map(comparison))
-
-
-def _baseline_map(comparison: Comparison) -> dict[str, Any] | None:
-    """An ensemble keeps no segments, so its first run is done again for the map."""
-    from ammocoete.io.gis_export import join_segments
-
-    scenario = comparison.scenario
     case = next(scenario.cases())
-    if comparison.failed:
-        return None
-    tables = [setup.model(scenario.seed).run().segments for setup in setups(scenario, case)]
-    return hover_map(join_segments(tables), f"The first replicate of {case.variant}.")
+    found = setups(scenario, case)
+    segment_map = None
+    if not comparison.failed:  # an ensemble keeps no segments, so its first run is done again
+        segments = join_segments([setup.model(scenario.seed).run().segments for setup in found])
+        segment_map = hover_map(segments, f"The first replicate of {case.variant}.")
+    return _page(summary, lead, tables, figures, notes, resolved(found), segment_map)
 
 
 def _page(
