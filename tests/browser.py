@@ -1,5 +1,6 @@
 """Driving pages in a real headless Chromium, with every outside request blocked."""
 
+import json
 import os
 import re
 import shutil
@@ -66,3 +67,25 @@ def choose(page, control, option):
 def step_to(page, year, button="Step"):
     page.get_by_role("button", name=button, exact=True).click()
     page.locator("#year", has_text=re.compile(f"^year {year}$")).wait_for()
+
+
+def place_of(page, x, y):
+    """Where a point of the map, in its own coordinates, is on the screen."""
+    west, east, south, north, _ = view_of(page)
+    box = page.locator("#map .plot").bounding_box()
+    across, down = (x - west) / (east - west), (north - y) / (north - south)
+    return box["x"] + across * box["width"], box["y"] + down * box["height"]
+
+
+def view_of(page):
+    """The map's west, east, south and north edges, and its width on the ground."""
+    return json.loads(page.locator("#map[data-colour]").get_attribute("data-view"))
+
+
+def middle_of(page, segments, row):
+    point = segments.geometry.to_crs(3857).iloc[row].interpolate(0.5, normalized=True)
+    return place_of(page, point.x, point.y)
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()

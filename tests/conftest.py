@@ -8,6 +8,7 @@ ROOT = Path(__file__).parents[1]
 
 # The tests already run on every core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "agg")
 
 settings.register_profile(
     "quick",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,26 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ammocoete.cli.options import Columns, FigureFormat, Sheet, Species, Workbook, option
-from ammocoete.cli.results import Results, results
+from ammocoete.cli.results import results
 from ammocoete.cli.terminal import Out, progress, say
 from ammocoete.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
+    pass
 
 app = typer.Typer(help="Estimate spawning runs from trap records.", no_args_is_help=True)
-
-
-_HEADINGS = {
-    "trapcatch": "Catch", "PEmr": "Run", "CVmr": "CV %", "mark_recapture": "Mark-recapture",
-    "ilo": "ilo", "ihi": "ihi", "estimates": "Estimated", "tried": "Left out", "held": "Ours %",
-    "program_held": "Program's %", "size": "Streams", "r": "Median r",
-    "significant": "% with p < 0.05",
-}  # fmt: skip
-
-
-def _headings(columns: str) -> dict[str, str]:
-    return {c: _HEADINGS.get(c, c.replace("_", " ").capitalize()) for c in columns.split()}
 
 
 class Method(StrEnum):
@@ -69,11 +56,7 @@ def run_size(
     with results("adults run-size", out, (), FigureFormat.png, column, workbook) as files:
         records = files.cells(file or ADULTS / "trap_records.csv", trap_records.COLUMNS, sheet)
         runs = adult_run_size(records, method.value, species=species or ())
-        files.notes += runs.attrs["notes"]
-        files.write("streams", runs)
-        headings = _headings("stream year trapcatch recaptured PEmr CVmr lower upper")
-        title = f"Spawning runs ({method.title()}), with 95% intervals"
-        files.show(runs, headings, title)
+        files.add(runs)
 
 
 @app.command()
@@ -107,16 +90,7 @@ def lakewide(
         with progress("Estimating", None):
             streams = files.read(file or ADULTS / "all_streams.csv", COLUMNS, sheet)
             result = lakewide_abundance(streams, published=published, correction=correction.value)
-        known = result.streams.dropna(subset="spawners")
-        tables = {
-            name: getattr(result, name) for name in ("streams", "lakes", "fits", "coefficients")
-        }
-        tables["spawners"] = known[["stream", "year", "spawners", "source", "lake"]]
-        for name, table in tables.items():
-            files.write(name, table)
-        files.notes += result.notes
-        headings = _headings("spawners mark_recapture trap_catch regression extrapolated")
-        _show_latest(files, result.lakes, headings, "Lake-wide spawners, and where they come from")
+        files.add(result)
 
 
 @app.command()
@@ -155,6 +129,7 @@ def index(
     from ammocoete.assessment.adults.index import PREVIOUS_LAKE_COLUMNS
     from ammocoete.assessment.adults.index_input import ESTIMATE_COLUMNS, HISTORY_COLUMNS
     from ammocoete.io.examples import ADULTS
+    from ammocoete.viz.results import adults as presenting
 
     if file is None:
         if previous or previous_lakes:
@@ -170,23 +145,13 @@ def index(
                 else None,
                 index_streams=" ".join(index_streams or []).replace(",", " ").split(),
             )
-            tables = {n: getattr(result, n) for n in ("streams", "lakes", "spawners", "fits")}
-            if coverage:
-                tables["coverage"] = assessment.adult_index_coverage(result.streams)
-            if subsets:
-                tables["subsets"] = assessment.adult_index_subsets(result.streams)
-        for name, table in tables.items():
-            files.write(name, table)
-        files.notes += result.notes
-        headings = _headings("index lower upper ilo ihi estimates filled")
-        _show_latest(files, result.lakes, headings, "Adult Index")
-        files.say(
-            "Lower to Upper is a 95% interval. ilo to ihi is the program's, which is too narrow."
-        )
-        if coverage:
-            _show_coverage(files, tables["coverage"])
-        if subsets:
-            _show_subsets(files, tables["subsets"])
+            trials = assessment.adult_index_coverage(result.streams) if coverage else None
+            fewer = assessment.adult_index_subsets(result.streams) if subsets else None
+        files.add(result)
+        if trials is not None:
+            presenting.coverage(trials, files)
+        if fewer is not None:
+            presenting.subsets(fewer, files)
 
 
 @app.command()
@@ -204,31 +169,17 @@ def status(
     out: Out = Path("results/status"),
 ) -> None:
     """Each lake against its target, with its trend and its chart."""
-    from ammocoete.assessment.adults.lakes import LAKES, lake_name
     from ammocoete.assessment.adults.status import (
         LAKE_COLUMNS,
         TARGET_COLUMNS,
         adult_status,
-        adult_targets,
     )
     from ammocoete.io.examples import ADULTS
-    from ammocoete.viz.adults import status_chart
 
     with results("adults status", out, (), figures, column, workbook) as files:
         lakes = files.read(file or ADULTS / "lakes.csv", LAKE_COLUMNS, sheet)
         own = files.read(targets, TARGET_COLUMNS) if targets else None
-        table = adult_status(lakes, own)
-        files.write("status", table)
-        files.write("targets", adult_targets(lakes, own))
-        for lake, rows in table.groupby("lake"):
-            if rows["index"].notna().any():
-                files.draw(f"status_{LAKES[lake].lower()}", status_chart, rows)
-        headings = {"index": "Index", "mean3": "3-year mean", "target": "Target"}
-        _show_latest(
-            files, table, headings | {"status": "Status", "trend": "5-year trend"}, "Status"
-        )
-        latest = table.groupby("lake").tail(1)
-        files.note_rows(latest.assign(lake=latest["lake"].map(lake_name)))
+        files.add(adult_status(lakes, own))
 
 
 @app.command()
@@ -245,42 +196,3 @@ def example(out: Out = Path("adults-example")) -> None:
             shutil.copyfile(source, folder / source.name)
     say(f"Made-up examples are in {out}: {', '.join(source.name for source in sources)}")
     say("Delete the column caveat from a file once it holds your own records.")
-
-
-def _named(table: pd.DataFrame) -> pd.DataFrame:
-    from ammocoete.assessment.adults.lakes import LAKES
-
-    return table.assign(lake=table["lake"].map(lambda lake: LAKES.get(lake, lake)))
-
-
-def _show_latest(
-    files: Results, lakes: pd.DataFrame, headings: Mapping[str, str], title: str
-) -> None:
-    latest = _named(lakes.groupby("lake").tail(1))
-    files.show(latest, {"lake": "Lake", "year": "Year", **headings}, title, notes=False)
-
-
-def _show_coverage(files: Results, trials: pd.DataFrame) -> None:
-    import pandas as pd
-
-    say("")
-    if trials.empty:
-        files.say("Coverage cannot be measured: no estimate could be filled if it were left out.")
-        return
-    groups = pd.concat([trials, trials.assign(lake="All")]).groupby("lake", sort=False)
-    shares = (100 * groups[["held", "program_held"]].mean()).assign(tried=groups.size())
-    headings = _headings("lake tried held program_held")
-    files.show(_named(shares.reset_index()), headings, "Estimates held by a fill's 95% interval")
-
-
-def _show_subsets(files: Results, subsets: pd.DataFrame) -> None:
-    from ammocoete.assessment.adults.lakes import lake_name
-
-    say("")
-    tested = subsets.assign(significant=100.0 * (subsets["p"] < 0.05))[subsets["note"] == ""]
-    summary = tested.groupby(["lake", "size", "years"]).agg({"r": "median", "significant": "mean"})
-    headings = _headings("lake size years r significant")
-    if len(summary):
-        files.show(_named(summary.reset_index()), headings, "Subsets of streams against the index")
-    for lake, note in subsets.loc[subsets["note"] != "", ["lake", "note"]].to_numpy():
-        files.say(f"Subsets of {lake_name(lake)} are {note}.")

@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ammocoete.cli import options as o
-from ammocoete.cli.results import Results, results
+from ammocoete.cli.results import results
 from ammocoete.cli.river import Biology
-from ammocoete.cli.terminal import Out, progress, say, show_table
+from ammocoete.cli.terminal import Out, progress, say
 
 if TYPE_CHECKING:
-    from ammocoete.scenarios.definition.scenario import Case, Scenario
-    from ammocoete.scenarios.studies.comparison import Comparison
+    from ammocoete.scenarios.definition.scenario import Scenario
 
 STORE = "ensemble.sqlite"
 
@@ -49,16 +48,18 @@ def compare(
 
     Each run is saved as it ends, so the same command resumes. The exit status is 1 if any failed.
     """
-    from ammocoete.scenarios.definition.files import in_full, run_record
     from ammocoete.scenarios.studies import comparison as library
     from ammocoete.scenarios.studies.difference import cases_to_map
-    from ammocoete.viz.headlines import headlines, key_to_headlines
+    from ammocoete.viz.results import studies
 
     scenario = open_scenario(file, biology)
     scenario = replace(scenario, **o.given({"replicates": replicates, "seed": seed}))
     total, mapped = scenario.check_run_count(len(scenario.loaded)), cases_to_map(scenario, map_)
-    tables = {"runs": "runs", "summary": "comparison", "ranks": "ranks", "years": "years"}
-    expected = [*(f"{name}.csv" for name in tables.values()), "run.json", "report.html"]
+    expected = [
+        *(f"{name}.csv" for name in studies.COMPARISON_FILES.values()),
+        "run.json",
+        "report.html",
+    ]
     with results("compare", out, expected, figures) as files:
         with progress(f"{total:,} runs", total) as advance:
             comparison = library.compare(
@@ -72,16 +73,7 @@ def compare(
         if not comparison.finished:
             say(f"Error: every run failed. The first: {failures.loc[0, 'error']}", stderr=True)
             raise typer.Exit(1)
-        for table, name in (tables | ({"failures": "failures"} if len(failures) else {})).items():
-            files.write(name, comparison.parts[table])
-        files.notes += comparison.notes
-        files.write_text("run.json", run_record(in_full(scenario), out, files.notes))
-        if figures != "none" or map_:
-            _illustrate(comparison, mapped, files)
-        for title, shown in headlines(comparison).items():
-            show_table(shown, {name: name for name in shown}, title, most=24)
-            say("")
-        say(key_to_headlines(comparison))
+        studies.comparison(comparison, files, mapped if figures != "none" or map_ else [])
         if comparison.reused:
             say(
                 f"{comparison.reused:,} of {total:,} runs were already saved, and were not run again."
@@ -92,36 +84,6 @@ def compare(
             stderr=True,
         )
         raise typer.Exit(1)
-
-
-def _illustrate(comparison: Comparison, mapped: list[Case], files: Results) -> None:
-    """Write the difference between the `mapped` cases, the figures and the report."""
-    from ammocoete.scenarios.studies.comparison import case_name
-    from ammocoete.scenarios.studies.difference import difference, first_replicate
-    from ammocoete.viz.gallery import as_png, caption_for, comparison_figures
-    from ammocoete.viz.maps import difference_map
-    from ammocoete.viz.report import comparison_report
-
-    scenario, change = comparison.scenario, None
-    first = next(scenario.cases())
-    cases = {} if comparison.failed else {case_name(case): case for case in (first, *mapped)}
-    segments = {name: first_replicate(scenario, case) for name, case in cases.items()}
-    if segments and len(mapped) == 2:
-        before, after = map(case_name, mapped)
-        files.write("difference", change := difference(segments[before], segments[after]))
-    if files.figures != "none":
-        drawn = comparison_figures(comparison)
-        if change is not None:
-            caveats = change.reindex(columns=["stream", "caveat"])
-            caption = f"The first replicate of each. Grey is no change. {caption_for(caveats)}"
-            drawn = {
-                "difference_map": difference_map(change, f"From {before} to {after}", caption)
-            } | drawn
-        files.save(drawn)
-        images, baseline = as_png(drawn, files.folder), segments.get(case_name(first))
-        files.write_text(
-            "report.html", comparison_report(comparison, baseline, images, files.notes)
-        )
 
 
 def sensitivity(
@@ -150,8 +112,6 @@ def sensitivity(
 ) -> None:
     """Find which parameters drive the results."""
     from ammocoete.scenarios.studies import sensitivity as library
-    from ammocoete.viz.ensembles import sensitivity_indices
-    from ammocoete.viz.gallery import caption_for
 
     scenario = open_scenario(file, biology)
     design = o.given({"method": method, "samples": samples, "ranges": o.pairs(vary, "--vary")})
@@ -165,12 +125,4 @@ def sensitivity(
                 progress=advance,
                 **design,
             )
-        files.write("sensitivity", table)
-        files.draw("sensitivity", sensitivity_indices, table, caption=caption_for(table))
-        files.notes += table.attrs["notes"]
-        index = "total" if "total" in table else "mu_star"
-        title = "Sobol's total index" if "total" in table else "Morris's mean absolute effect"
-        wide = table.pivot_table(
-            index, ["stream", "parameter"], "measure", sort=False
-        ).reset_index()
-        show_table(wide, {name: name for name in wide}, title, most=32)
+        files.add(table)

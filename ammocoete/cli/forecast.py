@@ -7,12 +7,8 @@ from ammocoete.cli import options as o
 from ammocoete.cli.ensembles import STORE
 from ammocoete.cli.results import results
 from ammocoete.cli.river import River
-from ammocoete.cli.run import check_exports, write_segments
-from ammocoete.cli.terminal import Out, progress, say, show_table
-
-_FILES = {"years": "forecast"} | {
-    name: name for name in ("summary", "reaches", "segment_years", "doubts", "draws")
-}
+from ammocoete.cli.run import check_exports
+from ammocoete.cli.terminal import Out, progress
 
 
 @o.grouped
@@ -59,11 +55,8 @@ def forecast(
     Years count from a treatment in year 0. It uses measured rates and the network rules. Each draw
     is saved as it ends, so the same command resumes. With no STREAMS, it forecasts the four creeks.
     """
-    from ammocoete.scenarios.definition.files import run_record
     from ammocoete.scenarios.studies.forecasting import forecast as library
-    from ammocoete.viz import forecast as view
-    from ammocoete.viz.gallery import as_png
-    from ammocoete.viz.report import forecast_report
+    from ammocoete.viz.results.model import FORECAST_FILES
 
     scenario = river.open(seed)
     check_exports(scenario, export, polygons)
@@ -75,24 +68,12 @@ def forecast(
     )  # fmt: skip
     total = library.Request.checked(request).draws * len(scenario.loaded)
     expected = [
-        *(f"{name}.csv" for name in (*_FILES.values(), "segments")),
+        *(f"{name}.csv" for name in (*FORECAST_FILES.values(), "segments")),
         "run.json",
         "report.html",
     ]
-    with results("forecast", out, expected, figures) as files:
+    with results("forecast", out, expected, figures, exports=export, polygons=polygons) as files:
         with progress(f"{total:,} draws", total) as advance:
             how = library.Execution(o.job_count(jobs), scheduler, out / STORE, advance)
             made = library.forecast_of(scenario, request, chosen, how)
-        for table, name in _FILES.items():
-            files.write(name, getattr(made, table))
-        write_segments([made.segments], files, export, polygons)
-        files.notes += made.notes
-        files.write_text("run.json", run_record(made.scenario, out, files.notes))
-        if figures != "none":
-            files.save(drawn := view.figures(made))
-            images = as_png(drawn, files.folder)
-            files.write_text("report.html", forecast_report(made, images, files.notes))
-        for text in (*view.answers(made), view.accuracy()):
-            say(text, wrap=True)
-        for title, shown in view.tables(made).items():
-            show_table(shown, {name: name for name in shown}, f"\n{title}", most=21)
+        files.add(made)

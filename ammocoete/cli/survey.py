@@ -10,7 +10,6 @@ import typer
 from ammocoete.cli.options import Columns, FigureFormat, Figures, Sheet, Species, Workbook, option
 from ammocoete.cli.results import results
 from ammocoete.cli.survey_options import (
-    INTERVAL,
     Draws,
     Exclude,
     Groups,
@@ -29,17 +28,13 @@ from ammocoete.cli.terminal import Out, progress
 from ammocoete.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
+    pass
 
 
 app = typer.Typer(
     help="Estimate larvae from electrofishing surveys. With no input, a command runs its example.",
     no_args_is_help=True,
 )
-
-
-def _groups(table: pd.DataFrame) -> dict[str, str]:
-    return {name: name.capitalize() for name in table.columns[: table.columns.get_loc("n")]}
 
 
 @app.command()
@@ -61,17 +56,11 @@ def removal(
     """Abundance from the declining catches of repeated passes."""
     from ammocoete.assessment import estimate_removal
     from ammocoete.assessment.larvae.passes import COLUMNS
-    from ammocoete.viz.survey import removal_figure
 
     with results("survey removal", out, ["removal.csv"], figures, column, workbook) as files:
         passes = files.cells(source_of(files, file, "removal"), COLUMNS, sheet)
         table = estimate_removal(passes, method.casefold(), groups=group or ())
-        files.notes += table.attrs["notes"]
-        files.write("removal", table)
-        files.draw("removal", removal_figure, table)
-        headings = _groups(table) | {"catch": "Catch", "n": "Number", "se": "SE", **INTERVAL}
-        headings |= {"p": "Caught per pass", "density_m2": "Per m²"}
-        files.show(table, headings, f"Abundance by removal ({method})")
+        files.add(table)
 
 
 @app.command()
@@ -97,19 +86,13 @@ def recapture(
     from ammocoete.assessment import estimate_recapture
     from ammocoete.assessment.larvae.columns import MARKS
     from ammocoete.assessment.larvae.groups import GROUPS
-    from ammocoete.viz.survey import recapture_figure
 
     with results("survey recapture", out, ["recapture.csv"], figures, column, workbook) as files:
         marks = files.cells(source_of(files, file, "recapture"), (*GROUPS, *MARKS), sheet)
         table = estimate_recapture(
             marks, method.casefold(), interval.casefold(), groups=group or ()
         )
-        files.notes += table.attrs["notes"]
-        files.write("recapture", table)
-        files.draw("recapture", recapture_figure, table)
-        headings = _groups(table) | {"n": "Lampreys", "se": "SE", **INTERVAL}
-        headings |= {"sea_lamprey": "Sea lampreys", "transformers": "Transformers"}
-        files.show(table, headings, f"Abundance by mark-recapture ({method})")
+        files.add(table)
 
 
 @app.command()
@@ -133,17 +116,12 @@ def efficiency(
     """Electrofishing catchability by length, density, depth and conductivity."""
     from ammocoete import assessment
     from ammocoete.assessment.larvae.columns import ESTR
-    from ammocoete.viz.survey import efficiency_figure
 
     if (species or year) and not survey:
         raise InputError("--species and --year choose among the rows of --survey. Give that too.")
     with results("survey efficiency", out, ["efficiency.csv"], figures, column, workbook) as files:
         model = catchability_model(files, trials, exclude, weights, sheet)
-        files.notes += model.notes
-        caption = "Fitted to your trials." if trials else "From the trials of Steeves 2002."
-        table = model.table.assign(published=assessment.CatchabilityModel.published().coefficients)
-        files.write("efficiency", table)
-        files.draw("efficiency", efficiency_figure, model, caption=caption)
+        files.add(model)
         if survey:
             sheets = files.survey(source_of(files, survey, "estr"), ESTR, ESTR)
             result = assessment.estr(
@@ -152,8 +130,6 @@ def efficiency(
             files.notes += result.notes
             files.note_rows(result.streams)
             files.write("efficiency_plots", result.plots)
-        headings = {"term": "Term", "estimate": "Estimate", "se": "SE", "published": "Published"}
-        files.show(table, headings, "The logit of catchability")
 
 
 @app.command()
@@ -181,7 +157,6 @@ def profile(
     from ammocoete.assessment import estimate_profile
     from ammocoete.assessment.larvae.checking import conform_all
     from ammocoete.assessment.larvae.profile import SHEETS
-    from ammocoete.viz.survey import profile_totals_figure, profiles_figure
 
     with results("survey profile", out, ["profile.csv"], figures, column, workbook) as files:
         wanted = {name: c for name, c in SHEETS.items() if not (published and name == "sites")}
@@ -192,21 +167,7 @@ def profile(
             result = estimate_profile(
                 **sheets, model=model, box_cox=box_cox, draws=draws, seed=seed, progress=advance
             )
-        files.notes += result.notes
-        files.write("profile", result.streams)
-        files.write("profile_reaches", result.reaches)
-        files.write("profile_curves", result.profiles)
-        files.write("profile_density_model", result.coefficients)
-        files.draw("profile", profile_totals_figure, result.streams)
-        if len(result.steps):
-            tables = result.steps, result.reaches, sheets.get("transects")
-            files.draw("profile_curves", profiles_figure, *tables)
-        headings = {"stream": "Stream", "area_ha": "Bed (ha)", "habitat_ha": "Habitat (ha)"}
-        headings |= {"larvae": "Larvae", **INTERVAL}
-        if result.streams["corrected"].notna().any():
-            headings |= {"corrected": "Corrected"}
-            headings |= {f"corrected_{end}": heading for end, heading in INTERVAL.items()}
-        files.show(result.streams, headings, f"Stream totals ({model} model)")
+        files.add(result)
 
 
 @app.command()
@@ -224,18 +185,12 @@ def allocate(
     """The best split of sampling effort over habitat types."""
     from ammocoete.assessment import allocate_effort
     from ammocoete.assessment.larvae.columns import STRATA
-    from ammocoete.viz.survey import allocation_figure
 
     with results("survey allocate", out, ["allocate.csv"], figures, column, workbook) as files:
         table = allocate_effort(
             files.read(source_of(files, file, "allocate"), STRATA, sheet), sites
         )
-        files.notes += table.attrs["notes"]
-        files.write("allocate", table)
-        files.draw("allocate", allocation_figure, table)
-        headings = {"stream": "Stream", "habitat": "Habitat", "share": "Share of habitat"}
-        headings |= {"sd": "SD", "cost": "Cost", "site_share": "Share of sites", "sites": "Sites"}
-        files.show(table, headings, "Sampling effort")
+        files.add(table)
 
 
 for command in (estr, area, simulate):

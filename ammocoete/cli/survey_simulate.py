@@ -59,8 +59,6 @@ def simulate(
     """
     from ammocoete.scenarios.definition.setups import with_values
     from ammocoete.scenarios.virtual_survey.trials import simulate_survey
-    from ammocoete.viz.gallery import caption_for
-    from ammocoete.viz.survey_trials import design_figure
 
     scenario = with_values(river.open(seed, ("salem",)), river.parameters(biology=biology))
     design = o.given(
@@ -74,15 +72,4 @@ def simulate(
     with results("survey simulate", out, ["simulate.csv"], figures, None, workbook) as files:
         with progress("Surveys", None) as advance:
             trial = simulate_survey(scenario, progress=advance, **design)
-        files.write("simulate", trial.designs)
-        files.draw("simulate", design_figure, trial.designs, caption=caption_for(trial.designs))
-        files.add_caveat("These surveys are simulated: none of their numbers is a measurement")
-        files.notes += trial.notes
-        for name, table in trial.sheets.items():
-            files.write(name, table)
-        larvae = trial.designs[trial.designs["measure"] == "larvae"]
-        percent = {"bias": "Bias %", "cv": "CV %", "coverage": "Coverage %"}
-        shown = larvae.assign(**{name: (100 * larvae[name]).round(1) for name in percent})
-        names = ("stream", "sites", "plots", "catchability", "estimator", "truth", "surveys")
-        headings = {name: name.title() for name in names} | percent
-        files.show(shown, headings, "Estimates of larvae, against the truth")
+        files.add(trial)

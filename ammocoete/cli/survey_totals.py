@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from ammocoete.cli.options import Columns, FigureFormat, Figures, Species, Workbook, option
-from ammocoete.cli.results import Results, results
+from ammocoete.cli.results import results
 from ammocoete.cli.survey_options import (
-    INTERVAL,
     Draws,
     Exclude,
     Seed,
@@ -20,11 +19,11 @@ from ammocoete.cli.survey_options import (
     source_of,
     with_default,
 )
-from ammocoete.cli.terminal import Out, progress, rounded, say
+from ammocoete.cli.terminal import Out, progress
 from ammocoete.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
+    pass
 
 
 def estr(
@@ -75,7 +74,6 @@ def estr(
     """Larvae, transformers and the treatment ranking (Steeves 2002)."""
     from ammocoete import assessment
     from ammocoete.assessment.larvae.columns import ESTR, ESTR_SAMPLES
-    from ammocoete.viz.survey import estr_figure, ranking_figure, sources_figure
 
     fixed = _fixed_catchability(catchability, bool(trials or exclude or weights))
     with results("survey estr", out, ["estr.csv"], figures, column, workbook) as files:
@@ -98,17 +96,7 @@ def estr(
                 species=species or (),
                 year=year,
             )
-        files.notes += result.notes
-        table = result.streams.sort_values("rank", kind="stable")
-        files.write("estr", table)
-        files.write("estr_plots", result.plots)
-        files.draw("estr", estr_figure, table)
-        if "transformers_per_dollar" in table and table["rank"].notna().any():
-            files.draw("estr_ranking", ranking_figure, table)
-        if len(result.sources):
-            files.write("estr_sources", result.sources)
-            files.draw("estr_sources", sources_figure, result.sources, table)
-        _show_ranking(files, table, budget)
+        files.add(result)
 
 
 def area(
@@ -135,23 +123,12 @@ def area(
     from ammocoete.assessment import estimate_area
     from ammocoete.assessment.larvae.area import DEEPWATER
     from ammocoete.assessment.larvae.columns import AREA
-    from ammocoete.viz.survey import area_figure
 
     chance = DEEPWATER if catchability.casefold() == DEEPWATER else _chance(catchability, DEEPWATER)
     with results("survey area", out, ["area.csv"], figures, column, workbook) as files:
         sheets = files.survey(source_of(files, survey, "area"), AREA, ["strata", "samples"], sheet)
         table = estimate_area(**sheets, catchability=chance, species=species or (), year=year)
-        files.notes += table.attrs["notes"]
-        files.write("area", table)
-        files.draw("area", area_figure, table)
-        headings = {
-            "stratum": "Stratum",
-            "area_m2": "Area (m²)",
-            "samples": "Samples",
-            "catch": "Catch",
-        }
-        headings |= {"density_m2": "Per m²", "larvae": "Larvae", "se": "SE", **INTERVAL}
-        files.show(table, headings, "Larvae by stratum")
+        files.add(table)
 
 
 def _fixed_catchability(text: str | None, fitting: bool) -> float | None:
@@ -174,26 +151,3 @@ def _chance(text: str, instead: str) -> float:
         raise InputError(
             f"--catchability {text}: give a chance such as 0.48, or {instead}."
         ) from None
-
-
-def _show_ranking(files: Results, table: pd.DataFrame, budget: float | None) -> None:
-    headings = {"rank": "Rank", "stream": "Stream"}
-    for name in ("larvae", "transformers"):
-        headings |= {name: name.title()} | {f"{name}_{e}": h for e, h in INTERVAL.items()}
-        headings[f"{name}_by_site"] = "By site"
-    by = "transformers"
-    if "transformers_per_dollar" in table:
-        by, headings["per_thousand"] = "transformers per dollar of treatment", "Per $1,000"
-        table = table.assign(per_thousand=1000 * table["transformers_per_dollar"])
-    files.show(table, headings, f"Larvae, and next year's transformers, ranked by {by}")
-    if budget is None:
-        return
-    chosen = {"on_list": "Going down the ranking", "in_best_set": "The best set"}
-    words = {name: table[name].map({True: "yes", False: ""}) for name in chosen}
-    headings = {"rank": "Rank", "stream": "Stream", "cost": "Cost", "on_list": "On the list"}
-    headings |= {"chance_on_list": "Chance of that", "in_best_set": "In the best set"}
-    say("")
-    files.show(table.assign(**words), headings, f"For a budget of {budget:,.0f}")
-    for name, label in chosen.items():
-        kill, cost = table.loc[table[name], ["transformers", "cost"]].sum()
-        files.say(f"{label} kills {rounded(kill)} transformers for {cost:,.0f}.")

@@ -1,7 +1,6 @@
 """`ammocoete app`."""
 
 import webbrowser
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -9,13 +8,16 @@ import typer
 from ammocoete.cli import options as o
 from ammocoete.cli.river import River
 from ammocoete.cli.terminal import progress, say
-from ammocoete.errors import InputError
+from ammocoete.extras import require
 
 
+@o.grouped
 def app(
-    streams: o.Streams = None,
-    column: o.Columns = None,
-    layer: o.Sheet = None,
+    river: River,
+    biology: Annotated[
+        str | None,
+        o.option("--biology", "field|thesis", "The rates.  [default: field on your own river]"),
+    ] = None,
     port: Annotated[
         int | None,
         o.option("--port", "N", "The port on this machine.  [default: 8765, or a free one]"),
@@ -24,13 +26,19 @@ def app(
         bool, typer.Option("--open/--no-open", help="Open the page in your browser.")
     ] = True,
 ) -> None:
-    """Open the live model in a browser, for teaching. It needs no internet."""
-    if not all(map(find_spec, ("solara", "altair"))):
-        raise InputError('The app needs its extra. In the project\'s folder: pip install ".[app]"')
-    from ammocoete.viz.app import server
-    from ammocoete.viz.app.classroom import Choices, Classroom, Visit
+    """Open a river on a live map in your browser. It needs no internet.
 
-    server.offer(River(streams, column=column, layer=layer).open() if streams else None)
+    With no STREAMS it starts on Salem Creek, and you can open your own files from the page.
+    """
+    require("app", "The app", "solara", "altair")
+    from ammocoete.viz.app import band, server
+    from ammocoete.viz.app.classroom import Visit
+    from ammocoete.viz.app.rivers import examples, river_of
+
+    settings, own = river.parameters(biology=biology), None
+    if river != River() or settings:
+        own = river_of(river.open(examples=("salem",)), settings)
+    server.offer(own)
 
     def announce(address: str) -> None:
         say(f"The app is at {address} (Ctrl+C stops it)")
@@ -39,8 +47,11 @@ def app(
 
     with server.listen(port) as listener:
         with progress("Starting (the first time also compiles)", None):
-            room = Classroom(Visit(server.STREAMS, Choices(next(iter(server.STREAMS)))))
-            room.step()
-            room.treat()
-            room.step()
+            band.worker()
+            Visit(server.RIVERS)  # so that a fault in the river is shown here
+            trial = Visit(examples()[:1])
+            for biology in ("thesis", "field"):
+                trial.set_biology(biology)
+                trial.treat_all()
+                trial.run.step()
         server.serve("ammocoete.viz.app.page", listener, announce)

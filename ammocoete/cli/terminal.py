@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
@@ -40,25 +40,18 @@ def show_notes(notes: Iterable[Note]) -> None:
             say(f"{severity.title()}: {note}", style="yellow" if severity == "warning" else "")
 
 
-def show_table(
-    frame: pd.DataFrame, headings: Mapping[str, str], title: str = "", most: int = 20
-) -> None:
-    """Print the columns that `headings` names, under those headings, for the first rows."""
+def show_table(frame: pd.DataFrame, title: str = "", most: int = 20) -> None:
+    """Print the first rows."""
     import pandas as pd
     from rich import box
     from rich.table import Table
 
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for name, heading in headings.items():
-        numeric = pd.api.types.is_numeric_dtype(frame[name])
+    for heading, kind in frame.dtypes.items():
+        numeric = pd.api.types.is_numeric_dtype(kind)
         table.add_column(heading, justify="right" if numeric else "left", overflow="fold")
-    for row in frame[list(headings)].head(most).itertuples(index=False):
-        table.add_row(
-            *(
-                "" if pd.isna(cell) else str(cell) if name == "year" else rounded(cell)
-                for name, cell in zip(headings, row, strict=True)
-            )
-        )
+    for row in frame.head(most).itertuples(index=False):
+        table.add_row(*("" if pd.isna(cell) else rounded(cell) for cell in row))
     console = _console()
     if not console.is_terminal:
         console.width = 160

@@ -29,14 +29,14 @@ def validate(
         files.write("tables", tables)
         if len(shown := rows if every_row else drifted):
             columns = ("source", "item", "printed", "ours", "pinned", "status")
-            show_table(shown, {name: name.title() for name in columns}, most=len(shown))
+            show_table(shown[list(columns)].rename(columns=str.title), most=len(shown))
             say("")
         headings = {
             "source": "Published table",
             "subject": "It tests",
             "verdict": "Its figures are",
         }
-        show_table(tables, headings, most=len(tables))
+        show_table(tables[list(headings)].rename(columns=headings), most=len(tables))
         whole = tables.loc[tables["verdict"] == "reproduced", "subject"].value_counts()
         say(f"\nReproduced in full: {whole.sum()} of {len(tables)} tables. They test:")
         say("; ".join(f"{subject} ({count})" for subject, count in whole.items()) + ".")

@@ -20,8 +20,9 @@ from ammocoete.habitat.kinds import KINDS, kinds_in, left_out
 from ammocoete.habitat.network import Network, read_only
 from ammocoete.habitat.parameters import HabitatParameters
 from ammocoete.habitat.preferences import preference_table
-from ammocoete.habitat.stream import DEAD_END, Stream
+from ammocoete.habitat.stream import DEAD_END, Stream, one_stream
 from ammocoete.notes import Note, Severity
+from ammocoete.presenting import Presentable
 
 # Ensembles and calibration run one stream again and again, so it keeps its latest few maps.
 _MAPS_KEPT = 4
@@ -31,7 +32,7 @@ _STEEP = 0.3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Habitat:
+class Habitat(Presentable):
     """A stream's bed, and what it is worth to each stage. `map_habitat` returns one. It is read-only.
 
     Attributes:
@@ -149,7 +150,7 @@ def map_habitat(
     2847
     """
     chosen = {"rules": rules, "substrate": substrate, **parameters}
-    return habitat_of(stream, HabitatParameters.checked(chosen))
+    return habitat_of(one_stream(stream, "map_habitat"), HabitatParameters.checked(chosen))
 
 
 def habitat_of(stream: Stream, p: HabitatParameters) -> Habitat:

@@ -6,6 +6,7 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from os import PathLike
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -196,6 +197,28 @@ class Stream:
                 repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
             )
         return digest.hexdigest()
+
+
+def one_stream(given: object, taker: str) -> Stream:
+    """`given`, if it is one stream. The slips that are easy to make each get their cure."""
+    if isinstance(given, Stream):
+        return given
+    cure = "Get one from am.read_streams(path)[name] or am.example(name)."
+    if isinstance(given, Mapping) and given and all(isinstance(s, Stream) for s in given.values()):
+        cure = (
+            f"read_streams gives a dict of them, so choose by name: streams[{next(iter(given))!r}]."
+        )
+        cure += f" The names are {listing(given)}." if len(given) > 1 else ""
+    elif isinstance(given, str | PathLike):
+        reader = "read_streams({!r})[name]" if set(str(given)) & set("./\\") else "example({!r})"
+        cure = f"Read it first: am.{reader.format(str(given))}."
+    elif isinstance(given, pd.DataFrame):
+        cure = "Read the table first: am.read_streams(table)[name]."
+    elif isinstance(given, list | tuple):
+        cure = "Go through them in a loop."
+    elif isinstance(getattr(given, "stream", None), Stream):
+        cure = "Give its stream: habitat.stream."
+    raise InputError(f"{taker} takes one stream, not a {type(given).__name__}. {cure}")
 
 
 def _places(ids: Any, other_names: list[Any], lowest_first: Iterable[int]) -> dict[str, list[int]]:

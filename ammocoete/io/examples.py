@@ -30,6 +30,11 @@ SURVEY_EXAMPLES = {
 }
 
 
+def lessons_and_scripts() -> Path:
+    """A wheel has them among its data. A checkout has them at its top."""
+    return DATA / "examples" if (DATA / "examples").is_dir() else DATA.parents[1] / "examples"
+
+
 def nine_streams() -> pd.DataFrame:
     """Steeves's (2002) streams with measured habitat, ESTR's forecast, and mark-recapture totals."""
     return pd.read_csv(DATA / "nine_streams.csv", skiprows=1)

@@ -39,6 +39,8 @@ def write_gis(segments: pd.DataFrame, path: str | PathLike[str], *, polygons: bo
     ...     pathlib.Path(folder, "river.geojson").exists()
     True
     """
+    if not isinstance(segments, pd.DataFrame):
+        raise InputError("write_gis takes a table of segments, such as result.segments.")
     path = Path(path)
     if path.suffix.lower() not in FORMATS.values():
         raise InputError(f"{path}: the name must end in {listing(FORMATS.values())}.")

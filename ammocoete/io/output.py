@@ -53,6 +53,10 @@ def write_csv(table: pd.DataFrame | Iterable[pd.DataFrame], path: Path) -> None:
             safe.to_csv(file, index=False, header=i == 0, lineterminator="\n", encoding="utf-8")
 
 
+def write_text(text: str, path: Path) -> None:
+    path.write_text(text, encoding="utf-8", errors="replace")
+
+
 def _text_columns(frame: pd.DataFrame) -> list[str]:
     return [c for c in frame if c != "geometry" and not pd.api.types.is_numeric_dtype(frame[c])]
 

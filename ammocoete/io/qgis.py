@@ -5,7 +5,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 import pandas as pd
 
-_RAMP = ("68,1,84", "59,82,139", "33,145,140", "94,201,98", "253,231,37")  # viridis, as on our maps
+# Viridis, as on our maps: darker is more.
+_RAMP = ("253,231,37", "94,201,98", "33,145,140", "59,82,139", "68,1,84")
 _NONE = "190,190,190"
 _BLANK_ROW: dict[str, object] = {"f_table_catalog": "", "f_table_schema": "", "styleSLD": ""}
 _BLANK_ROW |= {"f_geometry_column": "geom", "owner": "", "ui": ""}

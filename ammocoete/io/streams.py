@@ -177,6 +177,13 @@ def _pruned(streams: list[Stream], options: ReadOptions) -> list[Stream]:
 def _read(options: ReadOptions, source: Source) -> list[Stream]:
     if isinstance(source, Stream):
         return [source]
+    if not isinstance(source, str | PathLike | pd.DataFrame):
+        cure = "Give a path or a DataFrame."
+        if isinstance(source, list | tuple):
+            cure = "Give them one by one: read_streams(*sources)."
+        elif isinstance(source, Mapping):
+            cure = "For streams, write *streams.values(). For columns, pd.DataFrame(columns)."
+        raise InputError(f"A river cannot be read from a {type(source).__name__}. {cure}")
     if isinstance(source, pd.DataFrame):
         if not hasattr(source, "crs"):
             return _from_cells(source, "stream", options)

@@ -8,7 +8,7 @@ from typing import Any
 from ammocoete.biology.thesis import Biology
 from ammocoete.errors import InputError, listing
 from ammocoete.habitat.mapping import Habitat
-from ammocoete.habitat.stream import Stream
+from ammocoete.habitat.stream import Stream, one_stream
 from ammocoete.limits import MAX_YEARS
 from ammocoete.notes import Note, announce, warning
 from ammocoete.sim.agents import Larvae
@@ -60,8 +60,12 @@ class StreamModel(MesaModel):
         years: int | None = None,
         **changes: object,
     ) -> None:
-        if not isinstance(stream, Stream):
-            raise InputError("StreamModel takes one stream, such as read_streams(path)[name].")
+        one_stream(stream, "StreamModel")
+        if not isinstance(parameters, Parameters | None):
+            raise InputError(
+                "Give a model's settings by name, as in StreamModel(stream, years=20), or a dict "
+                "of them as StreamModel(stream, **settings)."
+            )
         if "seed" in changes:
             raise InputError("Give the seed as rng, as in any Mesa model: StreamModel(s, rng=1).")
         named = {"biology": biology, "engine": engine, "rules": rules, "years": years}
@@ -217,6 +221,9 @@ class StreamModel(MesaModel):
 
     # Reading
 
+    def __repr__(self) -> str:
+        return f"<StreamModel {self.stream.name!r} in year {self.year}: see its run() and result>"
+
     @property
     def year(self) -> int:
         """The number of steps taken."""
@@ -270,6 +277,7 @@ class StreamModel(MesaModel):
             population.cost,
             population.regime.hatch_shares,
             population.engine.larvae_per_agent,
+            tuple(name for name, process in self._schedule.items() if process),
         )
 
     def _closing_notes(self) -> list[Note]:

@@ -12,6 +12,7 @@ from ammocoete.habitat.classes import SIZES
 from ammocoete.habitat.indices import indices
 from ammocoete.habitat.mapping import Habitat
 from ammocoete.notes import Note
+from ammocoete.presenting import Presentable
 from ammocoete.sim.parameters import Parameters, biology_of, plain_value
 
 # Each year: living before + hatched = living + died + killed + transformers + washed_out.
@@ -21,7 +22,7 @@ YEAR_COLUMNS = ("year", "abundance", *_NUMBERS, "hsi", "hsi_p95", "living", *FLO
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Presentable):
     """A run at its latest year. `StreamModel.run` returns one.
 
     Attributes:
@@ -50,6 +51,7 @@ class Result:
     _cost: float
     _hatch_shares: np.ndarray
     _larvae_per_agent: int
+    _processes: tuple[Any, ...] = ()  # the names of any that the user added
 
     @property
     def reported(self) -> list[str]:

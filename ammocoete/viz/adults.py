@@ -47,8 +47,8 @@ def status_chart(status: pd.DataFrame, caveat: str = "") -> Figure:
     return figure
 
 
-def _label_axes(ax: Axes) -> None:
-    ax.set(xlabel="Spawning year", ylabel="Adults in the index streams")
+def _label_axes(ax: Axes, adults: str = "Adults in the index streams") -> None:
+    ax.set(xlabel="Spawning year", ylabel=adults)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     style.plain_numbers(ax.yaxis)
     ax.grid(axis="y")
@@ -58,3 +58,24 @@ def _verdict(latest: pd.Series) -> str:
     status = {"Met": "target met", "Above": "above target", "": "no status"}[latest["status"]]
     trend = f"{latest['trend'].lower()} over five years" if latest["trend"] else "no trend known"
     return f"{lake_name(latest['lake'])}, {latest['year']}: {status}, {trend}"
+
+
+@style.styled
+def by_lake(lakes: pd.DataFrame, column: str, title: str, caption: str) -> Figure:
+    """A panel for each lake, with `column` by year and its interval if it has one."""
+    groups = lakes.dropna(subset=column).groupby("lake", sort=False)
+    if "lower" in lakes:
+        caption = f"Bars are 95% intervals, cut off if they are very wide. {caption}"
+    figure = style.new_figure(1.2 + 1.6 * groups.ngroups, caption=caption)
+    figure.suptitle(title)
+    for (lake, rows), ax in zip(
+        groups, figure.subplots(groups.ngroups, squeeze=False).flat, strict=True
+    ):
+        if "lower" in rows:
+            ax.vlines(rows["year"], rows["lower"], rows["upper"], color=style.GREY, lw=1)
+        ax.plot(rows["year"], rows[column], "o", color=style.INK, ms=4)
+        top = min(ax.get_ylim()[1], _HEADROOM * rows[column].max()) or 1
+        ax.set(title=style.short(lake), ylim=(0, top))
+        ax.set_xlim(lakes["year"].min() - 1, lakes["year"].max() + 1)
+        _label_axes(ax, "Adults")
+    return figure

@@ -3,7 +3,6 @@
 import io
 from pathlib import Path
 
-from matplotlib.figure import Figure
 from PIL import Image
 
 from ammocoete.sim.model import StreamModel
@@ -28,11 +27,11 @@ class Animation:
         if model.year % (self._last // _MOST_FRAMES + 1) and model.year < self._last:
             return
         result = model.result
-        figure = Figure(figsize=(9.6, 5.4))
+        figure = style.StyledFigure(figsize=(9.6, 5.4))
         river = figure.add_axes((0.11, 0.49, 0.75, 0.43))
         years = figure.add_axes((0.11, 0.15, 0.75, 0.25))
-        self._scene.draw(river, model, "substrate")
-        self._scene.add_key(figure, "substrate", (0.87, 0.49, 0.12, 0.43))
+        self._scene.draw(river, model)
+        self._scene.add_key(figure, (0.87, 0.49, 0.12, 0.43))
         streams.draw_years(years, result.years)
         years.set(xlim=(0, max(self._last, 1)), xlabel="Year")
         years.set(ylim=(0, 3 * result.years["hatched"].max() + 10), ylabel="Number")
@@ -40,10 +39,10 @@ class Animation:
         treated = ", treated" if result.years["treated"].iloc[-1] else ""
         title = f"{style.short(model.stream.name, 50)}, year {model.year}{treated}"
         figure.text(0.11, 0.945, title, size=14)
-        caption = f"{self._scene.describe('substrate', model.year)}\n{caption_for(result.summary)}"
+        caption = f"{self._scene.describe(model.year)}\n{caption_for(result.summary)}"
         figure.text(0.01, 0.01, caption, size=7.5, color="#555555")
         image = io.BytesIO()
-        style.save(figure, image, format="png", dpi=100)
+        figure.savefig(image, format="png", dpi=100)
         self._frames.append(
             Image.open(image).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
         )

@@ -69,7 +69,7 @@ def hsi_by_size(summary: pd.DataFrame, caption: str) -> Figure:
         tables = {size: _cells(summary, variant, name, streams) for size, name in measures.items()}
         _bars(ax, tables, [style.STAGE_COLOURS[size] for size in SIZES])
         ax.set(title=style.short(variant, 18), xlabel="PAU / WUA (0 to 1)")
-        ax.set_xlim(0, 1.05 * min(widest, 1) or 1)
+        ax.set_xlim(0, 1.05 * min(widest, 1) if widest > 0 else 1)
     return _legend(figure, *axes[0].get_legend_handles_labels())
 
 

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from ammocoete.errors import listing
 from ammocoete.notes import Note, merge_notes
 from ammocoete.scenarios.studies.comparison import Comparison, label
-from ammocoete.viz import ensembles, streams, style
+from ammocoete.sim.regime import FEW_SEGMENTS
+from ammocoete.viz import ensembles, streams
 
 
 def caption_for(rows: pd.DataFrame) -> str:
@@ -38,7 +39,9 @@ def run_figures(
     if years is not None:
         figures["larvae"] = streams.larvae_profile(summary, segments, caption)
         figures["abundance"] = streams.abundance(summary, years, caption)
-        figures["hsi"] = streams.hsi_by_stream(summary, caption)
+        with_bed = (segments["bed_m2"] > 0).groupby(segments["stream"]).sum()
+        too_short = with_bed.index[with_bed.between(1, 2)]
+        figures["hsi"] = streams.hsi_by_stream(summary, too_short, caption)
     if hasattr(segments, "crs"):
         from ammocoete.viz.maps import river_map
 
@@ -46,14 +49,15 @@ def run_figures(
     return figures
 
 
-def as_png(figures: Mapping[str, Figure], folder: Path) -> dict[str, bytes]:
+def as_png(figures: Mapping[str, Figure], folder: Path | None) -> dict[str, bytes]:
     """The figures for a report. Drawing is slow, so any that `folder` has as PNG are reused."""
     images = {}
     for name, figure in figures.items():
-        saved, image = folder / f"{name}.png", io.BytesIO()
-        if not saved.exists():
-            style.save(figure, image, format="png")
-        images[name] = image.getvalue() or saved.read_bytes()
+        if folder and (saved := folder / f"{name}.png").exists():
+            images[name] = saved.read_bytes()
+        else:
+            figure.savefig(image := io.BytesIO(), format="png")
+            images[name] = image.getvalue()
     return images
 
 
@@ -95,10 +99,17 @@ def comparison_figures(comparison: Comparison) -> dict[str, Figure]:
 
     shown, caption = streams.largest(sizes, streams.MOST_ROWS, at())
     summary = summary[summary["stream"].isin(shown["stream"])]
+    too_short = {note.stream for note in comparison.notes if note.text == FEW_SEGMENTS}
+    short = summary["stream"].isin(too_short)
+    indexed = summary.assign(
+        stream=summary["stream"].mask(short, summary["stream"] + " (too short)"),
+        mean=summary["mean"].mask(short),
+    )
+    of_index = f"{streams.TOO_SHORT} {caption}" if short.any() else caption
     figures = {
         "totals": ensembles.totals(summary, caption),
-        "hsi": ensembles.hsi_by_variant(summary, caption),
-        "hsi_by_size": ensembles.hsi_by_size(summary, caption),
+        "hsi": ensembles.hsi_by_variant(indexed, of_index),
+        "hsi_by_size": ensembles.hsi_by_size(indexed, of_index),
     }
     if len(scenario.variants) > 1:
         figures["differences"] = ensembles.differences(summary, caption)

@@ -20,12 +20,12 @@ from ammocoete.scenarios.studies.comparison import Comparison
 from ammocoete.scenarios.studies.forecasting.forecast import Forecast
 from ammocoete.sim.parameters import BIOLOGIES, Parameters, biology_of, plain_value
 from ammocoete.viz import forecast as forecast_view
-from ammocoete.viz import style, wording
+from ammocoete.viz import style, web_map, wording
 from ammocoete.viz.gallery import leading
 from ammocoete.viz.headlines import as_text, headlines, key_to_headlines
-from ammocoete.viz.hover_map import hover_map
+from ammocoete.viz.web_map import report_map
 
-_MOST_ROWS = 200
+_MOST_ROWS, _NOTEBOOK_ROWS = 200, 21
 _CUT_OFF = ("small", "spawner")
 _ALT = {
     "substrate": "Substrate along the stream",
@@ -66,7 +66,7 @@ def run_report(
         tables["What spawners can reach (km)"] = ordered[list(access)].rename(columns=access)
     lead = f"One run: {_terms(summary, 'hatch_rule')}, seed {scenario.seed}."
     return _page(
-        summary, [lead], tables, figures, notes, scenario.parameters, hover_map(segments, "")
+        summary, [lead], tables, figures, notes, scenario.parameters, report_map(segments, "")
     )
 
 
@@ -105,7 +105,9 @@ def comparison_report(
     ]
     case = next(scenario.cases())
     segment_map = (
-        None if segments is None else hover_map(segments, f"The first replicate of {case.variant}.")
+        None
+        if segments is None
+        else report_map(segments, f"The first replicate of {case.variant}.")
     )
     return _page(
         summary, lead, tables, figures, notes, resolved(setups(scenario, case)), segment_map
@@ -123,7 +125,7 @@ def forecast_report(forecast: Forecast, figures: Mapping[str, bytes], notes: Seq
         figures,
         notes,
         scenario.parameters,
-        hover_map(forecast.segments, caption) if several else None,
+        report_map(forecast.segments, caption) if several else None,
         heading="Sea lamprey forecast",
         meanings=wording.FORECAST_MEANINGS,
     )
@@ -176,6 +178,27 @@ def tables_report(
     return _render(heading, tables, figures, notes, lead=[method, *lead], caveats=[caveat], **blank)
 
 
+def notebook_view(
+    lead: Sequence[str], tables: Mapping[str, pd.DataFrame], notes: Sequence[Note], by_pandas: str
+) -> str:
+    shown = [_table(title, table, _NOTEBOOK_ROWS) for title, table in tables.items()]
+    return _fill("notebook.html", notes, lead=lead, tables=shown, by_pandas=by_pandas)
+
+
+def _fill(template: str, notes: Sequence[Note], **parts: object) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("ammocoete.viz", "assets"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return templates.get_template(template).render(
+        warnings=[note for note in merge_notes(notes) if note.severity == "warning"],
+        notes=[note for note in merge_notes(notes) if note.severity == "note"],
+        **parts,
+    )
+
+
 def _render(
     heading: str,
     tables: Mapping[str, pd.DataFrame],
@@ -185,12 +208,9 @@ def _render(
     caveats: Iterable[str],
     **parts: object,
 ) -> str:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("ammocoete.viz", "assets"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    return templates.get_template("report.html").render(
+    return _fill(
+        "report.html",
+        notes,
         heading=heading,
         caveats=[text.rstrip(".") for text in caveats if text],
         tables=[_table(title, table) for title, table in tables.items()],
@@ -198,17 +218,16 @@ def _render(
             (_ALT.get(name, name.replace("_", " ")), base64.b64encode(figure).decode())
             for name, figure in figures.items()
         ],
-        warnings=[note for note in merge_notes(notes) if note.severity == "warning"],
-        notes=[note for note in merge_notes(notes) if note.severity == "note"],
         version=__version__,
+        web_map=web_map,
         **parts,
     )
 
 
-def _table(title: str, table: pd.DataFrame) -> dict[str, Any]:
+def _table(title: str, table: pd.DataFrame, most: int = _MOST_ROWS) -> dict[str, Any]:
     rows = [
         ["" if pd.isna(cell) else rounded(cell) for cell in row]
-        for row in table.head(_MOST_ROWS).itertuples(index=False)
+        for row in table.head(most).itertuples(index=False)
     ]
     # Figures are set to the right, even those that are already text.
     words = [
@@ -220,7 +239,7 @@ def _table(title: str, table: pd.DataFrame) -> dict[str, Any]:
         "headings": list(table),
         "words": words or [False] * table.shape[1],
         "rows": rows,
-        "cut": len(table) > _MOST_ROWS,
+        "cut": len(table) > most,
     }
 
 

@@ -4,21 +4,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import PowerNorm, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ammocoete.habitat.classes import CLASSES
 from ammocoete.sim import chance
 from ammocoete.sim.model import StreamModel
-from ammocoete.viz import maps, streams, style
+from ammocoete.viz import shading, streams, style
+from ammocoete.viz.drawing import drawing_of, line_widths
 
-# One scale for every year and stream, so that a change of colour is a change of density.
-_DENSITY = PowerNorm(0.5, 0, 20)
 _DOTS_FOR_A_HATCH = {"ribbon": 1500, "lines": 400}
 
 
@@ -45,12 +41,16 @@ class Scene:
         self.edges_km = np.append(self.bottom_km[order], self.length_km.sum())
         self.percent = 100 * area_m2 / np.where(self.bed_m2 > 0, self.bed_m2, 1)[:, None]
         self.finer = self.percent[:, ::-1].cumsum(axis=1)[:, ::-1] - self.percent
-        self.classes = [
-            name for name, held in zip(CLASSES, area_m2.sum(axis=0), strict=True) if held
+        self.key = [
+            (name.replace("_", " "), style.SUBSTRATE_COLOURS[name])
+            for name, held in zip(CLASSES, area_m2.sum(axis=0), strict=True)
+            if held
         ]
+        if self.percent.sum(axis=1).min() < 99.5:
+            self.key.insert(0, ("unusable bed", style.NO_HABITAT))
 
     def _lay_lines(self, segments: pd.DataFrame) -> None:
-        drawing = maps.drawing_of(segments)
+        drawing = drawing_of(segments)
         points = np.vstack(drawing.paths)
         turn = np.eye(2)
         if hasattr(segments, "crs"):  # turn the map so that the river's length runs across the page
@@ -62,49 +62,30 @@ class Scene:
         self.points, self.lower_ends = points @ turn, drawing.lower_ends @ turn
         owner = np.repeat(drawing.row, [len(path) for path in drawing.paths])
         self.first_point = np.searchsorted(owner, np.arange(len(segments) + 1))
-        self.widths = 2 * maps.line_widths(segments)
-        commonest = maps.commonest_class(segments)
-        self.colours = to_rgba_array(
-            [style.SUBSTRATE_COLOURS.get(c, maps.NO_LARVAE) for c in commonest]
-        )
-        self.classes = [name for name in CLASSES if name in commonest]
+        self.widths = 2 * line_widths(segments)
+        substrate = shading.by_substrate(segments)
+        self.colours, self.key = substrate.colours, substrate.key
 
-    def describe(self, colour_by: str, year: int) -> str:
+    def describe(self, year: int) -> str:
         who = "larvae of age 1 and over" if year else "hatchlings"
         shade = "the bed's make-up" if self.is_ribbon else "each segment's commonest substrate"
-        shade = shade if colour_by == "substrate" else "larvae per m² of bed, and grey is none"
         return f"Colour is {shade}. Each dot is about {self.larvae_a_dot:,.0f} {who}. The mouth is at the left."
 
-    def draw(self, ax: Axes, model: StreamModel, colour_by: str) -> None:
-        """Draw the model's present year, coloured by `substrate` or `density`."""
-        density = model.population.larvae_by_size.sum(axis=1) / np.where(
-            self.bed_m2 > 0, self.bed_m2, np.inf
-        )
-        shades = colormaps[style.SEQUENTIAL](_DENSITY(density))
-        shades[density == 0] = to_rgba_array(style.NO_HABITAT)
+    def draw(self, ax: Axes, model: StreamModel) -> None:
+        """Draw the model's present year."""
         barriers = model.habitat.columns["passability"] < 1
         segment, substrate, along, across = self._sample(model)
         if self.is_ribbon:
-            if colour_by == "substrate":
-                colours = list(style.SUBSTRATE_COLOURS.values())[::-1]
-                streams.stack(ax, self.edges_km, self.percent[self.order, ::-1].T, colours)
-            else:
-                ax.pcolormesh(self.edges_km, [0, 100], shades[None, self.order])
+            colours = list(style.SUBSTRATE_COLOURS.values())[::-1]
+            streams.stack(ax, self.edges_km, self.percent[self.order, ::-1].T, colours)
             ax.vlines(self.bottom_km[barriers], 0, 100, color=style.INK, linewidth=4)
             ax.set(xlim=(0, self.edges_km[-1]), xlabel="Distance from the mouth (km)")
-            ax.set(ylim=(0, 100), ylabel="Share of the bed (%)")
+            ax.set(ylim=(0, 100), ylabel="Share of the bed (%)", facecolor=style.NO_HABITAT)
             x = self.bottom_km[segment] + along * self.length_km[segment]
             y = self.finer[segment, substrate] + across * self.percent[segment, substrate]
-            if colour_by != "substrate":  # there are no bands of substrate to put the dots in
-                y = 100 * across
-                ax.set(ylabel="", yticks=[])
         else:
-            colours = (self.colours if colour_by == "substrate" else shades)[self.row]
-            ax.add_collection(
-                LineCollection(
-                    self.paths, colors=colours, linewidths=self.widths[self.row], capstyle="round"
-                )
-            )
+            look = {"colors": self.colours[self.row], "linewidths": self.widths[self.row]}
+            ax.add_collection(LineCollection(self.paths, capstyle="round", **look))
             ax.plot(*self.lower_ends[model.stream.mouth], "<", color=style.INK, markersize=8)
             ax.plot(*self.lower_ends[barriers].T, "X", c=style.INK, mec="white", ms=13, zorder=5)
             ax.set_aspect("equal", adjustable="datalim")
@@ -136,19 +117,8 @@ class Scene:
         aside = (0.016 * np.sign(side) + 0.025 * side) * np.ptp(self.points[:, 0])
         return (a + (place % 1)[:, None] * (b - a) + aside * normal).T
 
-    def add_key(self, figure: Figure, colour_by: str, box: Any) -> None:
+    def add_key(self, figure: Figure, box: Any) -> None:
         """The key to the colours, in `box` (left, bottom, width and height, as shares of the figure)."""
-        left, bottom, width, height = box
-        if colour_by == "substrate":
-            keys = [
-                Patch(color=style.SUBSTRATE_COLOURS[c], label=c.replace("_", " "))
-                for c in self.classes
-            ]
-            tight = {"borderaxespad": 0, "labelspacing": 0.2, "handlelength": 1.2}
-            figure.legend(handles=keys, loc="center left", bbox_to_anchor=box, **tight)
-        else:
-            bar = figure.add_axes((left + 0.1 * width, bottom, 0.15 * width, height))
-            scale = ScalarMappable(_DENSITY, style.SEQUENTIAL)
-            figure.colorbar(
-                scale, cax=bar, label="Larvae per m² of bed", extend="max", ticks=[0, 1, 5, 10, 20]
-            )
+        keys = [Patch(color=colour, label=words) for words, colour in self.key]
+        tight = {"borderaxespad": 0, "labelspacing": 0.2, "handlelength": 1.2}
+        figure.legend(handles=keys, loc="center left", bbox_to_anchor=box, **tight)

@@ -1,7 +1,7 @@
 """The figures of a run, drawn from its tables."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from ammocoete.viz import style
 
 MOST_PANELS, MOST_ROWS = 6, 60
 _MOST_STEPS = 150
+TOO_SHORT = "Too short: with habitat in only one or two segments, HSI is high whatever the bed."
 
 
 def largest(summary: pd.DataFrame, most: int, caption: str) -> tuple[pd.DataFrame, str]:
@@ -88,16 +89,15 @@ def stack(ax: Axes, edges: np.ndarray, layers: np.ndarray, colours: Sequence[str
 
 @style.styled
 def substrate_profile(summary: pd.DataFrame, segments: pd.DataFrame, caption: str) -> Figure:
-    figure, each = panels(
-        summary, "Substrate along the stream", f"White is unusable bed, or lake. {caption}"
-    )
+    figure, each = panels(summary, "Substrate along the stream", caption)
     colours = dict(reversed(style.SUBSTRATE_COLOURS.items()))
     for name, ax in each:
         edges, shares = along(
             segments[segments["stream"] == name], [f"{c}_m2" for c in CLASSES[::-1]]
         )
         stack(ax, edges, 100 * shares, list(colours.values()))
-        ax.set_ylim(0, 100)
+        ax.set(ylim=(0, 100), facecolor=style.NO_HABITAT)
+    colours["unusable bed,\nor lake"] = style.NO_HABITAT
     return finish(figure, "Distance from the mouth (km)", "Share of the bed (%)", colours)
 
 
@@ -190,16 +190,21 @@ def wua_by_stage(summary: pd.DataFrame, caption: str) -> Figure:
 
 
 @style.styled
-def hsi_by_stream(summary: pd.DataFrame, caption: str) -> Figure:
+def hsi_by_stream(summary: pd.DataFrame, too_short: Collection[str], caption: str) -> Figure:
+    """The streams that are `too_short` come last, and get no bar."""
     shown, caption = largest(summary, MOST_ROWS, caption)
-    shown = shown.sort_values("hsi", ascending=False, kind="stable")
+    shown = shown.assign(short=shown["stream"].isin(too_short))
+    shown = shown.sort_values(["short", "hsi"], ascending=[True, False], kind="stable")
+    if shown["short"].any():
+        caption = f"{TOO_SHORT} {caption}"
     figure, axes = rows_figure(
         shown["stream"], 2, "Habitat suitability index: the share of WUA in use", caption
     )
     titles = {"hsi": "HSI", "hsi_p95": "HSI p95"}
+    lengths = shown[list(titles)].mask(shown["short"], 0)
     for (index, title), ax in zip(titles.items(), axes, strict=True):
-        bars = ax.barh(range(len(shown)), shown[index], color=style.BLUE, height=0.7)
-        ax.bar_label(bars, fmt="%.3f", padding=3, size=8)
-        ax.set(title=title, xlabel="Index (0 to 1)")
-        ax.set_xlim(0, 1.2 * shown[list(titles)].max(axis=None) or 1)
+        bars = ax.barh(range(len(shown)), lengths[index], color=style.BLUE, height=0.7)
+        labels = shown[index].map("{:.3f}".format).mask(shown["short"], "too short")
+        ax.bar_label(bars, labels, padding=3, size=8)
+        ax.set(title=title, xlabel="Index (0 to 1)", xlim=(0, 1.2 * lengths.max(axis=None) or 1))
     return figure

@@ -1,10 +1,10 @@
 """The one look of every figure. Colours are Okabe and Ito's, or differ in lightness."""
 
 import functools
+import io
 import warnings
 from collections.abc import Callable
-from pathlib import Path
-from typing import IO, Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
 from matplotlib.axis import Axis
@@ -78,11 +78,46 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
     return in_style
 
 
+class StyledFigure(Figure):
+    """It keeps the house style when a user shows or saves it, since ticks are made only then."""
+
+    @styled
+    def draw(self, renderer: Any) -> None:
+        super().draw(renderer)
+
+    @styled
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from font")
+            super().savefig(*args, **options)
+
+    def _ipython_display_(self) -> None:
+        """As a cell's value. It leaves pyplot, which would show it a second time."""
+        from IPython.display import Image, display
+        from matplotlib import pyplot
+
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        display(Image(image.getvalue(), retina=True))
+        pyplot.close(self)
+
+
+def in_pyplot(figure: Figure) -> Figure:
+    """Hand a figure to pyplot, so that a notebook or `pyplot.show()` shows it."""
+    from matplotlib import pyplot
+
+    class Adopted(Figure):
+        def __new__(cls, *args: Any, **options: Any) -> Any:
+            return figure
+
+    return pyplot.figure(FigureClass=Adopted)
+
+
 def new_figure(height_in: float, width_in: float = PAGE_WIDTH_IN, caption: str = "") -> Figure:
     """An empty figure. `caption` goes underneath: say there if the data are not measurements."""
     import textwrap
 
-    figure = Figure(figsize=(width_in, height_in), layout="constrained")
+    figure = StyledFigure(figsize=(width_in, height_in), layout="constrained")
     if caption:
         lines = textwrap.wrap(caption, int(width_in * 17))
         band = (0.08 + 0.125 * len(lines)) / height_in
@@ -94,18 +129,11 @@ def new_figure(height_in: float, width_in: float = PAGE_WIDTH_IN, caption: str =
 def short(label: object, most: int = 28) -> str:
     """A user's name for something, cut in the middle if it would crowd a figure."""
     text = " ".join(str(label).split())
-    return text if len(text) <= most else f"{text[: most - 10]}…{text[-9:]}"
+    tail = min(11, most // 2)
+    return text if len(text) <= most else f"{text[: most - tail - 1]}…{text[-tail:]}"
 
 
 def plain_numbers(axis: Axis) -> None:
     """Label ticks as 12,000 and 0.01. Call it on a log axis too, after setting the scale."""
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axis.set_minor_formatter(FuncFormatter(lambda *_: ""))
-
-
-@styled
-def save(figure: Figure, target: Path | IO[bytes], **options: Any) -> None:
-    """Write a figure, in the format of the target's suffix."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        figure.savefig(target, **options)

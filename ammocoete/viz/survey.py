@@ -90,6 +90,17 @@ def recapture_figure(table: pd.DataFrame, caption: str) -> Figure:
 
 
 @style.styled
+def runs_figure(runs: pd.DataFrame, caption: str) -> Figure:
+    shown, caption = _top(runs, "PEmr", "runs", f"{_INTERVALS} {caption}")
+    names = shown["stream"].astype(str) + (
+        " " + shown["year"].astype(str) if "year" in shown else ""
+    )
+    figure, (ax,) = rows_figure(names, 1, "Spawning runs", caption)
+    _intervals(ax, shown.reindex(columns=["PEmr", "lower", "upper"]), "Adults")
+    return figure
+
+
+@style.styled
 def area_figure(table: pd.DataFrame, caption: str) -> Figure:
     shown, caption = _top(table, "larvae", "strata", f"{_INTERVALS} {caption}")
     figure, axes = rows_figure(shown["stratum"], 2, "Larvae by stratum", caption)

@@ -15,7 +15,9 @@ from ammocoete.assessment.adults.lakes import built_in_streams, lake_name
 from ammocoete.assessment.adults.rows import ROW
 from ammocoete.errors import Faults, listing
 from ammocoete.notes import Note, warning
+from ammocoete.presenting import Presentable
 from ammocoete.records import Column, faults_of, refuse_repeats
+from ammocoete.records.results import presented
 
 # The program's factors from its own index streams to the whole lake.
 EXPANSION = {1: 4.64, 2: 1.89, 3: 2.86, 4: 1.20, 5: 2.24}
@@ -32,7 +34,7 @@ _VALUES = ["indexContrib", "indexContribCV"]
 
 
 @dataclass(frozen=True)
-class AdultIndex:
+class AdultIndex(Presentable):
     """The Adult Index of every year, old and new. `adult_index` returns one.
 
     Attributes:
@@ -56,6 +58,7 @@ class AdultIndex:
     notes: tuple[Note, ...]
 
 
+@presented
 def adult_index(
     estimates: pd.DataFrame,
     previous: pd.DataFrame | None = None,

@@ -14,9 +14,11 @@ from ammocoete.assessment.adults.regression import REGIONS, Regression
 from ammocoete.assessment.adults.rows import ROW
 from ammocoete.errors import Faults, InputError, listing
 from ammocoete.notes import Note, warning
+from ammocoete.presenting import Presentable
 from ammocoete.records import Column, refuse_repeats
 from ammocoete.records.columns import squash
 from ammocoete.records.numbers import NO_VALUE
+from ammocoete.records.results import presented
 
 COLUMNS = (
     shared.YEAR,
@@ -49,7 +51,7 @@ _RESULTS = (
 
 
 @dataclass(frozen=True)
-class LakewideAbundance:
+class LakewideAbundance(Presentable):
     """Spawners in every stream and lake. `lakewide_abundance` returns one.
 
     Attributes:
@@ -73,6 +75,7 @@ class LakewideAbundance:
     notes: tuple[Note, ...]
 
 
+@presented
 def lakewide_abundance(
     streams: pd.DataFrame,
     *,

@@ -11,6 +11,7 @@ from scipy.special import chdtrc
 from ammocoete.assessment.adults.intervals import lognormal_limits, uncaught_limits
 from ammocoete.assessment.adults.trap_records import Season, read_seasons
 from ammocoete.errors import InputError
+from ammocoete.records.results import presented
 
 FEWEST_RECAPTURES = 3
 _MUCH_TOO_LOW = 1.25  # (an assumption)
@@ -28,6 +29,7 @@ class _Estimate:
     notes: list[str]
 
 
+@presented
 def adult_run_size(
     records: pd.DataFrame,
     method: Literal["petersen", "schaefer"] = "petersen",

@@ -8,6 +8,7 @@ import pandas as pd
 from ammocoete.assessment.adults import rows as shared
 from ammocoete.assessment.adults.rows import ROW
 from ammocoete.records import Column, refuse_repeats
+from ammocoete.records.results import presented
 
 # The first and last years whose mean index sets the target, and the share of it that is allowed.
 TARGET_RULES = {
@@ -49,6 +50,7 @@ def adult_targets(lakes: pd.DataFrame, targets: pd.DataFrame | None = None) -> p
     return _targets(_read_lakes(lakes), targets)
 
 
+@presented
 def adult_status(lakes: pd.DataFrame, targets: pd.DataFrame | None = None) -> pd.DataFrame:
     """The status and trend of each lake in each year.
 

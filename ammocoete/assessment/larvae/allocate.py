@@ -10,6 +10,7 @@ from ammocoete.assessment.larvae.columns import STRATA
 from ammocoete.errors import InputError, listing
 from ammocoete.notes import Note
 from ammocoete.records import conform, faults_of, refuse_repeats
+from ammocoete.records.results import presented
 
 MAX_SITES = 100_000
 
@@ -20,6 +21,7 @@ TABLE_10 = {
 }
 
 
+@presented
 def allocate_effort(habitats: pd.DataFrame, sites: int | None = None) -> pd.DataFrame:
     """The best share of sites for each habitat: share × sd / √cost, scaled to sum to 1.
 

@@ -20,6 +20,7 @@ from ammocoete.assessment.larvae.columns import AREA
 from ammocoete.errors import Faults, InputError, listing, nearest
 from ammocoete.notes import Note
 from ammocoete.records import refuse_repeats
+from ammocoete.records.results import presented
 
 DEEPWATER, OVERALL = "deepwater", "all strata"
 # A larva of L mm in a deepwater electrofisher's catch stands for 1 + exp(a + b × L) (the control
@@ -42,6 +43,7 @@ _COLUMNS = [
 ]
 
 
+@presented
 def estimate_area(
     strata: pd.DataFrame,
     samples: pd.DataFrame,

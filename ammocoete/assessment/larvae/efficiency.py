@@ -17,7 +17,9 @@ from ammocoete.assessment.larvae.checking import choice, keys, places
 from ammocoete.assessment.larvae.columns import TRIALS
 from ammocoete.errors import InputError, listing
 from ammocoete.notes import Note
+from ammocoete.presenting import Presentable
 from ammocoete.records import conform, faults_of
+from ammocoete.records.results import presented
 
 TERMS = (
     "length_mm",
@@ -36,7 +38,7 @@ STEEPEST_CROWDING = 0.9
 
 
 @dataclass(frozen=True, eq=False)
-class CatchabilityModel:
+class CatchabilityModel(Presentable):
     """A logistic model of catchability. `CatchabilityModel.published()` is Steeves's Table 6.
 
     Attributes:
@@ -167,6 +169,7 @@ def plot_density(
     return solve_density(float(lengths.size / area), float(odds_of_escape / area), crowding)
 
 
+@presented
 def fit_catchability(
     trials: pd.DataFrame, *, exclude: Sequence[str] = (), weights: str = "thesis"
 ) -> CatchabilityModel:

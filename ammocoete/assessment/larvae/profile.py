@@ -24,6 +24,8 @@ from ammocoete.assessment.larvae.reaches import Branch, reach_limits
 from ammocoete.assessment.larvae.sampling import generator, percentiles
 from ammocoete.errors import InputError, listing
 from ammocoete.notes import Note, warning
+from ammocoete.presenting import Presentable
+from ammocoete.records.results import presented
 
 SHEETS = {
     "branches": columns.BRANCHES,
@@ -46,7 +48,7 @@ _MOST_UNSURVEYED = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class ProfileResult:
+class ProfileResult(Presentable):
     """Stream totals by Fluri and Beamish's method. `estimate_profile` returns one.
 
     Attributes:
@@ -72,6 +74,7 @@ class ProfileResult:
     notes: tuple[Note, ...]
 
 
+@presented
 def estimate_profile(
     branches: pd.DataFrame,
     transects: pd.DataFrame | None = None,

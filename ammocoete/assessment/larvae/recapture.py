@@ -13,6 +13,7 @@ from ammocoete.assessment.larvae.columns import MARKS
 from ammocoete.assessment.larvae.groups import group_columns
 from ammocoete.assessment.larvae.search import first_true
 from ammocoete.records import conform, faults_of, refuse_repeats
+from ammocoete.records.results import presented
 
 METHODS = ("chapman", "petersen", "steeves")
 INTERVALS = ("exact", "normal")
@@ -25,6 +26,7 @@ Estimate = tuple[float, float, float, float]  # value, standard error, lower, up
 _NONE: Estimate = (math.nan,) * 4
 
 
+@presented
 def estimate_recapture(
     marks: pd.DataFrame,
     method: str = "chapman",

@@ -15,6 +15,7 @@ from scipy.special import betaln, chdtrc
 from ammocoete.assessment.larvae.checking import choice
 from ammocoete.assessment.larvae.passes import read_passes
 from ammocoete.assessment.larvae.search import first_true
+from ammocoete.records.results import presented
 
 METHODS = ("zippin", "carle-strub", "total")
 
@@ -44,6 +45,7 @@ class _Catches:
         return self.escapes + self.passes * (n - self.total)
 
 
+@presented
 def estimate_removal(
     passes: pd.DataFrame, method: str = "zippin", *, groups: Iterable[str] = ()
 ) -> pd.DataFrame:

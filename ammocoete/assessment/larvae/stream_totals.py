@@ -27,6 +27,8 @@ from ammocoete.assessment.larvae.sheets import SurveyedStream, gaps, surveyed_st
 from ammocoete.assessment.larvae.skewed import NONE_SEEN_95
 from ammocoete.errors import InputError
 from ammocoete.notes import Note
+from ammocoete.presenting import Presentable
+from ammocoete.records.results import presented
 
 FIXED_CATCHABILITY = 0.48  # equation A.2
 TYPE2_RATIO = 0.275  # equation A.4
@@ -41,7 +43,7 @@ _SOURCES = ["stream", "held", *(f"{n}_{end}" for n in _TOTALS for end in ("cv", 
 
 
 @dataclass(frozen=True, eq=False)
-class EstrResult:
+class EstrResult(Presentable):
     """Stream totals and the treatment ranking. `estr` returns one.
 
     Attributes:
@@ -63,6 +65,7 @@ class EstrResult:
     notes: tuple[Note, ...]
 
 
+@presented
 def estr(
     streams: pd.DataFrame,
     transects: pd.DataFrame,

@@ -19,7 +19,8 @@ from ammocoete.biology.parameters import GROWTH
 from ammocoete.errors import InputError, nearest
 from ammocoete.io.decoding import read_text
 from ammocoete.io.examples import PREFIX
-from ammocoete.io.output import sha256
+from ammocoete.io.gis_export import export
+from ammocoete.io.output import sha256, write_csv, write_text
 from ammocoete.notes import Note, announce, merge_notes, warning
 from ammocoete.scenarios.definition.scenario import Scenario
 from ammocoete.scenarios.definition.setups import Setup, names_a_table
@@ -90,7 +91,14 @@ def read_scenario(path: str | PathLike[str]) -> Scenario:
 
 
 def as_scenario(given: Scenario | str | PathLike[str]) -> Scenario:
-    return given if isinstance(given, Scenario) else read_scenario(given)
+    if isinstance(given, Scenario):
+        return given
+    if not isinstance(given, str | PathLike):
+        raise InputError(
+            f"This takes a scenario, not a {type(given).__name__}. Make one with "
+            "am.Scenario(streams=..., parameters={...}), or give the path of a scenario file."
+        )
+    return read_scenario(given)
 
 
 def _with_paths(data: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
@@ -111,6 +119,11 @@ def _with_paths(data: dict[str, Any], change: Callable[[str], str]) -> dict[str,
         if isinstance(data.get(table), Mapping):
             data[table] = {k: change(str(v)) if k in keys else v for k, v in data[table].items()}
     return data
+
+
+def relocated(scenario: Scenario, change: Callable[[str], str]) -> Scenario:
+    """The scenario with `change` applied to every path in it."""
+    return replace(scenario, **_with_paths({key: getattr(scenario, key) for key in _KEYS}, change))
 
 
 def _relative(name: str, folder: Path | None) -> str:
@@ -149,6 +162,8 @@ def resolved(setups: Sequence[Setup]) -> dict[str, Any]:
         if family.intersection(varying):
             varying += sorted(family.difference(varying))
     shared = {key: value for key, value in first.items() if key not in varying}
+    if processes := setups[0].processes:  # so that reading it back says that they are missing
+        shared["processes"] = plain_value(processes)
     own = {name: {key: each[key] for key in varying} for name, each in values.items()}
     return shared | ({"streams": own} if varying else {})
 
@@ -168,14 +183,32 @@ def in_full(scenario: Scenario) -> Scenario:
     return replace(scenario, parameters=defaults | Parameters.expanded(scenario.parameters))
 
 
-def run_record(scenario: Scenario, folder: Path, notes: Iterable[Note]) -> str:
-    """The text of `run.json` for a file in `folder`."""
+def with_streams_saved(scenario: Scenario, folder: Path, home: Path) -> Scenario:
+    """A file can name only files. So streams that were given in Python are written in `folder`,
+    and named as they will be in `home`."""
+    if all(isinstance(source, str | PathLike) for source in scenario.streams):
+        return scenario
+    names = []
+    for i, stream in enumerate(scenario.loaded.values(), 1):
+        names.append(f"input_{i}{'.csv' if stream.lines is None else '.gpkg'}")
+        if stream.lines is None:
+            write_csv(stream.segments, folder / names[-1])
+        else:
+            export(stream.segments, folder / names[-1], polygons=False)
+    return replace(scenario, streams=[str(home / name) for name in names], input={})
+
+
+def write_run_record(scenario: Scenario, folder: Path, home: Path, notes: Iterable[Note]) -> None:
+    """Write `run.json` in `folder`, whose files are then to be moved to `home`."""
+    scenario = with_streams_saved(scenario, folder, home)
     hashes: dict[str, str] = {}
 
     def noted(name: str) -> str:
-        if Path(name).exists():
-            hashes[_relative(name, folder)] = _digest(Path(name))
-        return _relative(name, folder)
+        relative = _relative(name, home)
+        staged = [folder / relative] if Path(relative).name == relative else []
+        if found := [file for file in (*staged, Path(name)) if file.exists()]:
+            hashes[relative] = _digest(found[0])
+        return relative
 
     versions = {"ammocoete": __version__, "python": platform.python_version()}
     record = {
@@ -185,7 +218,7 @@ def run_record(scenario: Scenario, folder: Path, notes: Iterable[Note]) -> str:
         "versions": versions | {package: metadata.version(package) for package in _PACKAGES},
         "notes": merge_notes(notes),
     }
-    return json.dumps(record, indent=2, ensure_ascii=False) + "\n"
+    write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", folder / "run.json")
 
 
 def _digest(path: Path) -> str:

@@ -3,10 +3,10 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field
 
@@ -99,6 +99,13 @@ class Scenario:
     def loaded(self) -> dict[str, Stream]:
         """The streams, read."""
         return read_streams(*self.streams, **self.input)
+
+    def varied(self, **changes: Any) -> Self:
+        """A copy with other settings. It has the same streams, which are not read again."""
+        other = replace(self, **changes)
+        if "loaded" in vars(self):
+            vars(other).update(loaded=self.loaded, tables_read=self.tables_read)
+        return other
 
     @cached_property
     def tables_read(self) -> dict[tuple[str, ...], Reading]:

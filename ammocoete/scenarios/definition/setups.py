@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -103,9 +102,7 @@ def with_values(scenario: Scenario, values: Layer) -> Scenario:
     variants = dict(scenario.variants)
     for baseline in list(variants)[:1]:
         variants[baseline] = updated(variants[baseline])
-    return replace(
-        scenario, parameters=updated(scenario.parameters, always=True), variants=variants
-    )
+    return scenario.varied(parameters=updated(scenario.parameters, always=True), variants=variants)
 
 
 def check_ranges(ranges: Mapping[str, Any], scenario: Scenario, purpose: str) -> None:

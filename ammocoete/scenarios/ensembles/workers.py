@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from ammocoete.errors import InputError
+from ammocoete.extras import require
 from ammocoete.scenarios.definition.setups import Setup
 from ammocoete.scenarios.ensembles.fingerprint import own_modules
 from ammocoete.scenarios.ensembles.runs import (
@@ -128,7 +129,7 @@ class _Processes:
 
     def _start(self) -> ProcessPoolExecutor:
         others = set(multiprocessing.active_children())
-        pool = ProcessPoolExecutor(self._jobs, multiprocessing.get_context("spawn"), _follow_parent)
+        pool = ProcessPoolExecutor(self._jobs, multiprocessing.get_context("spawn"), follow_parent)
         try:
             for started in [pool.submit(os.getpid) for _ in range(self._jobs)]:
                 started.result()
@@ -161,7 +162,7 @@ class _Processes:
         self._pool.shutdown(cancel_futures=True)
 
 
-def _follow_parent() -> None:
+def follow_parent() -> None:
     """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
@@ -177,12 +178,9 @@ class _Cluster:
     """A Dask cluster, which itself reruns the work of a worker that dies."""
 
     def __init__(self, address: str) -> None:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError(
-                'A scheduler needs Dask. In the project\'s folder: pip install ".[cluster]"'
-            ) from None
+        require("cluster", "A scheduler", "distributed")
+        from distributed import Client
+
         self._address = address
         try:
             self._client = Client(address, timeout=_CLUSTER_WAIT_SECONDS / 3, set_as_default=False)

@@ -12,6 +12,8 @@ import pandas as pd
 from ammocoete.errors import InputError, ModelWarning, listing, nearest
 from ammocoete.habitat.mapping import habitat_of
 from ammocoete.notes import Note, announce, merge_notes, warning
+from ammocoete.presenting import Presentable
+from ammocoete.records.results import presented
 from ammocoete.records.settings import Listed, Settings, setting
 from ammocoete.scenarios.definition.files import as_scenario
 from ammocoete.scenarios.definition.scenario import Scenario
@@ -43,7 +45,7 @@ class FitRequest(Settings):
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class Calibration(Presentable):
     """Parameters that were fitted to observations. `calibrate` returns one.
 
     Attributes:
@@ -74,6 +76,7 @@ class Calibration:
     notes: tuple[Note, ...]
 
 
+@presented
 def calibrate(
     scenario: Scenario | str | PathLike[str],
     observations: pd.DataFrame | str | PathLike[str] | None = None,

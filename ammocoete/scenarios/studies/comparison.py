@@ -16,6 +16,7 @@ import pandas as pd
 
 from ammocoete.errors import listing
 from ammocoete.notes import Note, announce, warning
+from ammocoete.presenting import Presentable
 from ammocoete.scenarios.definition.files import as_scenario
 from ammocoete.scenarios.definition.scenario import Case, Scenario
 from ammocoete.scenarios.ensembles.ensemble import Ensemble, Execution
@@ -84,7 +85,7 @@ def _table(name: str, meaning: str) -> cached_property[pd.DataFrame]:
     return cached_property(whole)
 
 
-class Comparison:
+class Comparison(Presentable):
     """A scenario's variants, side by side. `compare` returns one.
 
     Attributes:

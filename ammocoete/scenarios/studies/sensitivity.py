@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.errors import InputError, listing
+from ammocoete.extras import require
 from ammocoete.limits import MAX_RUNS
 from ammocoete.notes import Note, merge_notes
+from ammocoete.records.results import presented
 from ammocoete.records.settings import Listed, Settings, setting
 from ammocoete.scenarios.definition.files import as_scenario
 from ammocoete.scenarios.definition.scenario import Case, Scenario
@@ -56,6 +58,7 @@ class Design(Settings):
     measures: Annotated[tuple[str, ...], Listed] = setting(RANKED, "", "The results to explain")
 
 
+@presented
 def sensitivity(
     scenario: Scenario | str | PathLike[str],
     *,
@@ -93,12 +96,9 @@ def sensitivity(
     >>> table["mu_star"].round(-2).tolist()
     [800.0, 0.0]
     """
-    try:
-        from SALib.analyze import morris, sobol
-    except ImportError:
-        raise InputError(
-            'Sensitivity needs SALib. In the project\'s folder: pip install ".[sensitivity]"'
-        ) from None
+    require("sensitivity", "Sensitivity", "SALib")
+    from SALib.analyze import morris, sobol
+
     scenario = as_scenario(scenario)
     asked = {"method": method, "samples": samples, "ranges": ranges, "measures": measures}
     chosen = {name: value for name, value in asked.items() if value is not None}

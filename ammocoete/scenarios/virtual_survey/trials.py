@@ -17,6 +17,7 @@ from ammocoete.assessment.larvae.stream_totals import FIXED_CATCHABILITY, TYPE2_
 from ammocoete.errors import InputError, ModelWarning
 from ammocoete.habitat.classes import TYPE_1
 from ammocoete.notes import Note, merge_notes
+from ammocoete.presenting import Presentable
 from ammocoete.records.settings import Listed, Settings
 from ammocoete.scenarios.definition.files import as_scenario
 from ammocoete.scenarios.definition.scenario import Scenario
@@ -43,7 +44,7 @@ class Design(Settings):
 
 
 @dataclass(frozen=True, eq=False)
-class SurveyTrial:
+class SurveyTrial(Presentable):
     """How well each design of survey found a model's truth. `simulate_survey` returns one.
 
     Attributes:

@@ -1,1 +1,1 @@
-"""The teaching app. Only `page` and `server` need the `app` extra."""
+"""The app. Only `page`, `controls`, `widgets` and `server` need the `app` extra."""

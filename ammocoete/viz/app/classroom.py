@@ -1,150 +1,140 @@
-"""The model behind the app: one stream, under one hatch rule or two."""
-
-from __future__ import annotations
+"""What one visitor has open and has chosen, and the Mesa model that steps it."""
 
 import threading
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import mesa
 import numpy as np
 
-from ammocoete.habitat.mapping import habitat_of
-from ammocoete.habitat.stream import Stream
-from ammocoete.scenarios.definition.files import scenario_text
-from ammocoete.scenarios.definition.scenario import Scenario
-from ammocoete.sim.hatch import HATCH_RULES, hatch_size
-from ammocoete.sim.model import StreamModel
+from ammocoete.errors import InputError
+from ammocoete.scenarios.definition.setups import with_values
+from ammocoete.sim.hatch import HATCH_RULES
 from ammocoete.sim.parameters import Parameters
-from ammocoete.viz.scene import Scene
-
-SEED, LAST_YEAR = 1, 200
-_MAX_AGENTS = 40_000_000  # keeps a step of a large river quick
-
-
-@dataclass(frozen=True)
-class Choices:
-    """What the controls say."""
-
-    stream: str
-    rules: str = "thesis"
-    hatch_rule: str = "spawning"
-    second_rule: str = ""
-    hatch_factor: float = 1.0
-    crowding_mortality: float = Parameters().crowding_mortality
-    barrier: str = ""
+from ammocoete.viz.app.atlas import Atlas
+from ammocoete.viz.app.rivers import River, Uploads
+from ammocoete.viz.app.run import LAST_YEAR, Run
 
 
-@dataclass
 class Visit:
-    """One visitor's streams and choices. They outlast Reset, which makes a new model."""
+    """It is kept by the server, so it outlasts a reload. Whatever fails leaves it as it was."""
 
-    streams: Mapping[str, tuple[Stream, Scenario]]  # each with a scenario that reads it alone
-    choices: Choices
-    lock: Any = field(default_factory=threading.RLock)  # Play steps on a thread of its own
+    def __init__(self, rivers: Iterable[River]) -> None:
+        self.lock = threading.RLock()  # Play, uploads and the band each have a thread
+        self.rivers: dict[str, River] = {}
+        for river in rivers:
+            self.rivers.setdefault(river.name, river)
+        self.uploads, self.speed, self.error = Uploads(), "normal", ""
+        self.open(next(iter(self.rivers.values())))
 
+    def open(self, river: River) -> None:
+        run = Run(river.scenario, {}, {}, "")
+        for _ in range(min(int(river.starts_in_year), LAST_YEAR)):
+            run.step()
+        self.atlas = Atlas(run)
+        self.river, self.run = river, run
+        self.rivers = {river.name: river} | {
+            n: r for n, r in self.rivers.items() if n != river.name
+        }
+        self.choices: dict[str, Any] = {"terms": {}, "settings": {}, "barriers": {}, "second": ""}
+        self.stream = max(river.scenario.loaded.values(), key=len).name
+        self.picked: int | None = None  # a row of the atlas
+        self.colour = "Larvae"
 
-def hatch_rules(stream: Stream) -> list[str]:
-    return [*HATCH_RULES, *([] if np.isnan(stream.column("nests")).any() else ["nests"])]
+    def reopen(self, river: River) -> None:
+        """The same river, read again with other barriers. Its lines may have been cut anew."""
+        terms = self.choices["terms"]
+        self.open(replace(river, scenario=with_values(river.scenario, terms)))
+        self.colour = "Access"
+
+    def restart(self, **changes: Any) -> None:
+        """Go back to year 0, with the latest settings and barriers in force from the start."""
+        now = self.choices | changes
+        source = with_values(self.river.scenario, now["terms"])
+        self.run = Run(source, now["settings"], now["barriers"], now["second"])
+        self.choices, self.atlas = now, Atlas(self.run, self.atlas)
+
+    def clear(self) -> None:
+        self.restart(settings={}, barriers={}, second="")
+
+    @property
+    def parameters(self) -> Parameters:
+        """Those of the chosen stream, as the controls show them."""
+        return self.run.coming(self.stream)
+
+    @property
+    def hatch_rules(self) -> list[str]:
+        counted = all(
+            not np.isnan(s.column("nests")).any() for s in self.river.scenario.loaded.values()
+        )
+        rules = [*HATCH_RULES, *(["nests"] if counted else []), str(self.parameters.hatch_rule)]
+        return list(dict.fromkeys(rules))
+
+    def set_biology(self, biology: str) -> None:
+        settings = {k: v for k, v in self.choices["settings"].items() if k != "crowding_mortality"}
+        self.restart(terms=self.river.terms(biology), settings=settings)
+
+    def set_rules(self, rules: str) -> None:
+        self.restart(terms=self.choices["terms"] | {"rules": rules})
+
+    def change(self, changes: Mapping[str, Any]) -> None:
+        settings = self.choices["settings"] | dict(changes)
+        if self.run.year == 0:
+            self.restart(settings=settings)
+        else:
+            self.run.change(changes)
+            self.choices["settings"] = settings
+
+    def pick(self, row: int | None) -> None:
+        self.picked = row
+        if row is not None:
+            self.stream = self.atlas.place(row)[0]
+
+    def set_barrier(self, passability: float) -> None:
+        """At the lower end of the picked segment. In year 0, as if it had always been there."""
+        if not 0 <= passability <= 1:
+            raise InputError("Passability is the share of spawners that get past: from 0 to 1.")
+        name, segment = self.stream, self._picked_id
+        barriers = self.choices["barriers"]
+        barriers = barriers | {name: barriers.get(name, {}) | {segment: passability}}
+        if self.run.year == 0:
+            points = {each: self.run.points(each) for each in self.run.first}
+            self.restart(barriers=barriers)
+            for each in filter(points.get, points):
+                self.run.treat(each, points[each])
+        else:
+            self.run.set_barrier(name, segment, passability)
+            self.choices["barriers"] = barriers
+            self.colour = "Access"
+
+    def toggle_treatment(self) -> None:
+        """Put lampricide in at the top of the picked segment in the next step, or take it back."""
+        self.run.treat(self.stream, sorted({*self.run.points(self.stream)} ^ {self._picked_id}))
+
+    def treat_all(self) -> None:
+        self.run.treat(self.stream, None)
+        self.run.step()
+
+    @property
+    def _picked_id(self) -> str:
+        if self.picked is None:
+            raise InputError("Click a segment on the map first.")
+        return str(self.atlas.segments["segment"].iloc[self.picked])
 
 
 class Classroom(mesa.Model):
-    def __init__(self, visit: Visit) -> None:
-        super().__init__(rng=SEED)
-        self.visit, self.choices = visit, visit.choices
-        self.stream, self._source = visit.streams[self.choices.stream]
-        self._start = self._settings(self.choices)
-        self._from_year: list[dict[int, dict[str, Any]]] = [{} for _ in self._start]
-        self._treat_years: list[int] = []
-        self._fixed: dict[str, Any] = {"rules": self.choices.rules, "max_agents": _MAX_AGENTS}
-        self.models = [
-            StreamModel(self.stream, rng=SEED, **self._fixed, **own) for own in self._start
-        ]
-        self.scene = Scene(self.models[0])
+    """A page's hold on a visit. Mesa steps it, and makes a new one at Reset."""
 
-    @property
-    def year(self) -> int:
-        return self.models[0].year
-
-    @property
-    def rules(self) -> list[str]:
-        """The hatch rule that each side last ran under."""
-        return [str(model.parameters.hatch_rule) for model in self.models]
-
-    def _settings(self, choices: Choices) -> list[dict[str, Any]]:
-        """For each side, the parameters that can change as the run goes."""
-        usual = Parameters()
-        shared = {
-            "hatch": round(
-                choices.hatch_factor * hatch_size(habitat_of(self.stream, usual), usual, 0, SEED)
-            ),
-            "crowding_mortality": choices.crowding_mortality,
-            "barriers": {choices.barrier: 0} if choices.barrier else {},
-        }
-        return [
-            {"hatch_rule": rule, **shared}
-            for rule in (choices.hatch_rule, choices.second_rule)
-            if rule
-        ]
-
-    def choose(self, **changes: Any) -> Classroom:
-        """Take new choices from the next step on. If they need a fresh start, return a new model."""
-        with self.visit.lock:
-            before = self.choices
-            changes |= self._fitting(changes["stream"]) if "stream" in changes else {}
-            self.visit.choices = now = replace(before, **changes)
-            shape = {(c.stream, c.rules, bool(c.second_rule)) for c in (before, now)}
-            if self.year == 0 or len(shape) > 1:
-                return Classroom(self.visit)
-            self.choices = now
-            old_and_new = self._settings(before), self._settings(now)
-            sides = zip(self.models, self._from_year, *old_and_new, strict=True)
-            for model, from_year, old, new in sides:
-                if changed := {name: value for name, value in new.items() if value != old[name]}:
-                    if "barriers" in changed:  # they add up, so the old one must be undone
-                        was = self.stream.column("passability", 1)
-                        undone = {s: float(was[self.stream.places[s][0]]) for s in old["barriers"]}
-                        changed["barriers"] = undone | changed["barriers"]
-                    from_year[self.year + 1] = Parameters.merged(
-                        from_year.get(self.year + 1, {}), changed
-                    )
-                    model.update(**changed)
-            return self
-
-    def _fitting(self, stream: str) -> dict[str, str]:
-        """Drop the choices that another stream cannot take."""
-        able = hatch_rules(self.visit.streams[stream][0])
-        rules = {name: getattr(self.choices, name) for name in ("hatch_rule", "second_rule")}
-        return {"barrier": ""} | {
-            name: able[0] for name, rule in rules.items() if rule not in ("", *able)
-        }
-
-    def treat(self) -> None:
-        """Apply lampricide in the coming step."""
-        with self.visit.lock:
-            self._treat_years = sorted({*self._treat_years, self.year + 1})
-            for model in self.models:
-                model.update(treat_years=self._treat_years)
+    def __init__(self, visit: Visit, resume: bool = False) -> None:
+        super().__init__(rng=0)  # each stream's model has the scenario's own seed
+        self.visit, self.is_open = visit, True
+        if not resume:
+            with visit.lock:
+                visit.restart()
 
     def step(self) -> None:
         with self.visit.lock:
-            for model in self.models:
-                model.step()
-            self.running = self.year < LAST_YEAR
-
-    def scenario_file(self) -> str:
-        """A scenario that repeats the run so far. At year 0, one that runs these settings."""
-        with self.visit.lock:
-            shared = self._fixed | {
-                "years": self.year or Parameters().years,
-                "treat_years": self._treat_years,
-            }
-            sides = [
-                own | {"from_year": later}
-                for own, later in zip(self._start, self._from_year, strict=True)
-            ]
-            variants = dict(zip(("first", "second"), sides, strict=False))
-            return scenario_text(
-                replace(self._source, parameters=shared, variants=variants, seed=SEED), None
-            )
+            if self.is_open and self.visit.run.year < LAST_YEAR:
+                self.visit.run.step()
+            self.running = self.is_open and self.visit.run.year < LAST_YEAR

@@ -6,29 +6,48 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+from urllib.parse import urlsplit
 
-from ammocoete.errors import InputError
-from ammocoete.habitat.stream import Stream
-from ammocoete.io.examples import EXAMPLES, PREFIX
-from ammocoete.scenarios.definition.scenario import Scenario
+from ammocoete.errors import InputError, ModelWarning
+from ammocoete.viz.app.classroom import Visit
+from ammocoete.viz.app.rivers import MOST_MB, River, examples
+from ammocoete.viz.web_map import script
 
 HOST, USUAL_PORT = "127.0.0.1", 8765
-
-# What the page offers: each stream, with a scenario that reads it alone.
-STREAMS: dict[str, tuple[Stream, Scenario]] = {}
+RIVERS: list[River] = []  # that every visitor is offered
 
 
-def offer(own: Scenario | None) -> None:
-    """The user's streams, largest first, and then the bundled ones."""
-    STREAMS.clear()
-    for scenario in filter(None, [own, *(Scenario(streams=PREFIX + name) for name in EXAMPLES)]):
-        streams = sorted(scenario.loaded.values(), key=len, reverse=True)
-        for stream in streams:
-            alone = (
-                {**scenario.input, "outlet": [stream.name]} if len(streams) > 1 else scenario.input
-            )
-            STREAMS.setdefault(stream.name, (stream, replace(scenario, input=alone)))
+def offer(own: River | None) -> None:
+    RIVERS[:] = [*([own] if own else []), *examples()]
+
+
+@lru_cache(maxsize=8)
+def visit_of(browser: str) -> Visit:
+    """A browser's visit, which a reload finds again."""
+    return Visit(RIVERS)
+
+
+def _application() -> Any:
+    """Solara's, with the map's script. The page reads files, so no other site's page may drive it."""
+    from solara.server.starlette import app
+    from starlette.datastructures import Headers
+    from starlette.responses import Response
+
+    async def guarded(scope: Any, receive: Any, send: Any) -> None:
+        answer: Any = app
+        if scope["type"] != "lifespan":
+            headers = Headers(scope=scope)
+            host = headers.get("host", "")
+            is_local = urlsplit(f"//{host}").hostname in (HOST, "localhost")
+            if not is_local or headers.get("origin", f"http://{host}") != f"http://{host}":
+                answer = Response("The app serves only its own page, on this machine.", 403)
+            elif scope["path"] == "/ammocoete/map.js":
+                answer = Response(script(), media_type="text/javascript")
+        await answer(scope, receive, send)
+
+    return guarded
 
 
 def listen(port: int | None) -> socket.socket:
@@ -55,9 +74,13 @@ def serve(page: str, listener: socket.socket, when_ready: Callable[[str], object
     )
     warnings.filterwarnings("ignore", "Cookies with samesite")  # advice for pages inside frames
     warnings.filterwarnings("ignore", module="solara.validate_hooks")  # about Mesa 3.3's own code
+    warnings.simplefilter("ignore", ModelWarning)  # the page shows them
     import uvicorn
 
-    server = uvicorn.Server(uvicorn.Config("solara.server.starlette:app", log_level="warning"))
+    most_bytes = (MOST_MB + 1) * 10**6
+    server = uvicorn.Server(
+        uvicorn.Config(_application(), log_level="warning", ws_max_size=most_bytes)
+    )
 
     def announce() -> None:
         while not server.started:

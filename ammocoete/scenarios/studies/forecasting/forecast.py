@@ -20,6 +20,7 @@ from ammocoete.io.gis_export import join_segments
 from ammocoete.io.streams import Source
 from ammocoete.limits import MAX_FORECAST_VALUES
 from ammocoete.notes import Note, announce, merge_notes, warning
+from ammocoete.presenting import Presentable
 from ammocoete.records.settings import Settings
 from ammocoete.scenarios.definition.files import as_run, read_scenario
 from ammocoete.scenarios.definition.scenario import Scenario
@@ -59,7 +60,7 @@ class Request(Settings):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(Presentable):
     """Larvae and transformers by year since a treatment. `forecast` returns one.
 
     Each number is a median, with a 90% band from its `_lower` to its `_upper`. Medians do not add
@@ -196,16 +197,13 @@ def _baseline(scenario: Scenario, draws: int) -> Scenario:
     notes = scenario.notes
     if len(scenario.variants) > 1 or scenario.sweep:
         notes += (Note("The first variant was taken, with no sweep"),)
-    baseline = replace(
-        scenario,
+    return scenario.varied(
         parameters=Parameters.merged(DEFAULTS, scenario.parameters),
         variants=dict(list(scenario.variants.items())[:1]),
         sweep={},
         replicates=draws,
         notes=notes,
     )
-    vars(baseline)["loaded"] = scenario.loaded  # so that the river is read only once
-    return baseline
 
 
 def _check_size(scenario: Scenario, by_stream: Sequence[Setup]) -> None:

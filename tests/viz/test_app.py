@@ -1,0 +1,149 @@
+"""The app without its page: what it opens, and that its scenario repeats whatever was done."""
+
+import json
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import ammocoete as am
+from ammocoete import extras
+from ammocoete.viz.app import downloads, rivers, views
+from ammocoete.viz.app.classroom import Classroom, Visit
+
+
+def files(*paths):
+    return {Path(path).name: Path(path).read_bytes() for path in paths}
+
+
+@pytest.fixture
+def visit(cli):
+    return Visit(rivers.examples())
+
+
+def test_the_install_hint_needs_no_checkout(cli, monkeypatch):
+    monkeypatch.setattr(extras, "find_spec", lambda name: None)
+    said = cli("app", status=2)
+    assert sys.executable in said and '-m pip install "' in said and "solara[assets]==" in said
+    assert "pytest" not in said and "SALib" not in said
+
+
+ACTIONS = st.one_of(
+    st.sampled_from([("step",), ("step",), ("treat_all",), ("restart",), ("set_biology", "field")]),
+    st.tuples(st.just("barrier"), st.integers(0, 55), st.sampled_from([0, 0.3, 1])),
+    st.tuples(st.just("treat"), st.integers(0, 55)),
+    st.tuples(
+        st.just("change"), st.sampled_from([{"hatch_factor": 0.5}, {"hatch_rule": "uniform"}])
+    ),
+    st.just(("second",)),
+)
+
+
+@settings(max_examples=15)
+@given(st.lists(ACTIONS, min_size=4, max_size=12), st.booleans())
+def test_the_scenario_repeats_both_sides_of_any_run(tmp_path_factory, actions, treated_anyway):
+    folder = tmp_path_factory.mktemp("app")
+    table = pd.concat([am.example(name).segments for name in ("salem", "oshawa")])
+    table.to_csv(folder / "two.csv", index=False)
+    own = {"treat_every": 2, "treat_below": ["7"]} if treated_anyway else {}
+    visit = Visit(
+        [rivers.river_of(am.Scenario(streams=folder / "two.csv"), {"biology": "thesis"} | own)]
+    )
+    for action, *values in [*actions, ("step",), ("step",)]:
+        if action in ("barrier", "treat"):
+            visit.pick(values[0])
+            visit.set_barrier(values[1]) if values[1:] else visit.toggle_treatment()
+        elif action == "second":
+            visit.restart(second="length")
+        else:
+            getattr(visit.run if action == "step" else visit, action)(*values)
+    (folder / "s.toml").write_text(downloads.scenario(visit), "utf-8")
+    again = am.compare(folder / "s.toml").runs.set_index(["variant", "stream"])["abundance"]
+    for name in ("Salem", "Oshawa"):
+        for variant, model in zip(("first", "second"), visit.run.models(name), strict=False):
+            assert again[variant, name] == model.result.row["abundance"]
+
+
+def test_a_treatment_reaches_only_what_is_below_and_can_be_called_off(visit):
+    visit.run.step()
+    visit.pick(4)
+    visit.toggle_treatment()
+    assert visit.run.to_be_treated("Salem").tolist() == [True] * 5 + [False] * 13
+    visit.toggle_treatment()
+    visit.run.step()
+    assert visit.run.models("Salem")[0].result.row["treatments"] == 0
+    visit.toggle_treatment()
+    visit.run.step()
+    visit.treat_all()
+    first, second = (m.result.segments["abundance"] for m in visit.run.models("Salem"))
+    assert first[5:].sum() < second[5:].sum() / 20  # the earlier point does not limit it
+
+
+def test_a_shapefile_with_barriers_and_then_one_removed(visit):
+    river = am.example("synthetic").segments.drop(columns="caveat")
+    river[["segment", "downstream", "slope", "geometry"]].to_file("creek.shp")
+    visit.open(visit.uploads.river(files(*Path().glob("creek.*")), {}))
+    assert (visit.parameters.biology, visit.parameters.rules) == ("field", "network")
+    Path("dams.csv").write_text("id,passability\n4,0\n")
+    visit.reopen(
+        visit.uploads.with_barriers(visit.river, files("dams.csv"), {"columns": {"segment": "id"}})
+    )
+    assert visit.run.models("creek")[0].result.row["cut_off_km"] > 0
+    visit.pick(3)
+    visit.set_barrier(1)
+    assert [m.result.row["cut_off_km"] > 0 for m in visit.run.models("creek")] == [False, True]
+    assert json.loads(visit.atlas.colouring(None))["marks"]["barrier removed"] == [3]
+    text = downloads.scenario(visit)
+    assert '"creek.shp"' in text and '"dams.csv"' in text
+
+
+def test_a_run_json_opens_in_its_last_year_and_can_change_biology(visit, cli):
+    cli("init")
+    cli("run", "channel.csv", "--years", 3, "--engine", "cohort", "--figures", "none")
+    with pytest.raises(am.InputError, match=r"run\.json needs channel\.csv"):
+        visit.uploads.scenario(files("results/run/run.json"))
+    visit.open(visit.uploads.scenario(files("results/run/run.json", "channel.csv")))
+    (model,) = visit.run.models(visit.stream)
+    assert model.result.row["abundance"] == pytest.approx(
+        pd.read_csv("results/run/summary.csv")["abundance"][0]
+    )
+    visit.set_biology("field")
+    fresh = am.StreamModel(model.stream, biology="field", engine="cohort", history_years=4)
+    assert visit.run.models(visit.stream)[0].result.row == fresh.result.row
+
+
+@pytest.mark.parametrize(
+    ("chosen", "cure"),
+    [
+        ({"a.prj": b"", "a.shx": b""}, "Choose the .shp"),
+        ({"a.gpkg": b"not one"}, "^a.gpkg: this cannot be read"),
+        ({"a.gpkg": b"", "dams.csv": b""}, "by their own button"),
+        ({"a.toml": b"streams = ["}, "^a.toml: "),
+        ({"../../up.csv": b"length_m\n-1\n"}, "^up.csv, row 2"),
+        ({"big.csv": b"length_m\n" + b"10\n" * 20_001}, "20,001 segments"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_bad_upload_gets_its_cure(visit, chosen, cure):
+    with pytest.raises(am.InputError) as caught:
+        visit.uploads.river(chosen, {})
+    with pytest.raises(am.InputError, match=cure):
+        raise am.InputError(visit.uploads.as_the_user_knows(str(caught.value)))
+
+
+def test_the_size_limit():
+    rivers.check_size(100_000_000)
+    with pytest.raises(am.InputError, match="120 MB"):
+        rivers.check_size(120_000_000)
+
+
+def test_a_closed_page_steps_no_more(visit):
+    room = Classroom(visit, resume=True)
+    room.step()
+    room.is_open = False
+    room.step()
+    assert (visit.run.year, room.running) == (1, False)
+    assert "year 1" in views.totals(visit, None)
