@@ -1,50 +1,94 @@
-"""A step of the app on Bronte, beside one of Mesa's Schelling example: python -m benchmarks.app
+"""The app and the report in Chromium: python -m benchmarks.app [RIVER]
 
-Each is timed in Chromium, from the click on Step until new pictures have been decoded.
+A step is timed from the click until the new pictures are decoded and the map is painted, beside one
+of Mesa's Schelling example. RIVER is by default the synthetic river. The docs' figure is for the Yahara.
 """
 
 from __future__ import annotations
 
 import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
 from typing import Any
 
-from benchmarks.measure import Report
-from tests.browser import choose, open_browser, open_page, serving
+import geopandas
+import numpy as np
+import shapely
 
-STEPS = 8
+from benchmarks.measure import Report
+from benchmarks.networks import generate_layer
+from tests.browser import choose, open_browser, open_page, press, serving, view_of
+
+STEPS, SEGMENTS = 9, 20_000
 SCHELLING = "from ammocoete.viz.app.server import *; serve('mesa.examples.basic.schelling.app', listen(0), print)"
-TIME_A_STEP = """async () => {
+TIME_A_STEP = """async (wanted) => {
   const pictures = () => [...document.querySelectorAll("img")].filter(image => image.width > 200);
   const before = new Set(pictures().map(image => image.src)), start = performance.now();
   [...document.querySelectorAll("button")].find(button => button.innerText === "STEP").click();
-  while (pictures().filter(image => !before.has(image.src)).length < 2) await new Promise(r => setTimeout(r, 2));
+  while (pictures().filter(image => !before.has(image.src)).length < wanted) {
+    if (performance.now() - start > 30000) throw new Error("The step was not drawn.");
+    await new Promise(r => setTimeout(r, 2));
+  }
   await Promise.all(pictures().map(image => image.decode()));
+  for (const _ of [1, 2]) await new Promise(requestAnimationFrame);
   return (performance.now() - start) / 1000;
 }"""
 
 
-def time_a_step(page: Any) -> float:
+def time_a_step(page: Any, pictures: int) -> float:
     page.bring_to_front()
     page.wait_for_timeout(1000)
-    return page.evaluate(TIME_A_STEP)
+    return page.evaluate(TIME_A_STEP, pictures)
+
+
+def steps(report: Report, browser: Any, river: str) -> None:
+    with (
+        serving(
+            "-m", "ammocoete", "app", river, "--biology", "field", "--no-open", "--port", 0
+        ) as ours,
+        serving("-c", SCHELLING) as theirs,
+    ):
+        app, schelling = (open_page(browser, address)[0] for address in (ours, theirs))
+        schelling.get_by_text("Happy agents").wait_for()
+        for biology in ("field", "thesis"):
+            press(schelling, "Reset")  # it stops once all its agents are happy
+            choose(app, "biology", biology)
+            app.get_by_text(f"{biology.title()} biology").wait_for()
+            times = [(time_a_step(app, 1), time_a_step(schelling, 2)) for _ in range(STEPS)]
+            own, example = (statistics.median(column) for column in zip(*times, strict=True))
+            report.line(f"The app, {biology} biology: seconds a step", own)
+            report.line("  over a step of Schelling", own / example, most=1)
+
+
+def large_report(report: Report, browser: Any, folder: Path) -> None:
+    """Of a generated river whose every line wiggles through 40 points."""
+    generate_layer(path := folder / "river.gpkg", SEGMENTS, linked=True)
+    river = geopandas.read_file(path)
+    lines, rng = shapely.segmentize(river.geometry.to_numpy(), 12.5), np.random.default_rng(1)
+    river.geometry = shapely.transform(
+        lines, lambda xy: xy + (xy % 500).any(1)[:, None] * rng.normal(0, 15, xy.shape)
+    )
+    river.to_file(path)
+    words = ["run", path, "--biology", "field", "--engine", "cohort", "--out", folder / "run"]
+    subprocess.run([sys.executable, "-m", "ammocoete", *words], check=True, capture_output=True)
+    page_file = folder / "run" / "report.html"
+    report.line(f"The report of {SEGMENTS:,} segments: MB", page_file.stat().st_size / 1e6, most=25)
+    start = time.perf_counter()
+    page, troubles = open_page(browser, page_file.as_uri())
+    whole_m = view_of(page)[4]
+    press(page, "Zoom in")
+    report.line("  seconds to open it and zoom", time.perf_counter() - start)
+    report.line("  faults in doing so", len(troubles) + (view_of(page)[4] >= whole_m), most=0)
 
 
 def main() -> None:
     report = Report()
-    with (
-        serving("-m", "ammocoete", "app", "--no-open", "--port", 0) as ours,
-        serving("-c", SCHELLING) as theirs,
-        open_browser() as browser,
-    ):
-        bronte, schelling = (open_page(browser, address)[0] for address in (ours, theirs))
-        choose(bronte, "stream", "Bronte")
-        bronte.get_by_text("Bronte, year 0").wait_for()
-        schelling.get_by_text("Happy agents").wait_for()
-        times = [(time_a_step(bronte), time_a_step(schelling)) for _ in range(STEPS)]
-    app, example = (statistics.median(column) for column in zip(*times, strict=True))
-    report.line("The app on Bronte: seconds a step", app)
-    report.line("Schelling: seconds a step", example)
-    report.line("The app over Schelling", app / example, most=2)
+    with open_browser() as browser, tempfile.TemporaryDirectory() as folder:
+        steps(report, browser, sys.argv[1] if sys.argv[1:] else "synthetic")
+        large_report(report, browser, Path(folder))
     report.finish()
 
 

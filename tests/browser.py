@@ -56,7 +56,7 @@ def serving(*words):
                 found[0] for line in server.stdout if (found := re.search(r"http://[\d.:]+", line))
             )
         finally:
-            server.kill()
+            server.terminate()
 
 
 def choose(page, control, option):

@@ -59,6 +59,9 @@ class Habitat(Presentable):
             read_only(array)
         object.__setattr__(self, "columns", MappingProxyType(self.columns))
 
+    def __repr__(self) -> str:
+        return f"<Habitat {self.stream.name!r}: {self.totals['wua_small_m2']:,.0f} m² of WUA for small larvae>"
+
     def __reduce__(self) -> tuple[type[Habitat], tuple[object, ...]]:
         rest = self.area_m2, self.preference, self.notes, self.ways_up
         return Habitat, (self.stream, dict(self.columns), *rest)

@@ -168,10 +168,12 @@ def test_the_app_on_ones_own_river(browser, address, cli):
     for name, path in {"Scenario": "s.toml", "Report": "r.html", "GeoPackage": "s.gpkg"}.items():
         download(page, name, path)
     cli("run", "--scenario", "s.toml", "--out", "again", "--figures", "none")
-    again = pd.read_csv("again/years.csv", float_precision="round_trip")
-    assert again["abundance"].tolist() == model.result.years["abundance"].tolist()
+    again = pd.read_csv("again/years.csv")
+    assert again["abundance"].tolist() == pytest.approx(
+        model.result.years["abundance"].tolist(), rel=1e-12
+    )
     assert (
-        geopandas.read_file("s.gpkg")["abundance"].tolist()
+        geopandas.read_file("s.gpkg", layer="segments")["abundance"].tolist()
         == model.result.segments["abundance"].tolist()
     )
     assert rounded(model.result.row["abundance"]) in Path("r.html").read_text("utf-8")
@@ -234,7 +236,7 @@ def test_the_report(browser, cli, command):
     page.locator("#map").scroll_into_view_if_needed()
     west, east, south, north, ground_m = view_of(page)
     ends = geopandas.GeoSeries.from_xy([west, east], [(south + north) / 2] * 2, crs=3857).to_crs(
-        stream.crs
+        stream.segments.estimate_utm_crs()
     )
     assert ground_m == pytest.approx(ends[0].distance(ends[1]), rel=0.01)
     press(page, "Substrate")

@@ -75,7 +75,8 @@ def Controls(visit: Visit) -> None:
                 partial(setattr, visit, "speed"),
             )
             solara.Button(
-                "Treat this stream" if len(streams) > 1 else "Treat this year", on_click=lambda: act(visit, visit.treat_all),
+                "Treat this stream" if len(streams) > 1 else "Treat this year",
+                on_click=lambda: act(visit, visit.treat_all),
                 disabled=visit.run.year >= LAST_YEAR, **_SMALL,
             )  # fmt: skip
         select(
