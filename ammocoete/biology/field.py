@@ -81,7 +81,7 @@ class FieldBiology(Biology):
         """
         p = self.parameters
         pace = (1 + density_per_m2 / p.stunting_density) ** -p.stunting_power
-        season_mm = (p.growth_mm_day or BASIN_GROWTH_MM_DAY) * p.growing_days * pace
+        season_mm = _or(p.growth_mm_day, BASIN_GROWTH_MM_DAY) * p.growing_days * pace
         slope = np.exp(-season_mm / (p.asymptotic_length_mm / 2))
         intercept_mm = p.asymptotic_length_mm * (1 - slope)
         return np.where(age == 0, season_mm, intercept_mm), np.where(age == 0, 1.0, slope)
@@ -137,9 +137,14 @@ def _of_stream(stream: Stream, column: str) -> object:
     return values[0] if values else None
 
 
+def _or(value: float | None, otherwise: float) -> float:
+    """In a lake a value can be an array, which `or` cannot take."""
+    return otherwise if value is None else value
+
+
 def _curve(p: BiologyParameters) -> tuple[float, float]:
     midpoint_mm, slope = curve_of(p.region)
-    return p.metamorphosis_length_mm or midpoint_mm, p.metamorphosis_slope or slope
+    return _or(p.metamorphosis_length_mm, midpoint_mm), _or(p.metamorphosis_slope, slope)
 
 
 def _completed(p: BiologyParameters) -> BiologyParameters:

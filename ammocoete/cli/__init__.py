@@ -14,6 +14,7 @@ from ammocoete.cli import (
     calibrate,
     ensembles,
     forecast,
+    lake,
     run,
     starter,
     survey,
@@ -80,6 +81,7 @@ def _ammocoete(
 for command in (
     run.run,
     forecast.forecast,
+    lake.lake,
     run.habitat,
     ensembles.compare,
     ensembles.sensitivity,

@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ammocoete.cli import options as o
-from ammocoete.cli.results import results
+from ammocoete.cli.lake import run_lake
+from ammocoete.cli.results import STORE, results
 from ammocoete.cli.river import Biology
 from ammocoete.cli.terminal import Out, progress, say
 
 if TYPE_CHECKING:
     from ammocoete.scenarios.definition.scenario import Scenario
-
-STORE = "ensemble.sqlite"
 
 
 def open_scenario(file: Path, biology: str | None) -> Scenario:
@@ -47,6 +46,7 @@ def compare(
     """Compare a scenario's variants, with intervals and ranks.
 
     Each run is saved as it ends, so the same command resumes. The exit status is 1 if any failed.
+    A scenario with a [lake] table is compared on the lake's adults.
     """
     from ammocoete.scenarios.studies import comparison as library
     from ammocoete.scenarios.studies.difference import cases_to_map
@@ -54,6 +54,9 @@ def compare(
 
     scenario = open_scenario(file, biology)
     scenario = replace(scenario, **o.given({"replicates": replicates, "seed": seed}))
+    if scenario.lake:
+        run_lake("compare", scenario, o.given({"draws": replicates}), out, jobs, scheduler, figures)
+        return
     total, mapped = scenario.check_run_count(len(scenario.loaded)), cases_to_map(scenario, map_)
     expected = [
         *(f"{name}.csv" for name in studies.COMPARISON_FILES.values()),
@@ -69,6 +72,7 @@ def compare(
                 store=out / STORE,
                 progress=advance,
             )
+        assert isinstance(comparison, library.Comparison)
         failures = next(iter(comparison.parts["failures"]))
         if not comparison.finished:
             say(f"Error: every run failed. The first: {failures.loc[0, 'error']}", stderr=True)

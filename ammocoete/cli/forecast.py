@@ -4,8 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from ammocoete.cli import options as o
-from ammocoete.cli.ensembles import STORE
-from ammocoete.cli.results import results
+from ammocoete.cli.results import STORE, results
 from ammocoete.cli.river import River
 from ammocoete.cli.run import check_exports
 from ammocoete.cli.terminal import Out, progress

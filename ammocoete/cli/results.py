@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
     from ammocoete.records import Column
 
-_MOST_ROWS = 24
+STORE = "ensemble.sqlite"
+_MOST_ROWS = 32
 
 
 @dataclass(kw_only=True)

@@ -133,7 +133,13 @@ class River:
         option("--centre-line", "FILE", "A line, drawn downstream, to lay a table along."),
     ] = None
 
-    def open(self, seed: int | None = None, examples: tuple[str, ...] = ()) -> Scenario:
+    def open(
+        self,
+        seed: int | None = None,
+        examples: tuple[str, ...] = (),
+        *,
+        every_variant: bool = False,
+    ) -> Scenario:
         """The scenario file if there is one, under these options. With no river at all, the
         `examples`, or else the four creeks."""
         from ammocoete.io.examples import CREEKS, EXAMPLES, PREFIX
@@ -156,7 +162,7 @@ class River:
                 known = listing(variants) or "none"
                 raise InputError(f"--variant {self.variant}: the scenario's variants are {known}.")
             variants = {self.variant: variants[self.variant]}
-        if len(variants) > 1 or base.sweep:
+        if (len(variants) > 1 or base.sweep) and not every_variant:
             text = "One variant was taken, with no sweep. --variant picks another"
             notes += (Note(f"{text}, and `ammocoete compare` runs all"),)
         reading = {
@@ -181,7 +187,13 @@ class River:
         changes = given(
             {"streams": sources, "seed": seed, "input": {**base.input, **given(reading)}}
         )
-        return replace(base, variants=variants, sweep={}, notes=notes, **changes)
+        return replace(
+            base,
+            variants=variants,
+            sweep=base.sweep if every_variant else {},
+            notes=notes,
+            **changes,
+        )
 
     def parameters(self, **others: object) -> dict[str, Any]:
         """The layer of settings that the options give, with a command's `others`."""

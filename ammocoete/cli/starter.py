@@ -17,17 +17,17 @@ def init(
     """Write starter files, with made-up numbers."""
     from ammocoete.io.examples import DATA
 
-    starters = {out / file.name: file for file in sorted((DATA / "starter").iterdir())}
+    starters = {out / file.name: file.read_bytes() for file in sorted((DATA / "starter").iterdir())}
     copies = starters | (_examples(out) if examples else {})
     there = [target for target in copies if target.exists()]
     if there and not examples:
         raise InputError(
             f"{out}: {listing(file.name for file in there)} would be replaced. Choose another folder with --out."
         )
-    for target, source in copies.items():
+    for target, content in copies.items():
         if target not in there:
             target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(source.read_bytes())
+            target.write_bytes(content)
     if written := [file for file in starters if file not in there]:
         say(f"Wrote {listing(written)}. Their numbers are made up: put in your own.")
     if there:
@@ -37,22 +37,26 @@ def init(
         say(
             f"The scripts are in {out / 'scripts'}, and the survey templates in {out / 'templates'}."
         )
+        say("Delete the column caveat from a template once it holds your own records.")
     say(f"Then: ammocoete run {out / 'channel.csv'} --rules network")
 
 
-def _examples(out: Path) -> dict[Path, Path]:
-    """Each copy to make, and its source."""
-    from ammocoete.io.examples import ADULTS, SURVEY_EXAMPLES, SURVEYS, lessons_and_scripts
+def _examples(out: Path) -> dict[Path, bytes]:
+    """Each file to write. A template says what its numbers are in a column, which its results carry."""
+    from ammocoete.io.examples import ADULTS, DATA, SURVEY_EXAMPLES, SURVEYS, lessons_and_scripts
 
-    home = lessons_and_scripts()
-    copies = {out / "lessons" / file.name: file for file in home.glob("lessons/*.ipynb")}
-    copies |= {out / "scripts" / file.name: file for file in home.glob("*.py")}
-    copies |= {out / "templates" / "adults" / file.name: file for file in ADULTS.glob("*.csv")}
-    for name, _ in SURVEY_EXAMPLES.values():
-        for file in (
-            (SURVEYS / name).glob("*.csv") if (SURVEYS / name).is_dir() else [SURVEYS / name]
-        ):
-            copies[out / "templates" / file.relative_to(SURVEYS)] = file
+    home, templates = lessons_and_scripts(), out / "templates"
+    sources = {out / "lessons" / file.name: file for file in home.glob("lessons/*.ipynb")}
+    sources |= {out / "scripts" / file.name: file for file in home.glob("*.py")}
+    sources |= {templates / "adults" / file.name: file for file in ADULTS.glob("*.csv")}
+    sources[templates / "lake.csv"] = DATA / "lake.csv"
+    copies = {target: source.read_bytes() for target, source in sources.items()}
+    for name, caveat in SURVEY_EXAMPLES.values():
+        example = SURVEYS / name
+        for file in example.glob("*.csv") if example.is_dir() else [example]:
+            _, header, *rows = file.read_text("utf-8").splitlines()
+            lines = [f"{header},caveat", *(f'{row},"{caveat}"' for row in rows), ""]
+            copies[templates / file.relative_to(SURVEYS)] = "\n".join(lines).encode()
     return dict(sorted(copies.items()))
 
 

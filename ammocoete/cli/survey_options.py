@@ -59,18 +59,12 @@ def source_of(files: Results, path: Path | None, command: str) -> Path:
     from ammocoete.io.examples import SURVEY_EXAMPLES, SURVEYS
 
     name, caveat = SURVEY_EXAMPLES[command]
-    if path is None or _contents(path, SURVEYS / name) == _contents(SURVEYS / name, SURVEYS / name):
+    if path is None or path.resolve() == (SURVEYS / name).resolve():
         files.notes.append(
             Note("This is the bundled example. `ammocoete init --examples` copies it")
         )
         files.add_caveat(caveat)
     return path or SURVEYS / name
-
-
-def _contents(path: Path, example: Path) -> list[bytes]:
-    """Those of the files at `path` that the example has."""
-    files = [path / file.name for file in sorted(example.iterdir())] if example.is_dir() else [path]
-    return [file.read_bytes() for file in files if file.is_file() and file.stat().st_size < 1e6]
 
 
 def catchability_model(

@@ -35,6 +35,7 @@ DETAILS = {
         Column("region", "text", blank=True),
         Column("growth_mm_day", blank=True, above=0, maximum=2),
         Column("cost", blank=True, minimum=0, aliases=("cost_usd", "cost_cad")),
+        Column("treatable", "flag", blank=True),
     )
 }
 

@@ -19,7 +19,7 @@ from ammocoete.io import headings
 from ammocoete.io.attributes import has_published_links, unread_links
 from ammocoete.io.barriers import add_barriers
 from ammocoete.io.decoding import require_path
-from ammocoete.io.examples import DATA, EXAMPLES, PREFIX
+from ammocoete.io.examples import DATA, EXAMPLES, LAKE, PREFIX
 from ammocoete.io.fields import Fields, layout_of
 from ammocoete.io.inventories import read_inventory
 from ammocoete.io.layouts import UNKNOWN
@@ -192,6 +192,8 @@ def _read(options: ReadOptions, source: Source) -> list[Stream]:
 
         frame = located(source.reset_index(drop=True), "the table", options.crs)
         return streams_from_lines(frame, "stream", options)
+    if str(source).casefold() == PREFIX + LAKE:
+        source = DATA / "lake.csv"
     if str(source).startswith(PREFIX):
         return [example(str(source).removeprefix(PREFIX))]
     path = Path(source)

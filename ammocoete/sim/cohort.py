@@ -14,6 +14,7 @@ from ammocoete.sim.engine import ByLength, Engine, Rows
 from ammocoete.sim.routes import Limits, Routes, leaving_chance, passing_chance, size_class
 
 _CLASSES, _SIZES = len(CLASSES), len(SIZES)
+_REALLY = np.empty((0, 0))
 _PATCHES_AT_A_TIME = 4096  # keeps the biology's working arrays small
 
 
@@ -40,11 +41,19 @@ class CohortEngine(Engine):
         _growth(self._held, self.count, self.length, self._vigour, intercept_mm, slope)
 
     def transformation(self, by_length: ByLength) -> tuple[np.ndarray, float]:
+        return self._transform(by_length, _REALLY)
+
+    def would_transform(self, by_length: ByLength, survival: np.ndarray) -> np.ndarray:
+        return self._transform(by_length, survival)[0]
+
+    def _transform(self, by_length: ByLength, survival: np.ndarray) -> tuple[np.ndarray, float]:
         transformers, total = np.zeros(self._segments), 0.0
         for start in range(0, len(self._held), _PATCHES_AT_A_TIME):
             cells = self._held[start : start + _PATCHES_AT_A_TIME], self.count, self.length
-            if len(lengths_mm := _new_lengths(*cells)):
-                total += _transformation(*cells, by_length(lengths_mm), transformers)
+            lengths_mm, segments = _new_lengths(*cells, self._segments)
+            if len(lengths_mm):
+                chances = by_length(lengths_mm, segments)
+                total += _transformation(*cells, chances, survival, transformers)
         return transformers, total
 
     def ageing(self) -> None:
@@ -139,15 +148,21 @@ def _growth(
 
 
 @kernel
-def _new_lengths(held: np.ndarray, count: np.ndarray, length: np.ndarray) -> np.ndarray:
-    """The living's lengths in order, less those that repeat the last at the same age."""
+def _new_lengths(
+    held: np.ndarray, count: np.ndarray, length: np.ndarray, segments: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The living's lengths and segments, less those that repeat the last of their segment and age."""
     lengths, last, n = np.empty(len(held) * count.shape[1]), np.zeros(count.shape[1]), 0
+    homes, pool = np.empty(len(lengths), np.int64), -1
     for row in held:
+        if row // _CLASSES != pool:
+            pool, last[:] = row // _CLASSES, 0.0
         for age in range(count.shape[1]):
             if count[row, age] > 0 and length[row, age] != last[age]:
                 lengths[n] = last[age] = length[row, age]
+                homes[n] = _within(pool, segments)
                 n += 1
-    return lengths[:n]
+    return lengths[:n], homes[:n]
 
 
 @kernel
@@ -156,21 +171,28 @@ def _transformation(
     count: np.ndarray,
     length: np.ndarray,
     chances: np.ndarray,
+    survival: np.ndarray,
     transformers: np.ndarray,
 ) -> float:
-    """`chances` has one for each of `_new_lengths`."""
+    """`chances` has one for each of `_new_lengths`. Given a table of `survival`, it only foretells."""
     chance, last, n, whole = np.zeros(count.shape[1]), np.zeros(count.shape[1]), 0, 0.0
+    pool = -1
     for row in held:
-        total = 0.0
+        if row // _CLASSES != pool:
+            pool, last[:] = row // _CLASSES, 0.0
+        total, patch = 0.0, _within(row, len(transformers) * _CLASSES)
         for age in range(count.shape[1]):
             if count[row, age] > 0:
                 if length[row, age] != last[age]:
                     chance[age], last[age] = chances[n], length[row, age]
                     n += 1
                 gone = count[row, age] * chance[age]
-                total += gone
-                count[row, age] -= gone
-        transformers[_within(row // _CLASSES, len(transformers))] += total
+                if len(survival):
+                    total += gone * survival[min(age, len(survival) - 1), patch]
+                else:
+                    total += gone
+                    count[row, age] -= gone
+        transformers[patch // _CLASSES] += total
         whole += total
     return whole
 

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ammocoete.habitat.classes import CLASSES
 from ammocoete.sim.routes import Limits, Routes
 
-ByLength = Callable[[np.ndarray], np.ndarray]
+# From lengths, and the segment of each, to chances. With no segments, the highest that any segment has.
+ByLength = Callable[[np.ndarray, np.ndarray | None], np.ndarray]
 
 
 class Rows(NamedTuple):
@@ -47,6 +49,14 @@ class Engine(ABC):
     @abstractmethod
     def transformation(self, by_length: ByLength) -> tuple[np.ndarray, float]:
         """Transformers by segment, and in all."""
+
+    def would_transform(self, by_length: ByLength, survival: np.ndarray) -> np.ndarray:
+        """By segment, the number that are expected to survive and transform at their present length."""
+        rows = self.rows()
+        segment = rows.patch // len(CLASSES)
+        lives = survival[np.minimum(rows.age, len(survival) - 1), rows.patch]
+        chance = by_length(rows.length_mm.astype(float), segment) if len(segment) else 0.0
+        return np.bincount(segment, rows.count * lives * chance, len(self.routes.order))
 
     @abstractmethod
     def ageing(self) -> None: ...

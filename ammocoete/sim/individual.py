@@ -146,7 +146,7 @@ class IndividualEngine(Engine):
         self._admit(self._hatchlings)
         key, segments = self._key("transformation"), len(self.routes.order)
         step_mm = float(self._live("length")[0].max(initial=1)) / (_STEPS_OF_LENGTH - 0.5)
-        at_edges = by_length(np.maximum(np.arange(_STEPS_OF_LENGTH + 1), 0.5) * step_mm)
+        at_edges = by_length(np.maximum(np.arange(_STEPS_OF_LENGTH + 1), 0.5) * step_mm, None)
         ceiling = np.maximum(at_edges[:-1], at_edges[1:])
 
         def leave(patch: np.ndarray, length: np.ndarray, ids: np.ndarray) -> np.ndarray:
@@ -155,9 +155,8 @@ class IndividualEngine(Engine):
                 some = slice(start, start + _AGENTS_AT_A_TIME)
                 rows = kernels.may_transform(length[some], ids[some], ceiling, step_mm, key) + start
                 if len(rows):
-                    rows = rows[
-                        chance.uniforms(key, ids[rows]) < by_length(length[rows].astype(float))
-                    ]
+                    own = by_length(length[rows].astype(float), patch[rows] // len(CLASSES))
+                    rows = rows[chance.uniforms(key, ids[rows]) < own]
                     np.add.at(leaving, patch[rows] // len(CLASSES), 1.0)
                     patch[rows] = kernels.GONE
             return leaving

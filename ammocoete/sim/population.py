@@ -71,13 +71,17 @@ class Population:
             1.0,
         )
         for year in range(-p.history_years, max(p.years, 50) + 1):
-            strength = year_class_strength(self.stream.name, p, year, seed)
-            alive = alive * survival + strength * hatch_size(self.regime.habitat, p, year, seed)
+            alive = alive * survival + self._likely_hatch(year, seed)
             most = max(most, alive)
         weight = math.ceil(most / p.max_agents)
         return IndividualEngine(
             *layout, p.max_age, larvae_per_agent=weight, growth_cv=p.growth_cv, threads=threads
         )
+
+    def _likely_hatch(self, year: int, seed: int) -> float:
+        p = self.regime.parameters
+        strength = year_class_strength(self.stream.name, p, year, seed)
+        return strength * hatch_size(self.regime.habitat, p, year, seed)
 
     def _by_age(self, rate: str, *arrays: np.ndarray) -> list[np.ndarray]:
         """Each array as ages by patches. One row serves for all ages if none of them has more."""
@@ -103,18 +107,25 @@ class Population:
         self._process, self._removals = name, 0
         self.changes += 1
 
-    def mortality(self) -> None:
+    def _natural_mortality(self) -> np.ndarray:
+        rate = self.regime.biology.mortality(self._density, self._ages)
+        return checked(rate, self._source("mortality"))
+
+    def _lampricide(self) -> np.ndarray | None:
+        """Its instantaneous mortality, if this year has a treatment."""
         regime, orders, p = self.regime, self._orders, self.regime.parameters
-        natural = checked(
-            regime.biology.mortality(self._density, self._ages), self._source("mortality")
-        )
-        due = treatment.is_due(p, orders, self.engine.year, self._large)
-        self._treated = due and bool(regime.treatable.any())
-        if self._treated:
-            self.cost += regime.treatment_cost
-            tables = self._by_age(
-                "mortality", *treatment.fates(natural, regime.treatable, p, orders)
-            )
+        if not (
+            treatment.is_due(p, orders, self.engine.year, self._large) and regime.treatable.any()
+        ):
+            return None
+        self.cost += regime.treatment_cost
+        return treatment.lampricide(regime.treatable, p, orders)
+
+    def mortality(self) -> None:
+        natural, lampricide = self._natural_mortality(), self._lampricide()
+        self._treated = lampricide is not None
+        if lampricide is not None:
+            tables = self._by_age("mortality", *treatment.fates(natural, lampricide))
         else:
             tables = [*self._by_age("mortality", np.exp(-natural)), _NO_KILL]
         died, self._flows["killed"] = self.engine.mortality(*tables)
@@ -126,13 +137,16 @@ class Population:
             raise InputError(f"{source} must return (intercept_mm, slope).")
         self.engine.growth(*self._by_age("growth", *(checked(part, source) for part in line)))
 
-    def transformation(self) -> None:
-        def by_length(length_mm: np.ndarray) -> np.ndarray:
-            source = self._source("transformation")
-            chances = checked(self.regime.biology.transformation(length_mm), source, 1.0)
-            return table(chances, source, (1, 1, len(length_mm)))[0]
+    def _transforming(self, length_mm: np.ndarray, segment: np.ndarray | None) -> np.ndarray:
+        return self.regime.biology.transformation(length_mm)
 
-        self.transformers, self._flows["transformers"] = self.engine.transformation(by_length)
+    def _by_length(self, length_mm: np.ndarray, segment: np.ndarray | None) -> np.ndarray:
+        source = self._source("transformation")
+        chances = checked(self._transforming(length_mm, segment), source, 1.0)
+        return table(chances, source, (1, 1, len(length_mm)))[0]
+
+    def transformation(self) -> None:
+        self.transformers, self._flows["transformers"] = self.engine.transformation(self._by_length)
         self.transformers_total += self.transformers
 
     def ageing(self) -> None:

@@ -28,17 +28,19 @@ def treated_segments(stream: Stream, p: Parameters) -> np.ndarray:
     return stream.network.sum_from_above(points) > 0
 
 
-def fates(
-    natural: np.ndarray, treated: np.ndarray, p: Parameters, orders: Orders
-) -> tuple[np.ndarray, np.ndarray]:
+def lampricide(treated: np.ndarray, p: Parameters, orders: Orders) -> np.ndarray:
+    """Its instantaneous mortality, as ages by segments by one."""
+    by_age = np.array(p.treatment_mortality)
+    if orders.kill is not None:
+        by_age = np.array([-np.log1p(-orders.kill) if orders.kill < 1 else _TOTAL_KILL])
+    return by_age[:, None, None] * treated[:, None]
+
+
+def fates(natural: np.ndarray, lampricide: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """In a treated year, the chances of surviving and of being killed (Ferreri 1990, eq. 12).
 
     The two causes compete, so they share the deaths in proportion to their rates.
     """
-    by_age = np.array(p.treatment_mortality)
-    if orders.kill is not None:
-        by_age = np.array([-np.log1p(-orders.kill) if orders.kill < 1 else _TOTAL_KILL])
-    lampricide = by_age[:, None, None] * treated[:, None]
     total = natural + lampricide
     survival = np.exp(-total)
     return survival, (1 - survival) * lampricide / np.where(total > 0, total, 1)

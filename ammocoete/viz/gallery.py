@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from ammocoete.errors import listing
 from ammocoete.notes import Note, merge_notes
-from ammocoete.scenarios.studies.comparison import Comparison, label
+from ammocoete.scenarios.definition.scenario import label
+from ammocoete.scenarios.studies.comparison import Comparison
 from ammocoete.sim.regime import FEW_SEGMENTS
 from ammocoete.viz import ensembles, streams
 

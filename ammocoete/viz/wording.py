@@ -100,6 +100,12 @@ COMMANDS = {
         "Each lake against its target",
         "Status holds the mean Adult Index of the last three years against the lake's target.",
     ),
+    "lake": (
+        "A lake's adults under a budget for control",
+        "Each stream's larvae follow the field biology. Transformers feed in the lake, and the survivors "
+        "return as adults, share themselves among the streams, and spawn. Each year a policy spends the "
+        "budget on lampricide. Nothing limits the lampreys in the lake, and none come from elsewhere.",
+    ),
     "calibrate": (
         "The model, fitted to observations",
         "Other values may fit as well and predict otherwise, so use ammocoete forecast --observations to "

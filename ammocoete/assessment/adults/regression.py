@@ -86,6 +86,16 @@ def published(lake: int) -> Regression:
     return Regression(table[0], table[1], _TABLE_2_MSE[lake], _TABLE_1_RANGE_KM2[lake])
 
 
+def drainage_powers(lake: int) -> list[float]:
+    """The power of drainage area that runs go by in Table 3: one for each of the lake's regions."""
+    terms = published(lake).coefficients
+    return [
+        float(terms["drainage"] + extra)
+        for extra in (0, terms.get("interaction"))
+        if extra is not None
+    ]
+
+
 def fit(sampled: pd.DataFrame, by_region: bool) -> Regression:
     """Weighted least squares on rows that add `year`, `spawners` and `cv_pct`."""
     from statsmodels.regression.linear_model import WLS

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from ammocoete.compiling import kernel
 from ammocoete.errors import listing
 from ammocoete.notes import Note, warning
 
@@ -20,7 +21,7 @@ def rank_streams(
         rank = table["transformers"].rank(method="min", ascending=False).astype("Int64")
         return table.assign(rank=rank), [Note("With no costs, the rank is by transformers alone.")]
 
-    value = pd.Series(kill / cost, index=table.index)
+    value = pd.Series(per_dollar(kill, cost), index=table.index)
     table = table.assign(
         transformers_per_dollar=value,
         rank=value.rank(method="min", ascending=False).astype("Int64"),
@@ -54,14 +55,36 @@ def rank_streams(
     return table, notes
 
 
+def per_dollar(kill: np.ndarray, cost: np.ndarray) -> np.ndarray:
+    """What streams are ranked by. One that costs nothing comes first, if it has any to kill."""
+    return kill / np.maximum(cost, 1e-100)
+
+
 def treatment_list(kills: np.ndarray, cost: np.ndarray, budget: float) -> np.ndarray:
-    """For each row of `kills`: go down its ranking, and take each stream that money is left for."""
-    rows = np.arange(len(kills))
-    left, taken = np.full(len(kills), budget * _ROUNDING), np.zeros(kills.shape, dtype=bool)
-    for stream in np.argsort(-kills / cost, axis=1, kind="stable").T:
-        take = (cost[stream] <= left) & (kills[rows, stream] > 0)
-        taken[rows, stream] = take
-        left -= cost[stream] * take
+    """For each row of `kills`, the streams that its ranking treats."""
+    return going_down(per_dollar(kills, cost), cost, budget)
+
+
+def going_down(priority: np.ndarray, cost: np.ndarray, budget: float) -> np.ndarray:
+    """For each row of `priority`: from the highest, take each stream over 0 that money is left for."""
+    order = np.argsort(-priority, axis=1, kind="stable")
+    return _taken(
+        np.ascontiguousarray(order),
+        np.ascontiguousarray(priority > 0),
+        np.array(cost, float),
+        budget * _ROUNDING,
+    )
+
+
+@kernel
+def _taken(order: np.ndarray, wanted: np.ndarray, cost: np.ndarray, budget: float) -> np.ndarray:
+    taken = np.zeros(order.shape, np.bool_)
+    for row in range(len(order)):
+        left = budget
+        for stream in order[row]:
+            if wanted[row, stream] and cost[stream] <= left:
+                taken[row, stream] = True
+                left -= cost[stream]
     return taken
 
 

@@ -33,6 +33,7 @@ _PATH_KEYS = {
     "input": ("barriers", "centre_line", "lakes"),
     "calibrate": ("observations",),
     "forecast": ("observations",),
+    "lake": ("observed",),
 }
 # Setting one of these can reset the others, so they are always written side by side.
 _FAMILIES = (
@@ -99,6 +100,13 @@ def as_scenario(given: Scenario | str | PathLike[str]) -> Scenario:
             "am.Scenario(streams=..., parameters={...}), or give the path of a scenario file."
         )
     return read_scenario(given)
+
+
+def scenario_of(given: Any) -> Scenario:
+    """A scenario, the path of one, or else anything that `Scenario` takes as its streams."""
+    if isinstance(given, str | Path) and str(given).endswith((".toml", "run.json")):
+        return read_scenario(given)
+    return given if isinstance(given, Scenario) else Scenario(streams=given)
 
 
 def _with_paths(data: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
@@ -171,7 +179,7 @@ def resolved(setups: Sequence[Setup]) -> dict[str, Any]:
 def as_run(scenario: Scenario, setups: Sequence[Setup]) -> Scenario:
     """The scenario of one run of these setups, and nothing more."""
     others: dict[str, Any] = {
-        name: {} for name in ("variants", "sweep", "sensitivity", "calibrate", "forecast")
+        name: {} for name in ("variants", "sweep", "sensitivity", "calibrate", "forecast", "lake")
     }
     return replace(scenario, parameters=resolved(setups), replicates=1, **others)
 

@@ -1,6 +1,7 @@
 """A scenario: streams, parameters, and the variants and sweeps to try on them."""
 
 import itertools
+import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,6 +19,7 @@ from ammocoete.io.streams import read_streams
 from ammocoete.limits import MAX_RUNS
 from ammocoete.notes import Note
 from ammocoete.records.settings import Settings
+from ammocoete.sim.parameters import plain_value
 
 
 class _Shape(Settings):
@@ -31,6 +33,7 @@ class _Shape(Settings):
     sensitivity: dict[str, Any]
     calibrate: dict[str, Any]
     forecast: dict[str, Any]
+    lake: dict[str, Any]
 
 
 class Case(NamedTuple):
@@ -38,6 +41,19 @@ class Case(NamedTuple):
 
     variant: str
     point: dict[str, Any]
+
+
+def label(value: Any) -> Any:
+    """A swept value as one cell."""
+    value = plain_value(value)
+    return (
+        json.dumps(value) if isinstance(value, list | dict) else "none" if value is None else value
+    )
+
+
+def case_name(case: Case) -> str:
+    point = ", ".join(f"{name} = {label(value)}" for name, value in case.point.items())
+    return f"{case.variant} at {point}" if point else case.variant
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,6 +72,7 @@ class Scenario:
         sensitivity: Defaults for `sensitivity`.
         calibrate: Defaults for `calibrate`.
         forecast: Defaults for `forecast`: `draws`, `observations` and `survey_year`.
+        lake: Defaults for `lake`, and its settings. With any, `compare` runs the lake.
         source: The file that it came from, for messages.
         notes: Any warnings from reading that file.
 
@@ -75,6 +92,7 @@ class Scenario:
     sensitivity: Mapping[str, Any] = field(default_factory=dict)
     calibrate: Mapping[str, Any] = field(default_factory=dict)
     forecast: Mapping[str, Any] = field(default_factory=dict)
+    lake: Mapping[str, Any] = field(default_factory=dict)
     source: Path | None = None  # the file that it came from, for messages
     notes: tuple[Note, ...] = ()  # on reading that file
 

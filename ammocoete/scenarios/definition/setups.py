@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -38,6 +39,20 @@ class Setup(NamedTuple):
         stages = self.parameters.timeline().values()
         varies = bool(self.processes) or any(p.hatch_cv or p.recruitment_sd for p in stages)
         return varies or self.parameters.engine == "individual"
+
+    def shared(self) -> Stream:
+        """The stream as a worker needs it."""
+        return replace(self.stream, lines=None, crs=None)
+
+    @property
+    def code(self) -> list[object]:
+        """Whatever may be the user's own."""
+        p = self.parameters
+        return [p.biology, *self.processes, *(stage.hatch_rule for stage in p.timeline().values())]
+
+    @property
+    def is_quick(self) -> bool:
+        return self.parameters.engine == "cohort" and len(self.stream) <= 1000
 
     def model(self, seed: int, threads: int | None = None) -> StreamModel:
         model = StreamModel(self.stream, self.parameters, rng=seed, threads=threads)

@@ -27,6 +27,32 @@ class Execution:
     store: str | PathLike[str] | None = None
     progress: Callable[[int], None] | None = None  # told of each run that is done
 
+    def __post_init__(self) -> None:
+        if self.jobs < 1:
+            raise InputError(f"jobs = {self.jobs}: it should be 1 or more.")
+
+
+def run_missing(
+    store: RunStore, task: Task, version: str, runs: Iterable[Run], how: Execution
+) -> int:
+    """Do each run that the store lacks, and count those that it has. One that failed is tried again."""
+    advance, reused = how.progress or (lambda _: None), 0
+
+    def wanted() -> Iterator[Run]:
+        nonlocal reused
+        for run in runs:
+            if "row" in (store.load(run.key) or {}):
+                reused += 1
+                advance(1)
+            else:
+                yield run
+
+    with closing(outcomes(task, version, wanted(), how.jobs, how.scheduler)) as finished:
+        for key, outcome in finished:
+            store.save(key, outcome)
+            advance(1)
+    return reused
+
 
 class Ensemble:
     def __init__(
@@ -37,8 +63,6 @@ class Ensemble:
         task: Task = plain_run,
         *layers: Layer,
     ) -> None:
-        if how.jobs < 1:
-            raise InputError(f"jobs = {how.jobs}: it should be 1 or more.")
         self.scenario, self.cases, self.how = scenario, cases, how
         self.reused = 0
         self.is_random = False
@@ -86,27 +110,8 @@ class Ensemble:
             ]
 
     def run(self) -> None:
-        """Do each run that the store lacks. One that failed before is tried again."""
-        advance = self.how.progress or (lambda _: None)
-
-        def wanted() -> Iterator[Run]:
-            for case in self.cases():
-                for runs in self._replicates(case):
-                    for run in runs:
-                        if "row" in (self._store.load(run.key) or {}):
-                            self.reused += 1
-                            advance(1)
-                        else:
-                            yield run
-
-        with closing(
-            outcomes(
-                self._task, self._identities.version, wanted(), self.how.jobs, self.how.scheduler
-            )
-        ) as finished:
-            for key, outcome in finished:
-                self._store.save(key, outcome)
-                advance(1)
+        runs = (run for case in self.cases() for each in self._replicates(case) for run in each)
+        self.reused = run_missing(self._store, self._task, self._identities.version, runs, self.how)
 
     def read(self, case: Case) -> Iterator[list[Outcome]]:
         """For each replicate of a case, the streams' outcomes, each with its `seed`."""

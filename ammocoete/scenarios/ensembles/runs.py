@@ -5,14 +5,12 @@ import pickle
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ammocoete.errors import ModelWarning
-from ammocoete.habitat.stream import Stream
 from ammocoete.scenarios.definition.setups import Setup
 from ammocoete.scenarios.ensembles.fingerprint import fingerprint
 from ammocoete.sim import chance
@@ -21,9 +19,22 @@ from ammocoete.sim.result import Result
 from ammocoete.sources import source_hash
 
 Outcome = dict[str, Any]  # as plain data: `row`, `years` and `notes`; or `error`
-Task = Callable[[Setup, int], Outcome]
+Task = Callable[[Any, int], Outcome]  # of a `Job`, and a seed
 YEARLY = ("abundance", "transformers")
 _DEFAULTS = vars(Parameters())
+
+
+class Job(Protocol):
+    """What a run is given: a named tuple, whose first part is the same for many runs."""
+
+    def shared(self) -> object:
+        """That first part, as it is to travel to a worker, which keeps it."""
+
+    @property
+    def code(self) -> list[object]: ...
+    @property
+    def is_quick(self) -> bool: ...
+    def __getitem__(self, part: Any, /) -> Any: ...
 
 
 def seed_of(seed: int, replicate: int, stream: str) -> int:
@@ -80,7 +91,7 @@ def plain_run(setup: Setup, seed: int) -> Outcome:
     return outcome_of(setup.run(seed))
 
 
-def execute(task: Task, setup: Setup, seed: int) -> Outcome:
+def execute(task: Task, setup: Job, seed: int) -> Outcome:
     """Do one run. A failure is an outcome too, so that it costs no other run."""
     try:
         with warnings.catch_warnings():
@@ -95,16 +106,17 @@ class Batch(NamedTuple):
 
     version: str
     task: Task
-    runs: list[tuple[bytes, bytes, int]]  # the stream, its parameters and processes, and the seed
-
-
-def pack_stream(stream: Stream) -> bytes:
-    return pickle.dumps(replace(stream, lines=None, crs=None))
+    runs: list[tuple[bytes, bytes, int]]  # a job's shared part, its kind and the rest, and the seed
 
 
 @lru_cache(maxsize=8)  # a stream that is met again keeps its habitat maps
-def _unpack_stream(packed: bytes) -> Stream:
+def _unpack_shared(packed: bytes) -> object:
     return pickle.loads(packed)
+
+
+def _unpack(shared: bytes, own: bytes) -> Job:
+    kind, *rest = pickle.loads(own)
+    return kind(_unpack_shared(shared), *rest)
 
 
 _worker_version = lru_cache(code_version)
@@ -118,8 +130,5 @@ def execute_batch(batch: Batch) -> tuple[list[Outcome], float]:
             "Python again after any change to it."
         )
     start = time.perf_counter()
-    outcomes = [
-        execute(batch.task, Setup(_unpack_stream(stream), *pickle.loads(rest)), seed)
-        for stream, rest, seed in batch.runs
-    ]
+    outcomes = [execute(batch.task, _unpack(shared, own), seed) for shared, own, seed in batch.runs]
     return outcomes, time.perf_counter() - start

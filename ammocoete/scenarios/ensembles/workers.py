@@ -18,15 +18,14 @@ import cloudpickle
 
 from ammocoete.errors import InputError
 from ammocoete.extras import require
-from ammocoete.scenarios.definition.setups import Setup
 from ammocoete.scenarios.ensembles.fingerprint import own_modules
 from ammocoete.scenarios.ensembles.runs import (
     Batch,
+    Job,
     Outcome,
     Task,
     execute,
     execute_batch,
-    pack_stream,
 )
 
 # Runs of a few milliseconds travel in batches of about this many seconds. Longer ones go alone.
@@ -36,7 +35,7 @@ _CLUSTER_WAIT_SECONDS = 30
 
 class Run(NamedTuple):
     key: str
-    setup: Setup
+    setup: Job
     seed: int
 
 
@@ -57,14 +56,14 @@ def outcomes(
 def _farm_out(
     empty: Batch, runs: Iterator[Run], pool: _Processes | _Cluster
 ) -> Iterator[tuple[str, Outcome]]:
-    streams: dict[int, bytes] = {}
+    shared: dict[int, bytes] = {}
 
     def send(batch: list[Run]) -> Future[Any]:
         packed = []
-        for _, (stream, *rest), seed in batch:
-            if id(stream) not in streams:
-                streams[id(stream)] = pack_stream(stream)
-            packed.append((streams[id(stream)], _by_value(rest), seed))
+        for _, job, seed in batch:
+            if id(job[0]) not in shared:
+                shared[id(job[0])] = _by_value(job.shared(), job.code)
+            packed.append((shared[id(job[0])], _by_value([type(job), *job[1:]], job.code), seed))
         return pool.submit(empty._replace(runs=packed))
 
     flying: dict[Future[Any], list[Run]] = {}
@@ -96,10 +95,8 @@ def _farm_out(
             yield from zip((run.key for run in batch), results, strict=True)
 
 
-def _by_value(things: list[Any]) -> bytes:
+def _by_value(things: object, code: list[object]) -> bytes:
     """A pickle that has a user's code in it, as loaded. A worker may have another file, or none."""
-    p, processes = things
-    code = [p.biology, *processes, *(stage.hatch_rule for stage in p.timeline().values())]
     own = own_modules([each for each in code if not isinstance(each, str)])
     modules = [m for m in own if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
     with suppress(TypeError, PicklingError), ExitStack() as stack:
@@ -115,7 +112,7 @@ def _next_runs(runs: Iterator[Run], size: int) -> list[Run]:
     batch = []
     for run in islice(runs, size):
         batch.append(run)
-        if run.setup.parameters.engine != "cohort" or len(run.setup.stream) > 1000:
+        if not run.setup.is_quick:
             break
     return batch
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import json
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -18,12 +17,12 @@ from ammocoete.errors import listing
 from ammocoete.notes import Note, announce, warning
 from ammocoete.presenting import Presentable
 from ammocoete.scenarios.definition.files import as_scenario
-from ammocoete.scenarios.definition.scenario import Case, Scenario
+from ammocoete.scenarios.definition.scenario import Case, Scenario, case_name, label
 from ammocoete.scenarios.ensembles.ensemble import Ensemble, Execution
 from ammocoete.scenarios.ensembles.runs import YEARLY, Outcome
+from ammocoete.scenarios.studies.lake.study import Lake, Study
 from ammocoete.scenarios.studies.moments import Moments
 from ammocoete.scenarios.studies.spool import Spool
-from ammocoete.sim.parameters import plain_value
 
 RANKED = ("hsi", "hsi_p95", "abundance", "transformers")
 MEASURES = (
@@ -47,7 +46,7 @@ def compare(
     scheduler: str | None = None,
     store: str | PathLike[str] | None = None,
     progress: Callable[[int], None] | None = None,
-) -> Comparison:
+) -> Comparison | Lake:
     """Run every variant, swept value, replicate and stream of a scenario.
 
     Args:
@@ -58,7 +57,8 @@ def compare(
         progress: Called with the number of runs newly done.
 
     Returns:
-        Each run, with means, intervals, paired differences and ranks.
+        Each run, with means, intervals, paired differences and ranks. If the scenario has a `lake`
+        table, what `lake` gives for each variant.
 
     >>> import ammocoete as am
     >>> variants = {"untreated": {}, "treated": {"treat_every": 4}}
@@ -67,6 +67,8 @@ def compare(
     [0, 5]
     """
     scenario = as_scenario(scenario)
+    if scenario.lake:
+        return Study(scenario, {}).run(Execution(jobs, scheduler, store, progress))
     scenario.check_run_count(len(scenario.loaded))
     with closing(
         Ensemble(scenario, scenario.cases, Execution(jobs, scheduler, store, progress))
@@ -215,23 +217,10 @@ class Comparison(Presentable):
         return f"<Comparison: {self.finished:,} runs finished, {self.failed:,} failed>"
 
 
-def label(value: Any) -> Any:
-    """A swept value as one cell."""
-    value = plain_value(value)
-    return (
-        json.dumps(value) if isinstance(value, list | dict) else "none" if value is None else value
-    )
-
-
 def _measures(outcomes: list[Outcome]) -> np.ndarray:
     """Streams by `MEASURES`, and a last column for the transformers prevented."""
     rows = (outcome.get("row", {}) for outcome in outcomes)
     return np.array([[*(row.get(name, np.nan) for name in MEASURES), 0.0] for row in rows])
-
-
-def case_name(case: Case) -> str:
-    point = ", ".join(f"{name} = {label(value)}" for name, value in case.point.items())
-    return f"{case.variant} at {point}" if point else case.variant
 
 
 def _identical(groups: list[list[Case]]) -> list[Note]:

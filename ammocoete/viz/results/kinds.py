@@ -12,6 +12,7 @@ _KINDS = {
     "Result": ("run", "model", "run"),
     "Habitat": ("habitat", "model", "habitat"),
     "Forecast": ("forecast", "model", "forecast"),
+    "Lake": ("lake", "lake", "lake"),
     "Comparison": ("compare", "studies", "comparison"),
     "sensitivity": ("sensitivity", "studies", "sensitivity"),
     "Calibration": ("calibrate", "studies", "calibration"),

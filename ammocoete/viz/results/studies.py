@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from ammocoete.io.output import write_text
 from ammocoete.scenarios.definition.files import in_full, scenario_text, with_streams_saved
-from ammocoete.scenarios.definition.scenario import Case
+from ammocoete.scenarios.definition.scenario import Case, case_name
 from ammocoete.scenarios.studies.calibration import Calibration
-from ammocoete.scenarios.studies.comparison import Comparison, case_name
+from ammocoete.scenarios.studies.comparison import Comparison
 from ammocoete.scenarios.studies.difference import cases_to_map, difference, first_replicate
 from ammocoete.scenarios.virtual_survey.trials import SurveyTrial
 from ammocoete.viz.calibration import observed_against_predicted

@@ -63,14 +63,17 @@ CURES = {
 }
 
 
-def _moved(value: Any, doubt: Doubt, normal: float, ceiling: float) -> Any:
-    if isinstance(value, tuple):
-        return tuple(_moved(each, doubt, normal, ceiling) for each in value)
+def moved(value: Any, doubt: Doubt, normal: Any, ceiling: float) -> Any:
+    """A value, or an array of them, so many standard deviations from where it was."""
     if doubt.scale == "logit":
-        return float(expit(logit(value) + doubt.sd * normal))
+        return expit(logit(value) + doubt.sd * normal)
     if doubt.scale == "log":
-        return min(value * math.exp(doubt.sd * normal), ceiling)
-    return min(max(value + doubt.sd * normal, 1.0), ceiling)
+        return np.minimum(np.multiply(value, np.exp(doubt.sd * normal)), ceiling)
+    return np.clip(value + doubt.sd * normal, 1.0, ceiling)
+
+
+def bed_draw(seed: int, stream: str) -> int:
+    return chance.key(seed, stream, "bed") >> 15
 
 
 def drawn(setup: Setup, seed: int) -> tuple[Setup, dict[str, float]]:
@@ -86,14 +89,14 @@ def drawn(setup: Setup, seed: int) -> tuple[Setup, dict[str, float]]:
     def values(stage: Parameters, names: Sequence[str]) -> dict[str, Any]:
         centre = biology_of(stage.biology).applied(stage, habitat).parameters
         return {
-            name: _moved(
+            name: moved(
                 getattr(centre, name), DOUBTS[name], normals[name], Parameters.ceiling(name)
-            )
+            ).tolist()
             for name in names
             if getattr(centre, name) is not None
         }
 
-    changes = values(p, list(normals)) | {"bed_draw": chance.key(seed, stream.name, "bed") >> 15}
+    changes = values(p, list(normals)) | {"bed_draw": bed_draw(seed, stream.name)}
     changes["from_year"] = {  # a value that changes part way is as far out as it was before
         year: values(stage, [name for name in normals if name in p.from_year[year]])
         for year, stage in p.timeline().items()

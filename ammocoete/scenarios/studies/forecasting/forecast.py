@@ -5,7 +5,6 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
-from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from ammocoete.limits import MAX_FORECAST_VALUES
 from ammocoete.notes import Note, announce, merge_notes, warning
 from ammocoete.presenting import Presentable
 from ammocoete.records.settings import Settings
-from ammocoete.scenarios.definition.files import as_run, read_scenario
+from ammocoete.scenarios.definition.files import as_run, scenario_of
 from ammocoete.scenarios.definition.scenario import Scenario
 from ammocoete.scenarios.definition.setups import Layer, Setup, setups
 from ammocoete.scenarios.ensembles.ensemble import Ensemble, Execution
@@ -142,9 +141,7 @@ def forecast(
     """
     if "rng" in parameters:
         raise InputError("Give a forecast's seed as seed, such as forecast(stream, seed=2).")
-    if isinstance(streams, str | Path) and str(streams).endswith((".toml", "run.json")):
-        streams = read_scenario(streams)
-    scenario = streams if isinstance(streams, Scenario) else Scenario(streams=streams)
+    scenario = scenario_of(streams)
     asked = {"draws": draws, "observations": observations, "survey_year": survey_year}
     return forecast_of(
         scenario if seed is None else replace(scenario, seed=seed),

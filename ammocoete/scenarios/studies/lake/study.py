@@ -1,0 +1,350 @@
+"""`lake`: how many adults a budget leaves in a lake, under each policy of control."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.errors import InputError, listing
+from ammocoete.habitat.stream import Stream
+from ammocoete.io.streams import Source
+from ammocoete.limits import MAX_RUNS
+from ammocoete.notes import Note, announce, merge_notes, warning
+from ammocoete.presenting import Presentable
+from ammocoete.scenarios.definition.files import scenario_of
+from ammocoete.scenarios.definition.scenario import Scenario, case_name
+from ammocoete.scenarios.definition.setups import Layer, with_values
+from ammocoete.scenarios.ensembles.ensemble import Execution, run_missing
+from ammocoete.scenarios.ensembles.runs import Identities, seed_of
+from ammocoete.scenarios.ensembles.store import RunStore
+from ammocoete.scenarios.ensembles.workers import Run
+from ammocoete.scenarios.studies.forecasting.forecast import FEWEST_DRAWS
+from ammocoete.scenarios.studies.lake.basin import Basin, basin_of
+from ammocoete.scenarios.studies.lake.observed import read_observed
+from ammocoete.scenarios.studies.lake.policies import Policy, policy_of
+from ammocoete.scenarios.studies.lake.runs import Plan, judged_from, lake_run
+from ammocoete.scenarios.studies.lake.settings import LakeSettings, Request, parted
+from ammocoete.scenarios.studies.lake.tables import Draws, least_budgets
+
+UNCALIBRATED = "This lake is not calibrated. It compares policies and budgets, and does not predict counts of adults"
+_USUAL_BUDGETS = (0, 0.025, 0.05, 0.1, 0.2, 0.3)  # as shares of the cost of treating every stream
+_TOO_FEW_YEARS = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Lake(Presentable):
+    """A lake's adults under each policy and budget. `lake` returns one.
+
+    A number of adults is a yearly mean over the later half of the years. It is the median of the
+    draws, with a 90% band from its `_lower` to its `_upper`.
+
+    Attributes:
+        summary: A row for each policy and budget: `spent` a year, `adults`, their
+            `share_of_no_control`, and any `chance_of_target`.
+        years: Adults and spending by year.
+        streams: How often each stream is treated, and its share of the transformers.
+        differences: Each policy against the fixed cycle, perfect surveys against real ones, and
+            each variant against the first, at the same budget.
+        targets: The least budget tried that meets the target. It is empty with no target.
+        observed: Any adults that were counted, beside the model's.
+        draws: Each draw's adults and spending.
+        scenario: Its settings, which repeat it.
+        notes: What was estimated or assumed, and any warnings.
+
+    >>> import ammocoete as am
+    >>> am.lake("example:lake", budget=200_000, policies="ranking", chance=False)
+    <Lake of 12 streams: 1 policy at 1 budget, from 1 draw>
+    """
+
+    summary: pd.DataFrame
+    years: pd.DataFrame
+    streams: pd.DataFrame
+    differences: pd.DataFrame
+    targets: pd.DataFrame
+    observed: pd.DataFrame
+    draws: pd.DataFrame
+    scenario: Scenario
+    notes: tuple[Note, ...]
+    reused: int = 0  # runs that the store had
+
+    @property
+    def judged_years(self) -> tuple[int, int]:
+        """The first and last of the years that the means are over."""
+        last = int(self.years["year"].max())
+        return judged_from(last), last
+
+    def __repr__(self) -> str:
+        def count(number: int, one: str, many: str) -> str:
+            return f"{number:,} {one if number == 1 else many}"
+
+        return (
+            f"<Lake of {count(self.streams['stream'].nunique(), 'stream', 'streams')}: "
+            f"{count(self.summary['policy'].nunique(), 'policy', 'policies')} at "
+            f"{count(self.summary['budget'].nunique(), 'budget', 'budgets')}, "
+            f"from {count(self.draws['draw'].max(), 'draw', 'draws')}>"
+        )
+
+
+def lake(
+    streams: Scenario | Source | Sequence[Source] | Mapping[str, Stream],
+    *,
+    budget: float | Sequence[float] | None = None,
+    policies: str | Policy | Sequence[str | Policy] | None = None,
+    years: int | None = None,
+    draws: int | None = None,
+    target: float | str | None = None,
+    confidence: float | None = None,
+    observed: pd.DataFrame | str | PathLike[str] | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    store: str | PathLike[str] | None = None,
+    progress: Callable[[int], None] | None = None,
+    **settings: object,
+) -> Lake:
+    """Run a lake's whole life cycle under each policy of control and each budget.
+
+    Args:
+        streams: The lake's streams: files, streams, `"example:lake"`, or a scenario.
+        budget: Dollars a year, or several amounts. With none, six from 0 up.
+        policies: Any of `none`, `cycle`, `ranking` and `perfect`, or your own. With none, those four.
+        years: The years of control. With none, the scenario's, or 40.
+        draws: Runs of each policy and budget. With none, the scenario's, or 100.
+        target: The most adults that are wanted, or a share of those with no control, such as "10%".
+        confidence: The chance of the target at which a budget is said to meet it. With none, 0.8.
+        observed: Counted adults to show beside the model's, from `adult_index` or `lakewide_abundance`.
+        seed: The seed of the draws. With none, the scenario's, or 1.
+        jobs: Local processes to run on. None of these four changes the results.
+        scheduler: The address of a Dask cluster, to run on instead.
+        store: A file in which each run is saved as it ends, so that the same call resumes.
+        progress: Called with the number of runs newly done.
+        **settings: Any of the lake's own, such as `lake_survival`, `untreatable` or `chance=False`;
+            or of its streams' `Parameters`, such as `barriers`.
+
+    Returns:
+        The adults by policy, budget and year, with 90% bands.
+
+    >>> import ammocoete as am
+    >>> result = am.lake("example:lake", budget=[0, 200_000], policies="cycle", chance=False)
+    >>> bool(result.summary["adults"].is_monotonic_decreasing)
+    True
+    """
+    if "rng" in settings:
+        raise InputError("Give a lake's seed as seed, such as lake(streams, seed=2).")
+    scenario = scenario_of(streams)
+    asked = {
+        "budget": np.ravel(budget).tolist() if isinstance(budget, np.ndarray | range) else budget,
+        "policies": [policies] if isinstance(policies, Policy | type) else policies,
+        **{"draws": draws, "target": target, "confidence": confidence},
+        "observed": getattr(observed, "lakes", observed),
+    }
+    options = {
+        name: value for name, value in (asked | {"years": years}).items() if value is not None
+    }
+    study = Study(scenario if seed is None else scenario.varied(seed=seed), options | settings)
+    return study.run(Execution(jobs, scheduler, store, progress))
+
+
+class Study:
+    """Every run that a request calls for. Making one finds any faults."""
+
+    def __init__(self, scenario: Scenario, options: Layer) -> None:
+        asked, options = parted(options, Request)
+        usual = {"draws": scenario.replicates} if scenario.replicates > 1 else {}
+        self.request = request = Request.checked(
+            usual | parted(scenario.lake, Request)[0] | asked, "lake"
+        )
+        self.basins = {
+            case_name(case): basin_of(scenario, case, options) for case in scenario.cases()
+        }
+        first = next(iter(self.basins.values()))
+        if (
+            len({basin.parameters.years for basin in self.basins.values()}) > 1
+            or not first.parameters.years
+        ):
+            raise InputError("Give a lake 1 or more `years`, and the same in every variant.")
+        self.budgets = sorted(set(request.budget)) or _usual_budgets(first)
+        self.draws = request.draws if any(b.settings.chance for b in self.basins.values()) else 1
+        self.observed = (
+            read_observed(request.observed, first) if request.observed is not None else None
+        )
+
+        self.rows: dict[tuple[str, str, float], Plan] = {}
+        for variant, basin in self.basins.items():
+            policies = [policy_of(each, basin.settings.cycle_years) for each in request.policies]
+            if len({policy.name for policy in policies}) < len(policies):
+                raise InputError(
+                    f"Two policies have one name: {listing(p.name for p in policies)}. Rename one."
+                )
+            for policy in policies:
+                self.rows |= {
+                    (variant, policy.name, b): _plan(basin, policy, b) for b in self.budgets
+                }
+        self.uncontrolled = {
+            name: _plan(basin, _NO_CONTROL, 0) for name, basin in self.basins.items()
+        }
+        self.plans = list(dict.fromkeys([*self.uncontrolled.values(), *self.rows.values()]))
+        self.total = len(self.plans) * self.draws
+        if self.total > MAX_RUNS:
+            raise InputError(
+                f"{self.total:,} runs is over the limit of {MAX_RUNS:,}. Take fewer draws or budgets."
+            )
+
+        recorded = {k: v for k, v in request if v is not None and not isinstance(v, pd.DataFrame)}
+        recorded |= {
+            "budget": self.budgets,
+            "policies": [getattr(p, "name", p) for p in request.policies],
+        }
+        self.scenario = _as_asked(scenario, options, dict(scenario.lake) | recorded)
+
+    def run(self, how: Execution) -> Lake:
+        identities = Identities(lake_run)
+        keys = {plan: plan.identity(identities) for plan in self.plans}
+        seeds = [seed_of(self.scenario.seed, draw, "lake") for draw in range(1, self.draws + 1)]
+
+        def runs(plan: Plan) -> Iterator[Run]:
+            return (Run(f"{keys[plan]}-{seed}", plan, seed) for seed in seeds)
+
+        with closing(RunStore(Path(how.store) if how.store else None)) as store:
+            every = (run for plan in self.plans for run in runs(plan))
+            reused = run_missing(store, lake_run, identities.version, every, how)
+            found = {}
+            for plan in self.plans:
+                outcomes = [
+                    store.load(run.key) or {"error": "it was not saved"} for run in runs(plan)
+                ]
+                if failed := [each["error"] for each in outcomes if "error" in each]:
+                    # Leaving it out would bias the band.
+                    raise InputError(
+                        f"A run of {plan.policy.name} at {plan.budget:,.0f} failed: {failed[0]}"
+                    )
+                found[plan] = Draws.of(plan.basin, outcomes)
+        return replace(self._gathered(found, seeds), reused=reused)
+
+    def _gathered(self, found: Mapping[Plan, Draws], seeds: list[int]) -> Lake:
+        caveats = dict.fromkeys(stream.caveat for stream in self.scenario.loaded.values())
+        caveat, target = ". ".join(filter(None, caveats)), self.request.target
+        parts: dict[str, list[pd.DataFrame]] = {}
+
+        def add(table: str, columns: Mapping[str, Any], row: tuple[str, str, float]) -> None:
+            cells = {
+                "policy": row[1],
+                "budget": [row[2]] * np.size(next(iter(columns.values()))),
+                **columns,
+            }
+            parts.setdefault(table, []).append(
+                pd.DataFrame(cells | {"variant": row[0], "caveat": caveat})
+            )
+
+        for row, plan in self.rows.items():
+            own = found[plan]
+            add("summary", own.summary(found[self.uncontrolled[row[0]]], target), row)
+            add("years", own.years(), row)
+            add("streams", own.streams(), row)
+            add("draws", own.each(seeds), row)
+            for rival in self._rivals(*row):
+                names = {"against_policy": rival[1], "against_variant": rival[0]}
+                add("differences", names | own.against(found[self.rows[rival]]), row)
+        tables = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
+        tables.setdefault("differences", pd.DataFrame())
+        summary = tables["summary"]
+        tables["targets"] = tables["observed"] = pd.DataFrame()
+        if target is not None:
+            tables["targets"] = least_budgets(summary, self.request.confidence).assign(
+                caveat=caveat
+            )
+        if self.observed:
+            tables["observed"] = _beside(summary, self.observed[0])
+        announce(notes := merge_notes(self._notes(summary)))
+        return Lake(**tables, scenario=self.scenario, notes=tuple(notes))
+
+    def _rivals(self, variant: str, policy: str, budget: float) -> list[tuple[str, str, float]]:
+        """The rows that this one is set against."""
+        baseline = next(iter(self.basins))
+        rivals = [(baseline, policy, budget)] if variant != baseline else []
+        if budget and policy not in ("none", "cycle"):
+            rivals.append((variant, "ranking" if policy == "perfect" else "cycle", budget))
+        return [row for row in rivals if row in self.rows]
+
+    def _notes(self, summary: pd.DataFrame) -> Iterator[Note]:
+        yield warning(UNCALIBRATED)
+        yield from self.scenario.input_notes()
+        yield from self.observed[1] if self.observed else ()
+        for basin in self.basins.values():
+            yield from basin.notes()
+            yield from _on_budgets(basin, [budget for budget in self.budgets if budget])
+            if basin.parameters.years < _TOO_FEW_YEARS:
+                yield warning(
+                    f"In under {_TOO_FEW_YEARS} years the lake has not settled under its policy"
+                )
+        if 1 < self.draws < FEWEST_DRAWS:
+            yield warning(f"With under {FEWEST_DRAWS} draws the bands are rough. Take more")
+        if any(summary["adults"] < 1):
+            yield warning(
+                "The lampreys die out under some plans. A real lake also gets them from streams that are not "
+                "listed, from other lakes and from water that cannot be treated"
+            )
+
+
+_NO_CONTROL = Policy()
+
+
+def _plan(basin: Basin, policy: Policy, budget: float) -> Plan:
+    """With no policy or no money there is no control, which need be run only once."""
+    idle = type(policy) is Policy or not budget
+    return Plan(basin, _NO_CONTROL, 0.0) if idle else Plan(basin, policy, float(budget))
+
+
+def _usual_budgets(basin: Basin) -> list[float]:
+    stage = basin.stages[0]
+    whole = stage.cost @ stage.can_treat
+    return sorted({float(f"{share * whole:.2g}") for share in _USUAL_BUDGETS})
+
+
+def _on_budgets(basin: Basin, budgets: Sequence[float]) -> Iterator[Note]:
+    stage = basin.stages[0]
+    costs = stage.cost[stage.can_treat]
+    if budgets and not len(costs):
+        yield warning("No stream can be treated, so no budget is spent")
+    elif small := [f"{budget:,.0f}" for budget in budgets if budget < costs.min()]:
+        yield warning(
+            f"A budget of {listing(small)} treats nothing: the cheapest stream costs {costs.min():,.0f}"
+        )
+    for i in np.flatnonzero(stage.can_treat & (stage.cost > max(budgets, default=np.inf))):
+        text = "This costs more than the largest budget, and money is not saved up, so it is never treated"
+        yield warning(text, 0, basin.names[i])
+
+
+def _as_asked(scenario: Scenario, options: Layer, table: Layer) -> Scenario:
+    """The scenario with the options in it. As options do, they outrank every variant."""
+    own, rest = parted(options, LakeSettings)
+
+    def under(layer: Layer, names: Layer = own) -> dict[str, Any]:
+        return {name: value for name, value in layer.items() if name not in names}
+
+    scenario = scenario.varied(
+        parameters=under(scenario.parameters), sweep=under(scenario.sweep, options)
+    )
+    variants = {
+        name: with_values(scenario.varied(variants={name: under(layer)}), rest).variants[name]
+        for name, layer in scenario.variants.items()
+    }
+    return with_values(scenario, rest).varied(variants=variants, lake={**table, **own})
+
+
+def _beside(summary: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:
+    """Each year's count, beside what each of the baseline's plans gives in the streams that were counted."""
+    model = ["adults", "adults_lower", "adults_upper"]
+    plans = summary.loc[
+        summary["variant"] == summary["variant"][0], ["policy", "budget", *model, "caveat"]
+    ]
+    table = plans.merge(
+        observed.rename(columns={"adults": "observed", "share": "share_counted"}), how="cross"
+    )
+    table[model] = table[model].mul(table["share_counted"], axis=0)
+    return table[["policy", "budget", "year", "observed", *model, "share_counted", "caveat"]]

@@ -1,0 +1,107 @@
+"""From a lake's runs to its tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.scenarios.ensembles.runs import Outcome
+from ammocoete.scenarios.studies.forecasting.weighing import banded
+from ammocoete.scenarios.studies.lake.basin import Basin
+from ammocoete.scenarios.studies.lake.runs import judged_from
+
+_LEAST = 1e-9  # adults: it keeps the ratio of two empty lakes at 1
+
+
+def _band(name: str, values: np.ndarray) -> dict[str, Any]:
+    limits = banded(name, values, np.ones(len(values)))
+    return {key: value.item() if values.ndim == 1 else value for key, value in limits.items()}
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The runs of one policy at one budget, in one case."""
+
+    basin: Basin
+    by_year: np.ndarray  # draws by (adults, spent) by years
+    by_stream: np.ndarray  # draws by (treated, transformers) by streams
+
+    @classmethod
+    def of(cls, basin: Basin, outcomes: Sequence[Outcome]) -> "Draws":
+        by_year = [(each["row"]["adults"], each["row"]["spent"]) for each in outcomes]
+        return cls(basin, np.array(by_year), np.array([each["streams"] for each in outcomes]))
+
+    @cached_property
+    def _judged(self) -> np.ndarray:
+        return self.by_year[:, :, judged_from(self.basin.parameters.years) :].mean(axis=2)
+
+    @property
+    def adults(self) -> np.ndarray:
+        return self._judged[:, 0]
+
+    def over(self, other: "Draws") -> np.ndarray:
+        """Each draw's adults over those of the same draw of `other`."""
+        return np.maximum(self.adults, _LEAST) / np.maximum(other.adults, _LEAST)
+
+    def summary(self, uncontrolled: "Draws", target: float | str | None) -> dict[str, Any]:
+        row = {"spent": self._judged[:, 1].mean(), **_band("adults", self.adults)}
+        row |= _band("share_of_no_control", self.over(uncontrolled))
+        if isinstance(target, str):
+            row["chance_of_target"] = np.mean(self.over(uncontrolled) <= float(target[:-1]) / 100)
+        elif target is not None:
+            row["chance_of_target"] = np.mean(self.adults <= target)
+        return row
+
+    def years(self) -> dict[str, Any]:
+        adults, spent = self.by_year.swapaxes(0, 1)
+        return {
+            "year": np.arange(adults.shape[1]),
+            **_band("adults", adults),
+            "spent": spent.mean(axis=0),
+        }
+
+    def streams(self) -> dict[str, Any]:
+        basin, (treated, transformers) = self.basin, self.by_stream.swapaxes(0, 1)
+        stage = basin.stages[max(year for year in basin.stages if year <= basin.parameters.years)]
+        whole = transformers.sum(axis=1, keepdims=True)
+        shares = transformers / np.where(whole > 0, whole, 1)
+        return {
+            "stream": basin.names,
+            "treatments_per_year": treated.mean(axis=0),
+            "share_of_transformers": shares.mean(axis=0),
+            **_band("transformers", transformers),
+            **_band("adults", self.adults[:, None] * basin.appeal),
+            "cost": np.where(stage.can_treat, stage.cost, np.nan),
+            "habitat_m2": stage.habitat_m2,
+            "drainage_km2": basin.drainage_km2,
+        }
+
+    def each(self, seeds: Sequence[int]) -> dict[str, Any]:
+        draw = np.arange(1, len(seeds) + 1)
+        return {"draw": draw, "seed": seeds, "adults": self.adults, "spent": self._judged[:, 1]}
+
+    def against(self, other: "Draws") -> dict[str, Any]:
+        """Draw by draw, so that the luck which they share cancels."""
+        row = _band("difference", self.adults - other.adults) | _band("ratio", self.over(other))
+        return row | {"chance_of_fewer": np.mean(self.adults < other.adults)}
+
+
+def least_budgets(summary: pd.DataFrame, confidence: float) -> pd.DataFrame:
+    """For each variant and policy, the least budget tried from which on the target is met."""
+    rows = []
+    for (variant, policy), own in summary.groupby(["variant", "policy"], sort=False):
+        short = own["budget"][own["chance_of_target"] < confidence - 1e-12]
+        enough = own[own["budget"] > max(short, default=-1)].head(1)
+        rows.append(
+            {
+                "policy": policy,
+                "least_budget": enough["budget"].min(),
+                "chance_of_target": enough["chance_of_target"].min(),
+                "too_little": short.max(),
+                "variant": variant,
+            }
+        )
+    return pd.DataFrame(rows)

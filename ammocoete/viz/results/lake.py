@@ -1,0 +1,127 @@
+"""What a lake has to give."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ammocoete.display import roughly, with_band
+from ammocoete.scenarios.studies.lake.study import Lake
+from ammocoete.viz.lake import figures, target_in_words
+from ammocoete.viz.results.output import Output
+
+LAKE_FILES = {"summary": "lake"} | {
+    name: name for name in ("years", "streams", "differences", "targets", "observed", "draws")
+}
+_POLICIES = {
+    "cycle": "cycle treats each stream in turn",
+    "ranking": "ranking treats by surveyed transformers per dollar",
+    "perfect": "perfect is ranking from surveys with no error",
+}
+
+
+def lake(made: Lake, output: Output) -> None:
+    for table, name in LAKE_FILES.items():
+        if len(getattr(made, table)):
+            output.write(name, getattr(made, table))
+    output.notes += made.notes
+    output.scenario = made.scenario
+    output.drawings.append(lambda: figures(made))
+
+    first, last = made.judged_years
+    meanings = [text for name, text in _POLICIES.items() if name in set(made.summary["policy"])]
+    output.say(
+        f"Adults are a yearly mean over years {first} to {last} of control: the median of the draws, "
+        f"with a 90% band in brackets. {'Of the policies, ' + '; '.join(meanings) + '.' if meanings else ''}"
+    )
+    several = made.summary["variant"].nunique() > 1
+
+    def show(table: pd.DataFrame, title: str, cells: Any) -> None:
+        rows = [
+            ({"Variant": r["variant"]} if several else {}) | cells(r)
+            for r in table.to_dict("records")
+        ]
+        if rows:
+            output.show(pd.DataFrame(rows), None, title)
+
+    show(_once_each(made.summary), "Adults by policy and budget", _plan)
+    if len(made.targets):
+        sure = f"in {made.scenario.lake['confidence']:.0%} of the draws"
+        title = f"The least budget tried that gives {target_in_words(made)}, {sure}"
+        show(made.targets[made.targets["policy"] != "none"], title, _least)
+    if len(changes := made.differences):
+        of_variants = changes["variant"] != changes["against_variant"]
+        title = f"Against {made.summary['variant'][0]}, at the same budget"
+        show(_once_each(changes[of_variants]), title, _change)
+        show(
+            changes[~of_variants], "One policy against another", lambda row: _change(row, "Against")
+        )
+    if len(seen := made.observed):
+        means = seen.groupby(["policy", "budget"], as_index=False, sort=False).mean(
+            numeric_only=True
+        )
+        title = f"Beside the adults observed from {seen['year'].min()} to {seen['year'].max()}"
+        show(_once_each(means.assign(variant=made.summary["variant"][0])), title, _observed)
+
+
+def _once_each(table: pd.DataFrame) -> pd.DataFrame:
+    """No policy and no money are the same plan, so it is shown once."""
+    idle = (table["policy"] == "none") | (table["budget"] == 0)
+    table = table.assign(
+        policy=table["policy"].mask(idle, "none"), budget=table["budget"].mask(idle, 0)
+    )
+    return table.drop_duplicates(["variant", "policy", "budget"])
+
+
+def _lead(row: Mapping[Any, Any]) -> dict[str, Any]:
+    return {"Policy": row["policy"], "Budget ($)": row["budget"]}
+
+
+def _banded(row: Mapping[Any, Any], name: str, words: Any) -> str:
+    return "{} ({} to {})".format(*(words(row[name + end]) for end in ("", "_lower", "_upper")))
+
+
+def _plan(row: Mapping[Any, Any]) -> dict[str, Any]:
+    cells = _lead(row) | {"Spent ($)": roughly(row["spent"]), "Adults": with_band(row, "adults")}
+    cells["Of no control"] = _banded(row, "share_of_no_control", "{:.0%}".format)
+    return cells | (
+        {"Chance of the target": f"{row['chance_of_target']:.0%}"}
+        if "chance_of_target" in row
+        else {}
+    )
+
+
+def _least(row: Mapping[Any, Any]) -> dict[str, Any]:
+    def dollars(name: str, otherwise: str) -> str:
+        return otherwise if pd.isna(row[name]) else f"{row[name]:,.0f}"
+
+    return {
+        "Policy": row["policy"],
+        "Enough ($)": dollars("least_budget", "none tried"),
+        "Too little ($)": dollars("too_little", ""),
+    }
+
+
+def _change(row: Mapping[Any, Any], against: str = "") -> dict[str, Any]:
+    def signed(number: float) -> str:
+        return "0" if abs(number) < 0.5 else f"{'+' if number > 0 else '-'}{roughly(abs(number))}"
+
+    return (
+        _lead(row)
+        | ({against: row["against_policy"]} if against else {})
+        | {"Change in adults": _banded(row, "difference", signed)}
+        | {
+            "As a share": _banded(
+                row, "ratio", lambda r: f"{r - 1:+.0%}" if r < 11 else "over +1,000%"
+            )
+        }
+    )
+
+
+def _observed(row: Mapping[Any, Any]) -> dict[str, Any]:
+    ratio = f"{row['adults'] / row['observed']:.2g}" if row["observed"] else ""
+    return _lead(row) | {
+        "Observed mean": roughly(row["observed"]),
+        "Model": with_band(row, "adults"),
+        "Model ÷ observed": ratio,
+    }
