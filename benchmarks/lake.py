@@ -30,7 +30,7 @@ def made_up(count: int) -> pd.DataFrame:
 
 
 def timed(count: int, draws: int) -> tuple[float, int]:
-    """Seconds and peak bytes for the whole call, which also runs the lake with no control."""
+    """Seconds and peak bytes for the whole call."""
     warnings.simplefilter("ignore", am.ModelWarning)
     am.lake(made_up(3), budget=1e5, policies="ranking", years=2, draws=1)  # loads the kernels
     start = time.perf_counter()

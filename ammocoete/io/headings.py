@@ -26,8 +26,11 @@ class Headings(NamedTuple):
     unread: set[str]  # columns of ours that are not to be taken from this table
 
 
+EXPORT_MARKS = ("bed_m2", "distance_m")
+
+
 def is_our_export(headers: Sequence[object]) -> bool:
-    return {"segment", "downstream", "bed_m2", "distance_m"} <= set(headers)
+    return {"segment", "downstream", *EXPORT_MARKS} <= set(headers)
 
 
 def settled(

@@ -9,11 +9,11 @@ spare, so that the plus group and those joining it keep their own lengths until 
 import numpy as np
 
 from ammocoete.compiling import kernel
-from ammocoete.habitat.classes import CLASSES, SIZES
+from ammocoete.habitat.classes import SIZES
 from ammocoete.sim.engine import ByLength, Engine, Rows
 from ammocoete.sim.routes import Limits, Routes, leaving_chance, passing_chance, size_class
 
-_CLASSES, _SIZES = len(CLASSES), len(SIZES)
+_SIZES = len(SIZES)
 _REALLY = np.empty((0, 0))
 _PATCHES_AT_A_TIME = 4096  # keeps the biology's working arrays small
 
@@ -24,7 +24,8 @@ class CohortEngine(Engine):
     ) -> None:
         super().__init__(routes, limits, max_age)
         self._vigour, self._shares, self._segments = vigour, shares, len(routes.order)
-        self.count = np.zeros((len(vigour) * self._segments * _CLASSES, max_age + 2))
+        self._classes = routes.choice.shape[2]  # the patches of a segment
+        self.count = np.zeros((len(vigour) * self._segments * self._classes, max_age + 2))
         self.length = np.zeros(self.count.shape)
         self._held = np.empty(0, dtype=np.uint32)
         self._staying = np.zeros((len(vigour) * self._segments, max_age + 1, 2))
@@ -32,7 +33,7 @@ class CohortEngine(Engine):
         self._washed_out = 0.0
 
     def older_by_patch(self) -> np.ndarray:
-        return _older_by_patch(self._held, self.count, self._segments)
+        return _older_by_patch(self._held, self.count, self._segments, self._classes)
 
     def mortality(self, survival: np.ndarray, kill: np.ndarray) -> tuple[float, float]:
         return _mortality(self._held, self.count, survival, kill)
@@ -50,10 +51,10 @@ class CohortEngine(Engine):
         transformers, total = np.zeros(self._segments), 0.0
         for start in range(0, len(self._held), _PATCHES_AT_A_TIME):
             cells = self._held[start : start + _PATCHES_AT_A_TIME], self.count, self.length
-            lengths_mm, segments = _new_lengths(*cells, self._segments)
+            lengths_mm, segments = _new_lengths(*cells, self._segments, self._classes)
             if len(lengths_mm):
                 chances = by_length(lengths_mm, segments)
-                total += _transformation(*cells, chances, survival, transformers)
+                total += _transformation(*cells, chances, survival, transformers, self._classes)
         return transformers, total
 
     def ageing(self) -> None:
@@ -75,7 +76,9 @@ class CohortEngine(Engine):
         return self._washed_out + washed_out
 
     def census(self) -> tuple[np.ndarray, np.ndarray]:
-        return _census(self._held, self.count, self.length, self._segments, self.limits)
+        return _census(
+            self._held, self.count, self.length, self._segments, self._classes, self.limits
+        )
 
     def __len__(self) -> int:
         return int(np.count_nonzero(self.count))
@@ -84,7 +87,7 @@ class CohortEngine(Engine):
         held = np.flatnonzero(self.count)
         patch, age = np.divmod(held, self.max_age + 2)
         age = np.minimum(age, self.max_age)
-        patch %= self._segments * _CLASSES
+        patch %= self._segments * self._classes
         return Rows(patch, age, self.length.flat[held], self.count.flat[held], held)
 
     def remove(self, risk: np.ndarray, key: int) -> float:
@@ -98,20 +101,26 @@ class CohortEngine(Engine):
 
 
 @kernel
-def _older_by_patch(held: np.ndarray, count: np.ndarray, segments: int) -> np.ndarray:
-    older = np.zeros(segments * _CLASSES)
+def _older_by_patch(held: np.ndarray, count: np.ndarray, segments: int, classes: int) -> np.ndarray:
+    older = np.zeros(segments * classes)
     for row in held:
         total = 0.0
         for age in range(1, count.shape[1]):
             total += count[row, age]
         older[_within(row, len(older))] += total
-    return older.reshape(segments, _CLASSES)
+    return older.reshape(segments, classes)
 
 
 @kernel
 def _within(row: int, size: int) -> int:
     """`row % size`, which is several times faster in 32 bits."""
     return int(np.uint32(row) % np.uint32(size))
+
+
+@kernel
+def _over(row: int, size: int) -> int:
+    """`row // size`, likewise."""
+    return np.int64(np.uint32(row) // np.uint32(size))  # type: ignore[return-value]
 
 
 @kernel
@@ -149,18 +158,19 @@ def _growth(
 
 @kernel
 def _new_lengths(
-    held: np.ndarray, count: np.ndarray, length: np.ndarray, segments: int
+    held: np.ndarray, count: np.ndarray, length: np.ndarray, segments: int, classes: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The living's lengths and segments, less those that repeat the last of their segment and age."""
     lengths, last, n = np.empty(len(held) * count.shape[1]), np.zeros(count.shape[1]), 0
-    homes, pool = np.empty(len(lengths), np.int64), -1
+    homes, pool, home = np.empty(len(lengths), np.int64), -1, 0
     for row in held:
-        if row // _CLASSES != pool:
-            pool, last[:] = row // _CLASSES, 0.0
+        if _over(row, classes) != pool:
+            pool, last[:] = _over(row, classes), 0.0
+            home = _within(pool, segments)
         for age in range(count.shape[1]):
             if count[row, age] > 0 and length[row, age] != last[age]:
                 lengths[n] = last[age] = length[row, age]
-                homes[n] = _within(pool, segments)
+                homes[n] = home
                 n += 1
     return lengths[:n], homes[:n]
 
@@ -173,14 +183,15 @@ def _transformation(
     chances: np.ndarray,
     survival: np.ndarray,
     transformers: np.ndarray,
+    classes: int,
 ) -> float:
     """`chances` has one for each of `_new_lengths`. Given a table of `survival`, it only foretells."""
     chance, last, n, whole = np.zeros(count.shape[1]), np.zeros(count.shape[1]), 0, 0.0
     pool = -1
     for row in held:
-        if row // _CLASSES != pool:
-            pool, last[:] = row // _CLASSES, 0.0
-        total, patch = 0.0, _within(row, len(transformers) * _CLASSES)
+        if _over(row, classes) != pool:
+            pool, last[:] = _over(row, classes), 0.0
+        total, patch = 0.0, _within(row, len(transformers) * classes)
         for age in range(count.shape[1]):
             if count[row, age] > 0:
                 if length[row, age] != last[age]:
@@ -192,7 +203,7 @@ def _transformation(
                 else:
                     total += gone
                     count[row, age] -= gone
-        transformers[patch // _CLASSES] += total
+        transformers[_over(patch, classes)] += total
         whole += total
     return whole
 
@@ -221,10 +232,10 @@ def _migration(
 ) -> float:
     routes = Routes(*fields)  # Numba is slow to take a named tuple
     washed_out = 0.0
-    first_inflow, inflows = routes.first_inflow, routes.inflows
+    first_inflow, inflows, classes = routes.first_inflow, routes.inflows, routes.choice.shape[2]
     for row in held:
-        patch, pool = _within(row, restless.shape[1]), row // _CLASSES
-        s = patch // _CLASSES
+        patch, pool = _within(row, restless.shape[1]), _over(row, classes)
+        s = _over(patch, classes)
         below, ways_up = routes.downstream[s], first_inflow[s + 1] - first_inflow[s]
         for slot in range(1, count.shape[1]):
             n, mm = count[row, slot], length[row, slot]
@@ -282,7 +293,7 @@ def _settlement(
     """
     routes = Routes(*fields)
     settling, choice, downstream = routes.settling, routes.choice, routes.downstream
-    lake, ages, _ = staying.shape
+    (lake, ages, _), classes = staying.shape, choice.shape[2]
     arriving, held = np.zeros((lake + 1, ages, 2)), np.zeros(len(count), np.bool_)
     going_on = np.zeros((2, _SIZES))  # under the `thesis` rules, all pool with the residents first
     for s in routes.order:
@@ -306,9 +317,9 @@ def _settlement(
                     size = size_class(mm, limits)
                     if settling[s, size] == 0:
                         _pool(arriving, below, age, n, mm)
-                    for c in range(_CLASSES):
+                    for c in range(classes):
                         if choice[s, size, c] > 0:
-                            row = pool * _CLASSES + c
+                            row = pool * classes + c
                             count[row, age], length[row, age] = n * choice[s, size, c], mm
                             held[row] = True
                 for i in range(2):
@@ -321,11 +332,16 @@ def _settlement(
 
 @kernel
 def _census(
-    held: np.ndarray, count: np.ndarray, length: np.ndarray, segments: int, limits: Limits
+    held: np.ndarray,
+    count: np.ndarray,
+    length: np.ndarray,
+    segments: int,
+    classes: int,
+    limits: Limits,
 ) -> tuple[np.ndarray, np.ndarray]:
     larvae, totals = np.zeros((segments, _SIZES)), np.zeros(_SIZES + 1)
     for row in held:
-        s = _within(row // _CLASSES, segments)
+        s = _within(_over(row, classes), segments)
         totals[_SIZES] += count[row, 0]
         for age in range(1, count.shape[1]):
             larvae[s, size_class(length[row, age], limits)] += count[row, age]

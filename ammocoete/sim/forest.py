@@ -61,7 +61,22 @@ class Forest:
 
     @cached_property
     def by_segment(self) -> Regime:
-        return replace(self.regime, biology=self.biology_for(self.stream_of[:, None]))
+        """The regime that the engine follows. Where it can, it takes a segment as one patch.
+
+        That is several times faster. It needs a biology whose deaths and growth go by segment, as
+        the field's do. Only restlessness then differs between patches, and its mean is taken.
+        """
+        biology, routes = self.biology_for(self.stream_of[:, None]), self.regime.routes
+        density, age = (
+            biology.density(np.zeros(routes.choice[:, 0].shape)),
+            np.zeros((1, 1, 1), int),
+        )
+        rates = density, biology.mortality(density, age), *biology.growth(density, age)
+        if self.regime.parameters.engine == "cohort" and all(
+            np.atleast_1d(r).shape[-1] == 1 for r in rates
+        ):
+            routes = routes._replace(choice=routes.choice.any(axis=2, keepdims=True).astype(float))
+        return replace(self.regime, biology=biology, routes=routes)
 
     @cached_property
     def nursery(self) -> tuple[np.ndarray, np.ndarray]:
@@ -143,12 +158,13 @@ class ForestPopulation(Population):
     def __init__(self, forest: Forest, seed: int, spawners: np.ndarray) -> None:
         self.forest, self._spawners, self._strength = forest, spawners, np.ones(len(spawners))
         self._killing: np.ndarray | None = None
+        self._foretold: tuple[np.ndarray, ...] = ()
         super().__init__(forest.by_segment, seed, threads=1)
         self.yearly_hsi = False
 
     def begin(self, forest: Forest) -> None:
         """Start a year. Until it is `finish`ed, the larvae can be looked at."""
-        self.forest = forest
+        self.forest, self._foretold = forest, ()
         self.begin_year(forest.by_segment, NO_ORDERS)
 
     def finish(self, spawners: np.ndarray, luck: np.ndarray, killing: np.ndarray | None) -> None:
@@ -180,11 +196,25 @@ class ForestPopulation(Population):
             return None
         return (self._killing[:, self.forest.stream_of] * self.regime.treatable)[:, :, None]
 
+    def _restless(self) -> np.ndarray:
+        restless, choice = super()._restless(), self.forest.regime.routes.choice
+        if self._shape[1] > 1:
+            return restless
+        return np.einsum(
+            "zsc,szc->zs", restless.reshape(len(restless), len(choice), -1), choice, order="C"
+        )
+
     def _transforming(self, length_mm: np.ndarray, segment: np.ndarray | None) -> np.ndarray:
-        if segment is not None:
-            return self.forest.biology_for(self.forest.stream_of[segment]).transformation(length_mm)
-        every = np.arange(len(self._spawners))[:, None]
-        return np.atleast_2d(self.forest.biology_for(every).transformation(length_mm)).max(axis=0)
+        if segment is None:
+            every = np.arange(len(self._spawners))[:, None]
+            return np.atleast_2d(self.forest.biology_for(every).transformation(length_mm)).max(
+                axis=0
+            )
+        # A survey has usually just asked about these very larvae.
+        if not (self._foretold and all(map(np.array_equal, self._foretold, (length_mm, segment)))):
+            biology = self.forest.biology_for(self.forest.stream_of[segment])
+            self._foretold = length_mm, segment, biology.transformation(length_mm)
+        return self._foretold[2]
 
     def hatch(self) -> None:
         forest, routes, rates = self.forest, self.regime.routes, self.forest.rates

@@ -264,6 +264,8 @@ class StreamModel(MesaModel):
         record = {name: list(values) for name, values in population.record.items()}
         for name, values in self._reported.items():
             record[name] = [values.get(int(each), math.nan) for each in record["year"]]
+        by_hand = ["larvae changed between steps"] if population.edited else []
+        by_hand += ["a step of its own"] if type(self).step is not StreamModel.step else []
         return Result(
             self.habitat,
             p.changed(steered) if any(getattr(p, k) != v for k, v in steered.items()) else p,
@@ -277,7 +279,7 @@ class StreamModel(MesaModel):
             population.cost,
             population.regime.hatch_shares,
             population.engine.larvae_per_agent,
-            tuple(name for name, process in self._schedule.items() if process),
+            (*(name for name, process in self._schedule.items() if process), *by_hand),
         )
 
     def _closing_notes(self) -> list[Note]:

@@ -32,14 +32,13 @@ class Population:
 
     def __init__(self, regime: Regime, seed: int, threads: int | None) -> None:
         self.regime, self.stream, p = regime, regime.habitat.stream, regime.parameters
-        self._shape, self._ages = (
-            regime.habitat.area_m2.shape,
-            np.arange(p.max_age + 1)[:, None, None],
-        )
+        self._shape = regime.routes.choice[:, 0].shape  # segments by patches
+        self._ages = np.arange(p.max_age + 1)[:, None, None]
         self.engine = self._new_engine(seed, threads or THREADS)
         self.engine.seed, self.engine.year = seed, -p.history_years
         self.yearly_hsi = True  # an ensemble has no use for it, and it is slow
         self.changes = 0  # counts them, so that a view of the larvae can tell when it is stale
+        self.edited = False  # by a user, between steps
         self._orders, self._treated = NO_ORDERS, False
         self._open_books()
         self.begin_process("")
@@ -152,12 +151,14 @@ class Population:
     def ageing(self) -> None:
         self.engine.ageing()
 
+    def _restless(self) -> np.ndarray:
+        """As sizes by patches."""
+        regime, source = self.regime, self._source("restlessness")
+        shares = regime.biology.restlessness(self._density, regime.suitability)
+        return table(checked(shares, source, 1 + 1e-12), source, regime.suitability.shape)
+
     def migration(self) -> None:
-        regime, p, source = self.regime, self.regime.parameters, self._source("restlessness")
-        shares = checked(
-            regime.biology.restlessness(self._density, regime.suitability), source, 1 + 1e-12
-        )
-        restless = table(shares, source, regime.suitability.shape)
+        p, restless = self.regime.parameters, self._restless()
         self.engine.migration(restless, p.downstream_share, p.upstream_share)
 
     def hatch(self) -> None:
@@ -195,6 +196,7 @@ class Population:
 
     def remove(self, risk: np.ndarray) -> float:
         self._removals += 1
+        self.edited |= not self._process
         engine = self.engine
         key = chance.key(engine.seed, "removal", self._process, engine.year, self._removals)
         removed = engine.remove(risk, key)
@@ -204,4 +206,5 @@ class Population:
 
     def set_lengths(self, length_mm: np.ndarray) -> None:
         self.engine.set_lengths(length_mm)
+        self.edited |= not self._process
         self.changes += 1

@@ -92,7 +92,8 @@ def _settlers(arriving: float, hatched: float, settling: float, room: float) -> 
         return min(arriving + hatched, room) if settling else 0.0
     rate = settled = 0.0
     for _ in range(200):
-        passing, leaving = passing_chance(rate), leaving_chance(rate)
+        leaving = leaving_chance(rate)
+        passing = 1 - rate * leaving  # `passing_chance`, without a second exponential
         settled = arriving * (1 - passing) + hatched * (1 - leaving)
         gain = arriving * passing + hatched * ((leaving - passing) / rate if rate > 1e-6 else 0.5)
         step = (room * (1 - rate / settling) - settled) / (gain + room / settling)

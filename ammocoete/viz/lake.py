@@ -19,7 +19,7 @@ def figures(lake: Lake) -> dict[str, Figure]:
     caveat = lake.summary["caveat"][0]
     caption = f"The lake is not calibrated, so compare the policies and not the counts. {caveat}{'.' if caveat else ''}"
     if lake.summary["variant"].nunique() > 1:
-        of_baseline = f"Of {style.short(lake.summary['variant'][0])}. {caption}"
+        of_baseline = f"Variant: {style.short(lake.summary['variant'][0])}. {caption}"
     else:
         of_baseline = caption
     means = f"Means of years {first} to {last}."
@@ -79,15 +79,19 @@ def _legend(figure: Figure) -> Figure:
 
 @style.styled
 def by_budget(lake: Lake, caption: str) -> Figure:
-    key = "Lines are medians, and shading is the 90% band. The share is taken draw by draw, so it is the surer."
+    key = "Lines are medians, and shading is the 90% band. A share is taken draw by draw."
     figure = style.new_figure(3.7, caption=f"{key} {caption}")
     figure.suptitle("Adults against the budget")
-    counts, shares = figure.subplots(1, 2)
-    _lines(counts, _baseline(lake.summary), "budget", "adults")
-    _lines(shares, _baseline(lake.summary), "budget", "share_of_no_control")
+    summary = _baseline(lake.summary)
+    counts, *others = figure.subplots(
+        1, 1 + summary["share_of_no_control"].notna().any(), squeeze=False
+    )[0]
+    _lines(counts, summary, "budget", "adults")
     counts.set(xlabel=_BUDGET, ylabel="Adults a year")
-    shares.set(xlabel=_BUDGET, ylabel="As a share of those with no control")
-    shares.yaxis.set_major_formatter(PercentFormatter(1))
+    for shares in others:
+        _lines(shares, summary, "budget", "share_of_no_control")
+        shares.set(xlabel=_BUDGET, ylabel="As a share of those with no control")
+        shares.yaxis.set_major_formatter(PercentFormatter(1))
     if (target := lake.scenario.lake.get("target")) is not None:
         ax, level = (
             (shares, float(target[:-1]) / 100) if isinstance(target, str) else (counts, target)
@@ -190,7 +194,7 @@ def by_variant(lake: Lake, caption: str) -> Figure:
         ax.set(
             title=style.short(variant, 40),
             xlabel=_BUDGET,
-            ylabel="" if i % 2 else "More adults a year",
+            ylabel="" if i % 2 else "Change in adults a year",
         )
     return _legend(figure)
 

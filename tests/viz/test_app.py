@@ -134,6 +134,23 @@ def test_a_bad_upload_gets_its_cure(visit, chosen, cure):
         raise am.InputError(visit.uploads.as_the_user_knows(str(caught.value)))
 
 
+def test_the_usual_hatch_is_the_hatch_as_it_was(visit):
+    before = visit.parameters
+    visit.change({"hatch_factor": 2})
+    assert visit.run.models("Salem")[0].result.row["hatch"] == 200_000
+    visit.change({"hatch_factor": 1})
+    assert visit.parameters.plain() == before.plain()
+
+
+def test_a_file_of_barriers_keeps_those_that_were_clicked(visit):
+    visit.pick(12)
+    visit.set_barrier(0)
+    visit.reopen(
+        visit.uploads.with_barriers(visit.river, {"d.csv": b"segment,passability\n4,0.5\n"}, {})
+    )
+    assert json.loads(visit.atlas.colouring(None))["marks"]["barrier"] == [3, 12]
+
+
 def test_the_size_limit():
     rivers.check_size(100_000_000)
     with pytest.raises(am.InputError, match="120 MB"):

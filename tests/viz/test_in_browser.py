@@ -112,6 +112,8 @@ def test_the_classroom_path(browser, address):
     choose(page, "speed", "fast")
     press(page, "▶")
     page.wait_for_function("parseInt(document.querySelector('#year').innerText.slice(5)) >= 3")
+    choose(page, "second_rule", "length")  # the page must keep up while it plays
+    page.get_by_text("length hatch rule").wait_for()
     assert troubles == []
     page.close()
 

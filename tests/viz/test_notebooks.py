@@ -102,6 +102,30 @@ def test_a_run_with_a_process_is_not_repeated_without_it(cli):
     assert "processes are Python" in cli("run", "--scenario", "first/run.json", status=2)
 
 
+def test_nor_is_one_whose_larvae_were_changed_between_steps(cli):
+    model = am.StreamModel(am.example("salem"), engine="cohort")
+    model.larvae.remove(0.9)
+    model.run(1).save("first", figures="none")
+    assert "processes are Python" in cli("run", "--scenario", "first/run.json", status=2)
+
+
+@pytest.mark.parametrize("place", ["[parameters]", "[variants.b]"])
+def test_a_comparisons_record_repeats_it_under_the_field_biology(cli, place):
+    text = 'streams = "example:salem"\n[parameters]\nyears = 4\nengine = "cohort"\n[variants.a]\n[variants.b]\n'
+    Path("s.toml").write_text(text.replace(place, f'{place}\nbiology = "field"'))
+    first = am.compare("s.toml")
+    first.save("first", figures="none")
+    pd.testing.assert_frame_equal(am.compare("first/run.json").runs, first.runs)
+
+
+def test_a_river_with_sizes_of_zero_can_be_saved_and_read_again(cli):
+    Path("net.csv").write_text("comid,tocomid,lengthkm,totdasqkm\n1,0,1,20\n2,1,1,12\n3,1,0.5,0\n")
+    (stream,) = am.read_streams("net.csv").values()
+    am.StreamModel(stream, engine="cohort").run(3).save("first", figures="none")
+    cli("run", "--scenario", "first/run.json", "--out", "again", "--figures", "none")
+    assert Path("again/years.csv").read_bytes() == Path("first/years.csv").read_bytes()
+
+
 def test_saving_replaces_no_file_of_the_users(tmp_path):
     (tmp_path / "summary.csv").write_text("mine")
     with pytest.raises(am.InputError, match="did not write"):

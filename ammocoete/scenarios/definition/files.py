@@ -17,9 +17,11 @@ import tomli_w
 from ammocoete._version import __version__
 from ammocoete.biology.parameters import GROWTH
 from ammocoete.errors import InputError, nearest
+from ammocoete.habitat.channel import SIZE_COLUMNS
 from ammocoete.io.decoding import read_text
 from ammocoete.io.examples import PREFIX
 from ammocoete.io.gis_export import export
+from ammocoete.io.headings import EXPORT_MARKS
 from ammocoete.io.output import sha256, write_csv, write_text
 from ammocoete.notes import Note, announce, merge_notes, warning
 from ammocoete.scenarios.definition.scenario import Scenario
@@ -187,6 +189,7 @@ def as_run(scenario: Scenario, setups: Sequence[Setup]) -> Scenario:
 def in_full(scenario: Scenario) -> Scenario:
     """The scenario with its defaults written out, but for those that a biology would change."""
     by_biology = {name for biology in BIOLOGIES.values() for name in biology.defaults}
+    by_biology.add("growth")  # it stands for values, one of which a biology changes
     defaults = {k: v for k, v in Parameters().plain().items() if k not in by_biology}
     return replace(scenario, parameters=defaults | Parameters.expanded(scenario.parameters))
 
@@ -200,7 +203,12 @@ def with_streams_saved(scenario: Scenario, folder: Path, home: Path) -> Scenario
     for i, stream in enumerate(scenario.loaded.values(), 1):
         names.append(f"input_{i}{'.csv' if stream.lines is None else '.gpkg'}")
         if stream.lines is None:
-            write_csv(stream.segments, folder / names[-1])
+            # A published table can have sizes of 0. They are refused in a typed one, but not in our export.
+            has_zeros = any((stream.column(name) == 0).any() for name in SIZE_COLUMNS)
+            write_csv(
+                stream.segments.assign(**dict.fromkeys(EXPORT_MARKS if has_zeros else ())),
+                folder / names[-1],
+            )
         else:
             export(stream.segments, folder / names[-1], polygons=False)
     return replace(scenario, streams=[str(home / name) for name in names], input={})

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import mesa
@@ -16,12 +15,16 @@ from ammocoete.viz.app.atlas import Atlas
 from ammocoete.viz.app.rivers import River, Uploads
 from ammocoete.viz.app.run import LAST_YEAR, Run
 
+_MOST_WAIT_S = 10
+
 
 class Visit:
     """It is kept by the server, so it outlasts a reload. Whatever fails leaves it as it was."""
 
     def __init__(self, rivers: Iterable[River]) -> None:
         self.lock = threading.RLock()  # Play, uploads and the band each have a thread
+        self.drawn = threading.Event()  # clear while a page is being drawn
+        self.drawn.set()
         self.rivers: dict[str, River] = {}
         for river in rivers:
             self.rivers.setdefault(river.name, river)
@@ -44,8 +47,13 @@ class Visit:
 
     def reopen(self, river: River) -> None:
         """The same river, read again with other barriers. Its lines may have been cut anew."""
-        terms = self.choices["terms"]
-        self.open(replace(river, scenario=with_values(river.scenario, terms)))
+        before = vars(self).copy()
+        try:
+            self.open(river)
+            self.restart(**before["choices"])
+        except InputError:
+            vars(self).update(before)
+            raise
         self.colour = "Access"
 
     def restart(self, **changes: Any) -> None:
@@ -134,6 +142,8 @@ class Classroom(mesa.Model):
                 visit.restart()
 
     def step(self) -> None:
+        # Solara starts a drawing over at each change, so Play could keep one from ever ending.
+        self.visit.drawn.wait(_MOST_WAIT_S)
         with self.visit.lock:
             if self.is_open and self.visit.run.year < LAST_YEAR:
                 self.visit.run.step()

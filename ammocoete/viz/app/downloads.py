@@ -12,7 +12,7 @@ from ammocoete.viz.results.model import runs
 from ammocoete.viz.results.output import Output
 
 _HEAD = "# Repeat it with: ammocoete run --scenario scenario.toml\n"
-_BESIDE = "# Keep this file in the folder of the files that you opened.\n"
+_BESIDE = "# Keep this file beside the files that you opened. A dot means every GIS file of that folder.\n"
 
 
 def scenario(visit: Visit) -> str:

@@ -64,6 +64,8 @@ def Views(visit: Visit, room: Any, interval: Any) -> None:
     update_counter.get()
     room.get()  # Reset says nothing else
     solara.use_effect(lambda: interval.set(SPEEDS_MS[visit.speed]), [visit.speed])
+    visit.drawn.clear()
+    solara.use_effect(visit.drawn.set)
     with visit.lock:
         years, status = _use_band(visit)
         with solara.Div(classes=["views", "with-ribbon" if visit.atlas.scene else "with-map"]):

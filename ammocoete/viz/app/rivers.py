@@ -97,12 +97,15 @@ class Uploads:
         finalize(self, shutil.rmtree, self._home, ignore_errors=True)
         self._count = 0
         self._latest: dict[str, Path] = {}
+        self._folder = ""  # of the last layer that came with its tables
 
     def river(self, files: Files, reading: Mapping[str, Any]) -> River:
         paths = self._keep(files)
         if scenarios := [path for path in paths if _is_scenario(path)]:
             return self._scenario(scenarios)
-        return river_of(Scenario(streams=_sources(paths), input=dict(reading)))
+        sources = _sources(paths)
+        self._folder = sources[0] if Path(sources[0]).is_dir() else self._folder
+        return river_of(Scenario(streams=sources, input=dict(reading)))
 
     def with_barriers(self, river: River, files: Files, reading: Mapping[str, Any]) -> River:
         source, *others = _sources(self._keep(files))
@@ -125,6 +128,8 @@ class Uploads:
 
         def find(name: str) -> str:
             path = Path(name)
+            if path == found[0].parent and self._folder and len(list(path.iterdir())) == 1:
+                return self._folder
             if path.exists():
                 return name
             if path.name in self._latest:

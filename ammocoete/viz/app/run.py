@@ -9,7 +9,6 @@ import numpy as np
 from ammocoete.habitat.mapping import Habitat, habitat_of
 from ammocoete.scenarios.definition.scenario import Scenario
 from ammocoete.scenarios.definition.setups import Setup, setups
-from ammocoete.sim.hatch import hatch_size
 from ammocoete.sim.model import StreamModel
 from ammocoete.sim.parameters import Parameters
 from ammocoete.sim.treatment import treated_segments
@@ -95,11 +94,13 @@ class Run:
 
     def change(self, settings: Mapping[str, Any], *, start: bool = False) -> None:
         """New values of parameters, in every stream. `hatch_factor` scales each one's own hatch."""
-        for name, (stream, p, _) in self._base.items():
+        for name, (_, p, _) in self._base.items():
             changes = dict(settings)
             if (factor := changes.pop("hatch_factor", None)) is not None:
-                usual = hatch_size(habitat_of(stream, p), p.overlay({"hatch_cv": 0}), 0, 0)
-                changes["hatch"] = round(factor * usual)
+                # By the parameter that sets it, so that a forecast's doubt about that one stays.
+                source = "hatch_per_m3s" if p.spawners is None else "hatch_per_spawner"
+                source = source if p.hatch is None else "hatch"
+                changes[source] = factor * getattr(p, source)
             self._edit(name, 0 if start else self.year + 1, changes)
 
     def set_barrier(self, name: str, segment: str, passability: float) -> None:

@@ -21,13 +21,13 @@ _TILES = {
     "abundance": ("Larvae", "", "Of age 1 and over."),
     "transformers": ("Transformers", "", "Left for the lake this year."),
     "reachable_km": ("Reachable", " km", "What spawners can get to."),
-    "wua_small_m2": ("WUA", " m²", "Bed that small larvae can use."),
-    "pau_small_m2": ("PAU", " m²", "What they need, packed close."),
-    "hsi": ("HSI", "", "PAU ÷ WUA. 1 is even use."),
+    "wua_small_m2": ("WUA, small", " m²", "Bed that small larvae can use."),
+    "pau_small_m2": ("PAU, small", " m²", "What they need, packed close."),
+    "hsi": ("HSI", "", "PAU ÷ WUA, over all sizes."),
 }
 _IN_FULL = {
-    "WUA": "Weighted usable area, for small larvae",
-    "PAU": "Predicted area used, if all were as crowded as in the fullest segment",
+    "WUA, small": "Weighted usable area, for small larvae",
+    "PAU, small": "Predicted area used, if all were as crowded as in the fullest segment",
     "HSI": "Habitat suitability index, averaged over three sizes of larva",
 }
 _CHART_LINES = {

@@ -83,7 +83,8 @@ def _banded(row: Mapping[Any, Any], name: str, words: Any) -> str:
 
 def _plan(row: Mapping[Any, Any]) -> dict[str, Any]:
     cells = _lead(row) | {"Spent ($)": roughly(row["spent"]), "Adults": with_band(row, "adults")}
-    cells["Of no control"] = _banded(row, "share_of_no_control", "{:.0%}".format)
+    if pd.notna(row["share_of_no_control"]):
+        cells["Of no control"] = _banded(row, "share_of_no_control", "{:.0%}".format)
     return cells | (
         {"Chance of the target": f"{row['chance_of_target']:.0%}"}
         if "chance_of_target" in row
@@ -112,7 +113,7 @@ def _change(row: Mapping[Any, Any], against: str = "") -> dict[str, Any]:
         | {"Change in adults": _banded(row, "difference", signed)}
         | {
             "As a share": _banded(
-                row, "ratio", lambda r: f"{r - 1:+.0%}" if r < 11 else "over +1,000%"
+                row, "ratio", lambda r: f"{r - 1:+z.0%}" if r < 11 else "over +1,000%"
             )
         }
     )

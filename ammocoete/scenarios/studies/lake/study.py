@@ -45,7 +45,7 @@ class Lake(Presentable):
 
     Attributes:
         summary: A row for each policy and budget: `spent` a year, `adults`, their
-            `share_of_no_control`, and any `chance_of_target`.
+            `share_of_no_control` in the first variant (if that was run), and any `chance_of_target`.
         years: Adults and spending by year.
         streams: How often each stream is treated, and its share of the transformers.
         differences: Each policy against the fixed cycle, perfect surveys against real ones, and
@@ -185,10 +185,10 @@ class Study:
                 self.rows |= {
                     (variant, policy.name, b): _plan(basin, policy, b) for b in self.budgets
                 }
-        self.uncontrolled = {
-            name: _plan(basin, _NO_CONTROL, 0) for name, basin in self.basins.items()
-        }
-        self.plans = list(dict.fromkeys([*self.uncontrolled.values(), *self.rows.values()]))
+        # Every variant is judged against the first one with no control, if that is run at all.
+        self.uncontrolled = _plan(first, _NO_CONTROL, 0)
+        needed = [self.uncontrolled] if isinstance(request.target, str) else []
+        self.plans = list(dict.fromkeys([*needed, *self.rows.values()]))
         self.total = len(self.plans) * self.draws
         if self.total > MAX_RUNS:
             raise InputError(
@@ -243,7 +243,7 @@ class Study:
 
         for row, plan in self.rows.items():
             own = found[plan]
-            add("summary", own.summary(found[self.uncontrolled[row[0]]], target), row)
+            add("summary", own.summary(found.get(self.uncontrolled), target), row)
             add("years", own.years(), row)
             add("streams", own.streams(), row)
             add("draws", own.each(seeds), row)

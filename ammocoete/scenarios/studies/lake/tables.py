@@ -46,11 +46,12 @@ class Draws:
         """Each draw's adults over those of the same draw of `other`."""
         return np.maximum(self.adults, _LEAST) / np.maximum(other.adults, _LEAST)
 
-    def summary(self, uncontrolled: "Draws", target: float | str | None) -> dict[str, Any]:
+    def summary(self, uncontrolled: "Draws | None", target: float | str | None) -> dict[str, Any]:
         row = {"spent": self._judged[:, 1].mean(), **_band("adults", self.adults)}
-        row |= _band("share_of_no_control", self.over(uncontrolled))
+        shares = self.over(uncontrolled) if uncontrolled else np.full(1, np.nan)
+        row |= _band("share_of_no_control", shares)
         if isinstance(target, str):
-            row["chance_of_target"] = np.mean(self.over(uncontrolled) <= float(target[:-1]) / 100)
+            row["chance_of_target"] = np.mean(shares <= float(target[:-1]) / 100)
         elif target is not None:
             row["chance_of_target"] = np.mean(self.adults <= target)
         return row
