@@ -14,7 +14,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-EXTRAS = {"test": "[test]", "app": "[app]", "sensitivity": "[sensitivity]"}
+EXTRAS = {"test": "[test]", "app": "[app]", "flow": "[raster]", "sensitivity": "[sensitivity]"}
 
 
 def prepare(extra: str) -> Path:

@@ -15,6 +15,8 @@ from .scenarios.studies.calibration import Calibration as Calibration
 from .scenarios.studies.calibration import calibrate as calibrate
 from .scenarios.studies.comparison import Comparison as Comparison
 from .scenarios.studies.comparison import compare as compare
+from .scenarios.studies.flow.study import Flow as Flow
+from .scenarios.studies.flow.study import flow as flow
 from .scenarios.studies.forecasting.forecast import Forecast as Forecast
 from .scenarios.studies.forecasting.forecast import forecast as forecast
 from .scenarios.studies.lake.model import LakeModel as LakeModel

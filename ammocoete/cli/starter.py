@@ -49,7 +49,7 @@ def _examples(out: Path) -> dict[Path, bytes]:
     sources = {out / "lessons" / file.name: file for file in home.glob("lessons/*.ipynb")}
     sources |= {out / "scripts" / file.name: file for file in home.glob("*.py")}
     sources |= {templates / "adults" / file.name: file for file in ADULTS.glob("*.csv")}
-    sources[templates / "lake.csv"] = DATA / "lake.csv"
+    sources |= {templates / name: DATA / name for name in ("lake.csv", "reach.csv")}
     copies = {target: source.read_bytes() for target, source in sources.items()}
     for name, caveat in SURVEY_EXAMPLES.values():
         example = SURVEYS / name

@@ -12,6 +12,7 @@ _RECONSTRUCTED = "Reconstructed from Ferreri 1990, not measured"
 EXAMPLES = {name: (f"{name}.csv", _RECONSTRUCTED) for name in CREEKS} | {
     "synthetic": ("synthetic.geojson", "A synthetic river, made up for teaching")
 }
+REACH = f"{PREFIX}reach"
 LAKE = "lake"  # it is many streams, so it is read as a file is
 
 

@@ -49,8 +49,12 @@ def read_cells(
     *,
     sheet: str | None = None,
     rename: Mapping[str, str] | None = None,
+    comments: bool = False,
 ) -> pd.DataFrame:
-    """The raw cells under the header, which is the row that names most of `columns`."""
+    """The raw cells under the header, which is the row that names most of `columns`.
+
+    With `comments`, a line of text that starts with # is passed over.
+    """
     known = {key for column in columns for key in column.spellings}
     known |= {squash(theirs) for theirs in (rename or {}).values()}
     data = read_bytes(path)
@@ -61,6 +65,7 @@ def read_cells(
     else:
         text, note = decode(data, path)
         attrs["notes"] += [Note(note)] if note else []
+        text = re.sub(r'(?m)^"?#[^\r\n]*', "", text) if comments else text
         attrs["delimiter"], rows = _split(text, known, path)
     return _under_header(rows, known, attrs)
 
@@ -69,7 +74,7 @@ def _header(rows: Iterable[Sequence[Any]], known: set[str]) -> tuple[int, int, i
     """The best header among the first rows: its known names, its filled cells, minus its place."""
     scores = [
         (len({squash(cell) for cell in row} & known), sum(cell != "" for cell in row), -place)
-        for place, row in enumerate(islice(rows, _HEADER_SEARCH_ROWS))
+        for place, row in islice(filter(lambda each: each[1], enumerate(rows)), _HEADER_SEARCH_ROWS)
     ]
     return max(scores, default=(0, 0, 0))
 

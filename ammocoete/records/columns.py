@@ -43,7 +43,8 @@ _AREA = _units(
 )
 _FLOW = _units({"m3s m3s1 m3sec cms cumecs": 1.0, "cfs ft3s ft3sec": CFS_M3S, "ls lps": 1e-3})
 _CONDUCTIVITY = _units({"us uscm umhoscm": 1.0, "mscm": 1e3})
-_DIMENSIONS = (_LENGTH, _AREA, _FLOW, _CONDUCTIVITY)
+_SPEED = _units({"ms ms1 mps msec": 1.0, "fts fts1 fps ftsec": FOOT_M, "cms cms1 cmsec": 1e-2})
+_DIMENSIONS = (_LENGTH, _AREA, _FLOW, _CONDUCTIVITY, _SPEED)
 _RATIO = _units(
     {"mm ftft fraction": 1.0, "pct percent": 1e-2, "mkm permille": 1e-3, "ftmi": 1 / 5280}
 )

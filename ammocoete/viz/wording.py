@@ -106,6 +106,12 @@ COMMANDS = {
         "return as adults, share themselves among the streams, and spawn. Each year a policy spends the "
         "budget on lampricide. Nothing limits the lampreys in the lake, and none come from elsewhere.",
     ),
+    "flow": (
+        "Habitat across flows",
+        "Weighted usable area (WUA) is each wet cell's area times its suitabilities for depth, velocity "
+        "and bed. A larva stays in its burrow for years, so its lasting habitat counts each cell at its "
+        "worst flow. What dries is counted at its best flow. The bed is taken not to move.",
+    ),
     "calibrate": (
         "The model, fitted to observations",
         "Other values may fit as well and predict otherwise, so use ammocoete forecast --observations to "

@@ -13,6 +13,7 @@ _KINDS = {
     "Habitat": ("habitat", "model", "habitat"),
     "Forecast": ("forecast", "model", "forecast"),
     "Lake": ("lake", "lake", "lake"),
+    "Flow": ("flow", "flow", "flow"),
     "Comparison": ("compare", "studies", "comparison"),
     "sensitivity": ("sensitivity", "studies", "sensitivity"),
     "Calibration": ("calibrate", "studies", "calibration"),

@@ -1,0 +1,61 @@
+"""`ammocoete flow`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ammocoete.cli import options as o
+from ammocoete.cli.results import results
+from ammocoete.cli.terminal import Out, progress, say
+
+
+def flow(
+    cells: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="CELLS",
+            show_default=False,
+            help="A table of cells, a folder of GeoTIFFs, or a table that lists them. With none, a made-up reach.",
+        ),
+    ] = None,
+    curves: Annotated[
+        Path | None,
+        o.option("--curves", "FILE", "Your own curves: stage, variable, value, suitability."),
+    ] = None,
+    gauge: Annotated[
+        Path | None,
+        o.option("--gauge", "FILE", "Daily flows, from USGS or the Water Survey of Canada."),
+    ] = None,
+    units: Annotated[
+        str | None,
+        o.option("--units", "us|si", "For rasters: ft³/s, ft and ft/s; or m³/s, m and m/s."),
+    ] = None,
+    grain_unit: Annotated[
+        str | None,
+        o.option("--grain-unit", "UNIT", "The unit of a raster of grain size, such as mm."),
+    ] = None,
+    column: o.Columns = None,
+    sheet: o.Sheet = None,
+    figures: o.Figures = o.FigureFormat.png,
+    workbook: o.Workbook = False,
+    out: Out = Path("results/flow"),
+) -> None:
+    """Give WUA against discharge, and the habitat that lasts through the flows."""
+    from ammocoete.io.examples import REACH
+    from ammocoete.io.flow.curves import COLUMNS
+    from ammocoete.io.flow.raster_files import SUFFIXES
+    from ammocoete.scenarios.studies.flow import study
+
+    with results(
+        "flow", out, ("flow.csv", "lasting.csv", "report.html"), figures, column, workbook
+    ) as files:
+        source: study.Source = cells or REACH
+        if cells and cells.is_file() and cells.suffix.lower() not in SUFFIXES:
+            source = files.cells(cells, study.CELL_COLUMNS, sheet)
+        own = files.cells(curves, COLUMNS) if curves else None
+        with progress("Weighing the cells", None):
+            made = study.flow(source, curves=own, gauge=gauge, units=units, grain_unit=grain_unit)
+        files.add(made)
+    if len(made.channel):
+        say(f"Next: ammocoete forecast {out / 'channel.csv'}")

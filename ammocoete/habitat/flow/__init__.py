@@ -1,0 +1,1 @@
+"""Habitat across flows, from cells of known depth and velocity."""

@@ -1,0 +1,1 @@
+"""Reading cells, rasters, curves and gauges. Only `rasters` needs the `raster` extra."""

@@ -1,0 +1,1 @@
+"""`flow`: habitat against discharge, and the habitat that lasts."""

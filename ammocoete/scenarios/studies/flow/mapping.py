@@ -1,0 +1,100 @@
+"""What is kept of a raster's cells: the GeoTIFF of lasting habitat, and small pictures for maps."""
+
+from __future__ import annotations
+
+import math
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from weakref import finalize
+
+import numpy as np
+
+from ammocoete.habitat.flow.curves import Needs
+from ammocoete.habitat.flow.weighing import Cells, Weigher
+
+if TYPE_CHECKING:
+    from ammocoete.io.flow.rasters import Rasters
+
+_MOST_ACROSS = 900  # cells of a picture
+
+
+class Maps:
+    """`pictures` is (lowest flow, highest flow, lasting, dries) by stages by rows by columns.
+
+    Each is a suitability, or NaN where it is dry. The GeoTIFF waits in a temporary folder.
+    """
+
+    pictures: np.ndarray
+    cell_m: tuple[float, float]  # a picture's cell, across and down
+    north_up: bool
+
+    def __init__(self) -> None:
+        folder = tempfile.mkdtemp(prefix="ammocoete-")
+        finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        self.geotiff = Path(folder, "lasting.tif")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"geotiff": self.geotiff.read_bytes()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Maps.__init__(self)
+        self.geotiff.write_bytes(state.pop("geotiff"))
+        vars(self).update(state)
+
+
+class Mapper:
+    """Give `add` each block of the rasters in turn."""
+
+    def __init__(self, rasters: Rasters, needs: Sequence[Needs], file: Any) -> None:
+        self._needs, self._file, self._windows = needs, file, rasters.windows()
+        self.step, self.strips = (
+            math.ceil(max(rasters.grid.shape) / _MOST_ACROSS),
+            list[np.ndarray](),
+        )
+
+    def add(self, weigher: Weigher, lowest: Cells, highest: Cells) -> None:
+        window, area_m2, stages = next(self._windows), lowest.area_m2, len(self._needs)
+        shape, lasting_m2 = (window.height, window.width), weigher.lasting_m2()
+        never_wet = weigher.dries & ~(lowest.depth_m > 0) & ~(highest.depth_m > 0)
+        for stage in range(stages):
+            layers = lasting_m2[:, stage], weigher.best_m2[:, stage] * weigher.dries
+            for band, values in enumerate(layers):
+                suitability = np.where(never_wet & (values == 0), -1, values / area_m2).astype(
+                    np.float32
+                )
+                self._file.write(
+                    suitability.reshape(shape), band * stages + stage + 1, window=window
+                )
+
+        rows = np.arange(-window.row_off % self.step, window.height, self.step)
+        some = rows[:, None] * window.width + np.arange(0, window.width, self.step)
+        picked, pictures = some.ravel(), []
+        for cells in (lowest, highest):
+            alone = Weigher(self._needs, len(picked))
+            alone.add(Cells(*(values[picked] for values in cells)))
+            pictures.append(np.where(alone.dries[:, None], np.nan, alone.best_m2))
+        blank = np.where(never_wet[picked], np.nan, 1)[:, None]
+        pictures.append(lasting_m2[picked, :stages] * blank)
+        pictures.append(weigher.best_m2[picked, :stages] * weigher.dries[picked, None] * blank)
+        shares = np.array(pictures, np.float32) / area_m2[picked, None].astype(np.float32)
+        self.strips.append(shares.swapaxes(1, 2).reshape(4, stages, *some.shape))
+
+
+@contextmanager
+def mapping(rasters: Rasters, needs: dict[str, Needs], maps: Maps) -> Iterator[Mapper]:
+    bands = [f"{stage}: {what}" for what in ("lasting", "dries") for stage in needs]
+    with rasters.writing(maps.geotiff, bands) as file:
+        yield (mapper := Mapper(rasters, list(needs.values()), file))
+    place = rasters.grid.transform
+    maps.pictures, maps.north_up = np.concatenate(mapper.strips, axis=2), place.b == place.d == 0
+    if place.e > 0:
+        maps.pictures = maps.pictures[:, :, ::-1]
+    across, down = rasters.grid.res
+    if rasters.grid.crs and rasters.grid.crs.is_geographic:
+        across *= math.cos(math.radians(place.f))
+    metres = mapper.step * math.sqrt(rasters.row_area_m2.mean() / (across * down))
+    maps.cell_m = across * metres, down * metres
