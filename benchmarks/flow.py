@@ -67,7 +67,6 @@ def just_read(folder: Path) -> float:
 def weigh(folder: Path) -> tuple[float, int]:
     """With the five usual stages, and the GeoTIFF of lasting habitat."""
     warnings.simplefilter("ignore", am.ModelWarning)
-    am.flow("example:reach")
     start = time.perf_counter()
     am.flow(folder, units="si").save(folder / "results", figures="none")
     return time.perf_counter() - start, peak_bytes()

@@ -55,7 +55,7 @@ def test_curves_are_linear_level_below_and_nothing_above():
 
 
 def test_other_units_give_the_same():
-    numbers = CELLS.replace("", np.nan).astype({name: float for name in CELLS.columns[1:]})
+    numbers = CELLS.replace("", np.nan).astype(dict.fromkeys(CELLS.columns[1:], float))
     feet = pd.DataFrame({"Cell": CELLS["cell"], "Q (cfs)": numbers["discharge_m3s"] / 0.3048**3})
     feet["Area (ft²)"], feet["Depth (cm)"] = (
         numbers["area_m2"] / 0.3048**2,

@@ -36,6 +36,10 @@ RESULTS = {
     ),
     "calibrate s.toml --observations seen.csv --fit hatch": lambda: am.calibrate("s.toml", "seen.csv", fit=["hatch"]),
     "survey simulate --scenario s.toml --repeats 2 --draws 0": lambda: am.simulate_survey("s.toml", repeats=2, draws=0),
+    "lake --budget 0,200000 --years 4 --draws 2 --target 50% --jobs 1": lambda: am.lake(
+        "example:lake", budget=[0, 200_000], years=4, draws=2, target="50%"
+    ),
+    "flow": lambda: am.flow("example:reach"),
     "survey removal": lambda: assessment.estimate_removal(sheet("removal")),
     "survey recapture": lambda: assessment.estimate_recapture(sheet("recapture")),
     "survey allocate": lambda: assessment.allocate_effort(sheet("allocate")),

@@ -10,8 +10,8 @@ from ammocoete.habitat.preferences import TABLE_2
 from ammocoete.records.columns import squash
 
 VARIABLES = ("depth_m", "velocity_ms", "grain_size_mm")
-# Fluri and Beamish (1991, Table 1) part their slow habitats from the fast at this current. It is a
-# coarse limit, and no measured preference.
+# Fluri and Beamish (1991, Table 2) part flats and pools from faster water at this current. It is a
+# coarse limit, and no measured preference: they count glides and runs as usable too.
 LARVAL_LIMIT_MS = 0.5
 ENDLESS, _LARGEST_MM = 1e30, 1e6
 

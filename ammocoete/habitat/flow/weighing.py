@@ -1,6 +1,7 @@
 """Weighing cells at each flow in turn, and keeping each one's worst and best."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +29,9 @@ class AtFlow(NamedTuple):
 
 
 class Weigher:
-    """Call `add` with the same cells at each flow."""
+    """Call `add` with the same cells at each flow. Sums are in double precision, whatever a cell's is."""
 
-    def __init__(self, needs: Sequence[Needs], count: int) -> None:
+    def __init__(self, needs: Sequence[Needs], count: int, precision: type = np.float64) -> None:
         longest = max(len(curve.values) for stage in needs for curve in stage)
         # Stages by variables by points by (value, suitability). The last point fills out a short curve.
         self._curves = np.array(
@@ -42,9 +43,11 @@ class Weigher:
                 for s in needs
             ]
         )
-        self._least = np.full((count, len(needs)), np.inf)
-        self.best_m2 = np.zeros((count, len(needs)))
-        self._bed = np.empty((count, len(needs)))
+        # Whether a stage wants other water than the one before it, which most do not.
+        self._differs = np.array([True, *(a[:2] != b[:2] for a, b in pairwise(needs))])
+        self._least: np.ndarray = np.full((count, len(needs)), np.inf, precision)
+        self.best_m2: np.ndarray = np.zeros((count, len(needs)), precision)
+        self._bed: np.ndarray = np.empty((count, len(needs)), precision)
         self._grain: np.ndarray | None = None
         self.dries = np.zeros(count, dtype=bool)
 
@@ -53,12 +56,25 @@ class Weigher:
         if cells.grain_mm is not self._grain:
             self._grain, self._bed[:, 0] = cells.grain_mm, _NOT_YET
         kept = self._bed, self._least, self.best_m2, self.dries
-        return AtFlow(*_weigh(*cells, self._curves, counts, *kept))
+        return AtFlow(*_weigh(*cells, self._curves, self._differs, counts, *kept))
 
     def lasting_m2(self) -> np.ndarray:
         """Cells by stages: the least WUA of each, over the flows that count."""
-        self._least[self.dries] = 0
+        np.copyto(self._least, 0.0, where=self.dries[:, None])
         return self._least
+
+    def totals_m2(self) -> np.ndarray:
+        """By stage, the WUA that lasts; and that of the cells which dry, each at its best."""
+        return _totals(self._least, self.best_m2, self.dries)
+
+
+@kernel
+def _totals(least: np.ndarray, best: np.ndarray, dries: np.ndarray) -> np.ndarray:
+    totals = np.zeros((2, least.shape[1]))
+    for i in range(len(dries)):
+        for stage in range(least.shape[1]):
+            totals[int(dries[i]), stage] += best[i, stage] if dries[i] else least[i, stage]
+    return totals
 
 
 @kernel
@@ -66,6 +82,8 @@ def _suitability(curves: np.ndarray, stage: int, variable: int, value: float) ->
     last = curves.shape[2] - 1
     if value <= curves[stage, variable, 0, 0]:
         return curves[stage, variable, 0, 1]
+    if value > curves[stage, variable, last, 0]:
+        return 0.0
     for k in range(last):
         high = curves[stage, variable, k + 1, 0]
         if value < high:
@@ -75,7 +93,7 @@ def _suitability(curves: np.ndarray, stage: int, variable: int, value: float) ->
                 curves[stage, variable, k + 1, 1],
             )
             return start if start == end else start + (end - start) * (value - low) / (high - low)
-    return curves[stage, variable, last, 1] if value == curves[stage, variable, last, 0] else 0.0
+    return curves[stage, variable, last, 1]
 
 
 @kernel
@@ -85,6 +103,7 @@ def _weigh(
     velocity_ms: np.ndarray,
     grain_mm: np.ndarray,
     curves: np.ndarray,
+    differs: np.ndarray,
     counts: bool,
     bed: np.ndarray,
     least: np.ndarray,
@@ -106,13 +125,13 @@ def _weigh(
         if bed[i, 0] == _NOT_YET:
             for stage in range(stages):
                 bed[i, stage] = _suitability(curves, stage, 2, _or_any(grain))
+        water = 0.0
         for stage in range(stages):
-            usable = area * bed[i, stage]
-            if usable > 0:
-                usable *= _suitability(curves, stage, 1, _or_any(speed))
-            if usable > 0:
-                usable *= _suitability(curves, stage, 0, depth_m[i])
-                wua[stage] += usable
+            if differs[stage]:
+                water = area * _suitability(curves, stage, 1, _or_any(speed))
+                water *= _suitability(curves, stage, 0, depth_m[i])
+            usable = water * bed[i, stage]
+            wua[stage] += usable
             if counts:
                 least[i, stage], best[i, stage] = (
                     min(least[i, stage], usable),

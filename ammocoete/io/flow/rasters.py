@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,6 +61,15 @@ class Rasters(Reach):
         return self.row_area_m2[window.toslices()[0]].repeat(window.width)
 
     def _at_each_flow(self, window: Window) -> Iterator[Cells]:
+        """Each flow is read on a second thread, while the one before it is weighed."""
+        flows = self._reading(window)
+        with ThreadPoolExecutor(1) as reader:
+            coming = reader.submit(next, flows, None)
+            while (cells := coming.result()) is not None:
+                coming = reader.submit(next, flows, None)
+                yield cells
+
+    def _reading(self, window: Window) -> Iterator[Cells]:
         area_m2, last = self.area_m2(window), None
         grain_mm = np.full(len(area_m2), np.nan, np.float32)
         for own in self.files.by_flow.values():
@@ -104,6 +114,7 @@ class Rasters(Reach):
             "tiled": True,
             "compress": "deflate",
             "zlevel": 1,
+            "num_threads": 2,
             "interleave": "band",
             "bigtiff": "if_safer",
         }
@@ -171,15 +182,18 @@ def open_rasters(
         )
 
 
+def _matrix(file: Any) -> np.ndarray:
+    """From a column, a row and 1 to x, y and 1."""
+    return np.reshape(tuple(file.transform), (3, 3))
+
+
 def _check_grid(path: Path, file: Any, first_path: Path, first: Any) -> None:
     if file.count != 1:
         raise InputError(
             f"{path}: it has {file.count} bands. Export the values as one band, not as a picture."
         )
-    corners = [(0, 0), (file.width, 0), (0, file.height)]
-    shift = max(
-        np.abs(np.subtract(~first.transform * (file.transform * c), c)).max() for c in corners
-    )
+    corners = np.array([[0, file.width, 0], [0, 0, file.height], [1, 1, 1]])
+    shift = np.abs(np.linalg.solve(_matrix(first), _matrix(file) @ corners) - corners).max()
     if file.crs != first.crs:
         what = "coordinate systems differ"
     elif file.shape != first.shape:
@@ -251,7 +265,8 @@ def _row_areas_m2(file: Any, path: Path, units: str | None, notes: list[Note]) -
     column, row = np.full(file.height, file.width / 2), np.arange(file.height) + 0.5
     steps = ((0, 0), (1, 0), (0, -0.5), (0, 0.5))
     here, east, top, bottom = (
-        to_degrees.transform(*(file.transform * (column + x, row + y))) for x, y in steps
+        to_degrees.transform(*(_matrix(file)[:2] @ [column + x, row + y, np.ones(file.height)]))
+        for x, y in steps
     )
     geod = pyproj.Geod(ellps="WGS84")
     (bearing, _, wide_m), (other, _, high_m) = geod.inv(*here, *east), geod.inv(*top, *bottom)

@@ -13,6 +13,7 @@ from weakref import finalize
 
 import numpy as np
 
+from ammocoete.compiling import kernel
 from ammocoete.habitat.flow.curves import Needs
 from ammocoete.habitat.flow.weighing import Cells, Weigher
 
@@ -56,25 +57,18 @@ class Mapper:
             list[np.ndarray](),
         )
 
-    def add(self, weigher: Weigher, lowest: Cells, highest: Cells) -> None:
+    def add(self, weigher: Weigher, lasting_m2: np.ndarray, lowest: Cells, highest: Cells) -> None:
         window, area_m2, stages = next(self._windows), lowest.area_m2, len(self._needs)
-        shape, lasting_m2 = (window.height, window.width), weigher.lasting_m2()
+        shape = window.height, window.width
         never_wet = weigher.dries & ~(lowest.depth_m > 0) & ~(highest.depth_m > 0)
-        for stage in range(stages):
-            layers = lasting_m2[:, stage], weigher.best_m2[:, stage] * weigher.dries
-            for band, values in enumerate(layers):
-                suitability = np.where(never_wet & (values == 0), -1, values / area_m2).astype(
-                    np.float32
-                )
-                self._file.write(
-                    suitability.reshape(shape), band * stages + stage + 1, window=window
-                )
+        bands = _bands(lasting_m2, weigher.best_m2, weigher.dries, never_wet, area_m2, stages)
+        self._file.write(bands.reshape(-1, *shape), window=window)
 
         rows = np.arange(-window.row_off % self.step, window.height, self.step)
         some = rows[:, None] * window.width + np.arange(0, window.width, self.step)
         picked, pictures = some.ravel(), []
         for cells in (lowest, highest):
-            alone = Weigher(self._needs, len(picked))
+            alone = Weigher(self._needs, len(picked), np.float32)
             alone.add(Cells(*(values[picked] for values in cells)))
             pictures.append(np.where(alone.dries[:, None], np.nan, alone.best_m2))
         blank = np.where(never_wet[picked], np.nan, 1)[:, None]
@@ -82,6 +76,26 @@ class Mapper:
         pictures.append(weigher.best_m2[picked, :stages] * weigher.dries[picked, None] * blank)
         shares = np.array(pictures, np.float32) / area_m2[picked, None].astype(np.float32)
         self.strips.append(shares.swapaxes(1, 2).reshape(4, stages, *some.shape))
+
+
+@kernel
+def _bands(
+    lasting_m2: np.ndarray,
+    best_m2: np.ndarray,
+    dries: np.ndarray,
+    never_wet: np.ndarray,
+    area_m2: np.ndarray,
+    stages: int,
+) -> np.ndarray:
+    """Each stage's lasting suitability, and then each one's that dries. No data is -1."""
+    bands = np.empty((2, stages, len(dries)), np.float32)
+    for i in range(len(dries)):
+        per_m2 = 1 / area_m2[i]
+        for stage in range(stages):
+            blank = never_wet[i] and best_m2[i, stage] == 0
+            bands[0, stage, i] = -1 if blank else lasting_m2[i, stage] * per_m2
+            bands[1, stage, i] = -1 if blank else best_m2[i, stage] * dries[i] * per_m2
+    return bands
 
 
 @contextmanager

@@ -206,7 +206,14 @@ def _tables(
     stays_wet = False
     for block in reach.blocks():
         summed = block.segment is not None and reach.has_grain
-        weigher, kept = Weigher([*needs.values(), *([water] if summed else [])], block.count), {}
+        weigher, kept = (
+            Weigher(
+                [*needs.values(), *([water] if summed else [])],
+                block.count,
+                np.float32 if mapper else np.float64,
+            ),
+            {},
+        )
         for i, cells in enumerate(block.at):
             *sizes, by_stage = weigher.add(cells, counts[i])
             areas[i] += sizes
@@ -214,7 +221,7 @@ def _tables(
             if i in (used[0], used[-1], usual):
                 kept[i] = cells
         lasting_m2 = weigher.lasting_m2()
-        ends += lasting_m2.sum(axis=0)[:stages], (weigher.dries @ weigher.best_m2)[:stages]
+        ends += weigher.totals_m2()[:, :stages]
         stays_wet |= not weigher.dries.all()
         if summed and block.segment is not None:
             parts.append(sums_by_segment(block.segment, kept[usual], lasting_m2[:, -1]))
@@ -223,7 +230,7 @@ def _tables(
                 warning("There is no channel table, since that needs each cell's grain size")
             )
         if mapper:
-            mapper.add(weigher, kept[used[0]], kept[used[-1]])
+            mapper.add(weigher, lasting_m2, kept[used[0]], kept[used[-1]])
     notes += _on_cells(flows, areas, needs, stays_wet)
 
     summary = pd.DataFrame(
