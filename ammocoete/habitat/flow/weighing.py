@@ -9,7 +9,7 @@ import numpy as np
 from ammocoete.compiling import kernel
 from ammocoete.habitat.flow.curves import ENDLESS, Needs
 
-_NOT_YET = -1.0
+_BLOCK = 1024  # cells at a time: short loops with no branches vectorise, and stay in cache
 
 
 class Cells(NamedTuple):
@@ -29,15 +29,18 @@ class AtFlow(NamedTuple):
 
 
 class Weigher:
-    """Call `add` with the same cells at each flow. Sums are in double precision, whatever a cell's is."""
+    """Call `add` with the same cells at each flow. Sums are in double precision, whatever a cell's is.
+
+    `least_m2` and `best_m2` are stages by cells: each one's WUA at its worst and best flow.
+    """
 
     def __init__(self, needs: Sequence[Needs], count: int, precision: type = np.float64) -> None:
         longest = max(len(curve.values) for stage in needs for curve in stage)
-        # Stages by variables by points by (value, suitability). The last point fills out a short curve.
+        # Stages by variables by (value, suitability) by points. The last point fills out a short curve.
         self._curves = np.array(
             [
                 [
-                    np.pad(np.array(c, float).T, ((0, longest - len(c.values)), (0, 0)), "edge")
+                    np.pad(np.array(c, float), ((0, 0), (0, longest - len(c.values))), "edge")
                     for c in s
                 ]
                 for s in needs
@@ -45,55 +48,60 @@ class Weigher:
         )
         # Whether a stage wants other water than the one before it, which most do not.
         self._differs = np.array([True, *(a[:2] != b[:2] for a, b in pairwise(needs))])
-        self._least: np.ndarray = np.full((count, len(needs)), np.inf, precision)
-        self.best_m2: np.ndarray = np.zeros((count, len(needs)), precision)
-        self._bed: np.ndarray = np.empty((count, len(needs)), precision)
+        self.least_m2: np.ndarray = np.full((len(needs), count), np.inf, precision)
+        self.best_m2: np.ndarray = np.zeros((len(needs), count), precision)
+        self._bed: np.ndarray = np.empty((len(needs), count), precision)
         self._grain: np.ndarray | None = None
         self.dries = np.zeros(count, dtype=bool)
 
     def add(self, cells: Cells, counts: bool = True) -> AtFlow:
         """A flow that `counts` also goes towards the lasting habitat."""
         if cells.grain_mm is not self._grain:
-            self._grain, self._bed[:, 0] = cells.grain_mm, _NOT_YET
-        kept = self._bed, self._least, self.best_m2, self.dries
-        return AtFlow(*_weigh(*cells, self._curves, self._differs, counts, *kept))
+            self._grain = cells.grain_mm
+            _weigh_bed(cells.grain_mm, self._curves, self._bed)
+        if counts:
+            self.dries |= ~(cells.depth_m > 0)
+        sums = _weigh(
+            *cells, self._curves, self._differs, counts, self._bed, self.least_m2, self.best_m2
+        )
+        return AtFlow(sums[0], sums[1], sums[2], sums[3:])
 
-    def lasting_m2(self) -> np.ndarray:
-        """Cells by stages: the least WUA of each, over the flows that count."""
-        np.copyto(self._least, 0.0, where=self.dries[:, None])
-        return self._least
-
-    def totals_m2(self) -> np.ndarray:
-        """By stage, the WUA that lasts; and that of the cells which dry, each at its best."""
-        return _totals(self._least, self.best_m2, self.dries)
-
-
-@kernel
-def _totals(least: np.ndarray, best: np.ndarray, dries: np.ndarray) -> np.ndarray:
-    totals = np.zeros((2, least.shape[1]))
-    for i in range(len(dries)):
-        for stage in range(least.shape[1]):
-            totals[int(dries[i]), stage] += best[i, stage] if dries[i] else least[i, stage]
-    return totals
+    def drying_m2(self) -> np.ndarray:
+        """The best of each cell that is dry at some flow."""
+        return self.best_m2 * self.dries
 
 
 @kernel
-def _suitability(curves: np.ndarray, stage: int, variable: int, value: float) -> float:
-    last = curves.shape[2] - 1
-    if value <= curves[stage, variable, 0, 0]:
-        return curves[stage, variable, 0, 1]
-    if value > curves[stage, variable, last, 0]:
-        return 0.0
-    for k in range(last):
-        high = curves[stage, variable, k + 1, 0]
-        if value < high:
-            low, start, end = (
-                curves[stage, variable, k, 0],
-                curves[stage, variable, k, 1],
-                curves[stage, variable, k + 1, 1],
-            )
-            return start if start == end else start + (end - start) * (value - low) / (high - low)
-    return curves[stage, variable, last, 1]
+def _suitability(curve: np.ndarray, values: np.ndarray, found: np.ndarray) -> None:
+    """What is not known is beyond every curve but one that takes anything."""
+    x, y = curve[0], curve[1]
+    first = y[0]
+    for i in range(len(values)):
+        found[i] = first
+    for k in range(len(x) - 1):
+        low, start = x[k], y[k]
+        if x[k + 1] > low:
+            slope = (y[k + 1] - start) / (x[k + 1] - low)
+            for i in range(len(values)):
+                found[i] = (
+                    start + slope * (abs(values[i]) - low) if abs(values[i]) >= low else found[i]
+                )
+    end, unknown = x[-1], y[-1] * (x[-1] == ENDLESS)
+    for i in range(len(values)):
+        known = 0.0 if abs(values[i]) > end else max(found[i], 0.0)
+        found[i] = unknown if np.isnan(values[i]) else known
+
+
+@kernel
+def _weigh_bed(grain_mm: np.ndarray, curves: np.ndarray, bed: np.ndarray) -> None:
+    found = np.empty(_BLOCK)
+    for start in range(0, len(grain_mm), _BLOCK):
+        some = grain_mm[start : start + _BLOCK]
+        for stage in range(len(curves)):
+            _suitability(curves[stage, 2], some, found)
+            own = bed[stage, start:]
+            for i in range(len(some)):
+                own[i] = found[i]
 
 
 @kernel
@@ -108,39 +116,40 @@ def _weigh(
     bed: np.ndarray,
     least: np.ndarray,
     best: np.ndarray,
-    dries: np.ndarray,
-) -> tuple[float, float, float, np.ndarray]:
-    """What is not known of a wet cell gives it no habitat, for any stage that it matters to."""
-    stages = len(curves)
-    wetted = no_velocity = no_grain = 0.0
-    wua = np.zeros(stages)
-    for i in range(len(depth_m)):
-        if not depth_m[i] > 0:
-            dries[i] |= counts
-            continue
-        area, speed, grain = area_m2[i], abs(velocity_ms[i]), grain_mm[i]
-        wetted += area
-        no_velocity += area * np.isnan(speed)
-        no_grain += area * np.isnan(grain)
-        if bed[i, 0] == _NOT_YET:
-            for stage in range(stages):
-                bed[i, stage] = _suitability(curves, stage, 2, _or_any(grain))
-        water = 0.0
-        for stage in range(stages):
+) -> np.ndarray:
+    """The fields of `AtFlow`, end to end. Each place in a block keeps sums of its own until the last."""
+    sums = np.zeros((3 + len(curves), _BLOCK))
+    wet, water, by_depth = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    wetted, no_velocity, no_grain = sums[0], sums[1], sums[2]
+    for start in range(0, len(depth_m), _BLOCK):
+        some = slice(start, start + _BLOCK)
+        area, depth, velocity, grain = (
+            area_m2[some],
+            depth_m[some],
+            velocity_ms[some],
+            grain_mm[some],
+        )
+        for i in range(len(depth)):
+            wet[i] = area[i] if depth[i] > 0 else 0.0
+        for i in range(len(depth)):
+            wetted[i] += wet[i]
+            no_velocity[i] += wet[i] * np.isnan(velocity[i])
+            no_grain[i] += wet[i] * np.isnan(grain[i])
+        for stage in range(len(curves)):
             if differs[stage]:
-                water = area * _suitability(curves, stage, 1, _or_any(speed))
-                water *= _suitability(curves, stage, 0, depth_m[i])
-            usable = water * bed[i, stage]
-            wua[stage] += usable
-            if counts:
-                least[i, stage], best[i, stage] = (
-                    min(least[i, stage], usable),
-                    max(best[i, stage], usable),
-                )
-    return wetted, no_velocity, no_grain, wua
-
-
-@kernel
-def _or_any(value: float) -> float:
-    """In place of NaN, a value beyond every curve but one that takes anything."""
-    return ENDLESS if np.isnan(value) else value
+                _suitability(curves[stage, 0], depth, by_depth)
+                _suitability(curves[stage, 1], velocity, water)
+                for i in range(len(depth)):
+                    water[i] *= wet[i] * by_depth[i]
+            total, own, worst, top = (
+                sums[3 + stage],
+                bed[stage, some],
+                least[stage, some],
+                best[stage, some],
+            )
+            for i in range(len(depth)):
+                total[i] += water[i] * own[i]
+            for i in range(len(depth) if counts else 0):
+                usable = water[i] * own[i]
+                worst[i], top[i] = min(worst[i], usable), max(top[i], usable)
+    return sums.sum(axis=1)

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -61,15 +60,6 @@ class Rasters(Reach):
         return self.row_area_m2[window.toslices()[0]].repeat(window.width)
 
     def _at_each_flow(self, window: Window) -> Iterator[Cells]:
-        """Each flow is read on a second thread, while the one before it is weighed."""
-        flows = self._reading(window)
-        with ThreadPoolExecutor(1) as reader:
-            coming = reader.submit(next, flows, None)
-            while (cells := coming.result()) is not None:
-                coming = reader.submit(next, flows, None)
-                yield cells
-
-    def _reading(self, window: Window) -> Iterator[Cells]:
         area_m2, last = self.area_m2(window), None
         grain_mm = np.full(len(area_m2), np.nan, np.float32)
         for own in self.files.by_flow.values():
@@ -107,14 +97,13 @@ class Rasters(Reach):
         return values
 
     @contextmanager
-    def writing(self, path: Path, bands: list[str]) -> Iterator[Any]:
+    def writing(self, path: Path, bands: list[str], no_data: float) -> Iterator[Any]:
         """A GeoTIFF on the same grid."""
         grid = self.grid
         layout = {
             "tiled": True,
             "compress": "deflate",
             "zlevel": 1,
-            "num_threads": 2,
             "interleave": "band",
             "bigtiff": "if_safer",
         }
@@ -128,7 +117,7 @@ class Rasters(Reach):
             grid.crs,
             grid.transform,
             "float32",
-            -1,
+            no_data,
             **layout,
         ) as file:
             file.descriptions = bands

@@ -13,13 +13,13 @@ from weakref import finalize
 
 import numpy as np
 
-from ammocoete.compiling import kernel
 from ammocoete.habitat.flow.curves import Needs
 from ammocoete.habitat.flow.weighing import Cells, Weigher
 
 if TYPE_CHECKING:
     from ammocoete.io.flow.rasters import Rasters
 
+NO_DATA = -1
 _MOST_ACROSS = 900  # cells of a picture
 
 
@@ -57,12 +57,17 @@ class Mapper:
             list[np.ndarray](),
         )
 
-    def add(self, weigher: Weigher, lasting_m2: np.ndarray, lowest: Cells, highest: Cells) -> None:
-        window, area_m2, stages = next(self._windows), lowest.area_m2, len(self._needs)
-        shape = window.height, window.width
-        never_wet = weigher.dries & ~(lowest.depth_m > 0) & ~(highest.depth_m > 0)
-        bands = _bands(lasting_m2, weigher.best_m2, weigher.dries, never_wet, area_m2, stages)
-        self._file.write(bands.reshape(-1, *shape), window=window)
+    def add(self, weigher: Weigher, drying_m2: np.ndarray, lowest: Cells, highest: Cells) -> None:
+        window, area_m2, stages = (
+            next(self._windows),
+            lowest.area_m2.astype(np.float32),
+            len(self._needs),
+        )
+        bands = np.concatenate([weigher.least_m2[:stages], drying_m2[:stages]])
+        bands /= area_m2
+        never_wet = ~(lowest.depth_m > 0) & ~(highest.depth_m > 0) & ~bands.any(axis=0)
+        np.copyto(bands, NO_DATA, where=never_wet)
+        self._file.write(bands.reshape(-1, window.height, window.width), window=window)
 
         rows = np.arange(-window.row_off % self.step, window.height, self.step)
         some = rows[:, None] * window.width + np.arange(0, window.width, self.step)
@@ -70,38 +75,15 @@ class Mapper:
         for cells in (lowest, highest):
             alone = Weigher(self._needs, len(picked), np.float32)
             alone.add(Cells(*(values[picked] for values in cells)))
-            pictures.append(np.where(alone.dries[:, None], np.nan, alone.best_m2))
-        blank = np.where(never_wet[picked], np.nan, 1)[:, None]
-        pictures.append(lasting_m2[picked, :stages] * blank)
-        pictures.append(weigher.best_m2[picked, :stages] * weigher.dries[picked, None] * blank)
-        shares = np.array(pictures, np.float32) / area_m2[picked, None].astype(np.float32)
-        self.strips.append(shares.swapaxes(1, 2).reshape(4, stages, *some.shape))
-
-
-@kernel
-def _bands(
-    lasting_m2: np.ndarray,
-    best_m2: np.ndarray,
-    dries: np.ndarray,
-    never_wet: np.ndarray,
-    area_m2: np.ndarray,
-    stages: int,
-) -> np.ndarray:
-    """Each stage's lasting suitability, and then each one's that dries. No data is -1."""
-    bands = np.empty((2, stages, len(dries)), np.float32)
-    for i in range(len(dries)):
-        per_m2 = 1 / area_m2[i]
-        for stage in range(stages):
-            blank = never_wet[i] and best_m2[i, stage] == 0
-            bands[0, stage, i] = -1 if blank else lasting_m2[i, stage] * per_m2
-            bands[1, stage, i] = -1 if blank else best_m2[i, stage] * dries[i] * per_m2
-    return bands
+            pictures.append(np.where(alone.dries, np.nan, alone.best_m2 / area_m2[picked]))
+        pictures.append(np.where(never_wet[picked], np.nan, bands[:, picked]))
+        self.strips.append(np.concatenate(pictures).reshape(4, stages, *some.shape))
 
 
 @contextmanager
 def mapping(rasters: Rasters, needs: dict[str, Needs], maps: Maps) -> Iterator[Mapper]:
     bands = [f"{stage}: {what}" for what in ("lasting", "dries") for stage in needs]
-    with rasters.writing(maps.geotiff, bands) as file:
+    with rasters.writing(maps.geotiff, bands, NO_DATA) as file:
         yield (mapper := Mapper(rasters, list(needs.values()), file))
     place = rasters.grid.transform
     maps.pictures, maps.north_up = np.concatenate(mapper.strips, axis=2), place.b == place.d == 0

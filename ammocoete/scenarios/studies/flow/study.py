@@ -220,17 +220,17 @@ def _tables(
             wua_m2[i] += np.asarray(by_stage)[:stages]
             if i in (used[0], used[-1], usual):
                 kept[i] = cells
-        lasting_m2 = weigher.lasting_m2()
-        ends += weigher.totals_m2()[:, :stages]
+        drying_m2 = weigher.drying_m2()
+        ends += [each[:stages].sum(axis=1, dtype=float) for each in (weigher.least_m2, drying_m2)]
         stays_wet |= not weigher.dries.all()
         if summed and block.segment is not None:
-            parts.append(sums_by_segment(block.segment, kept[usual], lasting_m2[:, -1]))
+            parts.append(sums_by_segment(block.segment, kept[usual], weigher.least_m2[-1]))
         elif block.segment is not None:
             notes.append(
                 warning("There is no channel table, since that needs each cell's grain size")
             )
         if mapper:
-            mapper.add(weigher, lasting_m2, kept[used[0]], kept[used[-1]])
+            mapper.add(weigher, drying_m2, kept[used[0]], kept[used[-1]])
     notes += _on_cells(flows, areas, needs, stays_wet)
 
     summary = pd.DataFrame(
