@@ -24,7 +24,7 @@ _HEADERS = (
     *(Column(name, "text") for name in (*_SITES, *_VALUES, *_PARAMETERS, "agency_cd")),
 )
 _USGS_MEAN = re.compile(
-    r".*00060_00003"
+    r".*0006000003"
 )  # parameter 00060 is discharge in ft³/s, and 00003 its daily mean
 # What a parameter's name or code is, if it is discharge, and its unit in m³/s.
 _IS_DISCHARGE = {
@@ -65,7 +65,7 @@ def read_gauge(source: Path | pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
     if (sites := column(*_SITES)) is not None and sites.nunique() > 1:
         raise InputError(f"{name}: it has several gauges ({listing(sites.unique())}). Keep one.")
 
-    means = [header for header in cells.columns if _USGS_MEAN.fullmatch(str(header))]
+    means = [header for header in cells.columns if _USGS_MEAN.fullmatch(squash(header))]
     parameter, own = column(*_PARAMETERS), headers.keys() & _DISCHARGE.spellings.keys()
     if len(means) > 1:
         raise InputError(f"{name}: {listing(means)} each give the daily discharge. Keep one.")
@@ -76,7 +76,7 @@ def read_gauge(source: Path | pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
             column(squash(f"{means[0]}_cd")),
         )
     elif parameter is not None and (given := column(*_VALUES)) is not None:
-        factors = parameter.map(squash).map(_IS_DISCHARGE).dropna()
+        factors = parameter.str.removesuffix(".0").map(squash).map(_IS_DISCHARGE).dropna()
         if factors.empty:
             raise InputError(
                 f"{name}: it has no discharge, only {listing(parameter.unique())}. Download the daily flow."

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ammocoete.errors import InputError
+from ammocoete.errors import InputError, listing
 from ammocoete.extras import require
 from ammocoete.habitat.classes import STAGES
 from ammocoete.habitat.flow.channel import channel_table, sums_by_segment
@@ -180,6 +180,9 @@ def _on_needs(needs: Mapping[str, Needs], reach: Reach) -> Iterator[Note]:
         yield warning(
             "No grain size was given, so every bed counts as fully suitable, and WUA is too high"
         )
+    if reach.has_grain and (any_bed := [stage for stage, own in needs.items() if own.grain == ANY]):
+        text = f"There is no curve of grain size for {listing(any_bed)}, so every bed counts as fully suitable"
+        yield warning(f"{text}. Add one, or name the stage as one of ours: {listing(STAGES)}")
     if len(reach.flows_m3s) == 1:
         yield warning("There is only one discharge, so all of its habitat seems to last")
 

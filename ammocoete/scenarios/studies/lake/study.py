@@ -282,6 +282,10 @@ class Study:
                 yield warning(
                     f"In under {_TOO_FEW_YEARS} years the lake has not settled under its policy"
                 )
+        if len(self.scenario.loaded) == 1:
+            yield warning(
+                "This lake has one stream. If each row is a stream, name them in a column `stream`"
+            )
         if 1 < self.draws < FEWEST_DRAWS:
             yield warning(f"With under {FEWEST_DRAWS} draws the bands are rough. Take more")
         if any(summary["adults"] < 1):
