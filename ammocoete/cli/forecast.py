@@ -58,7 +58,7 @@ def forecast(
     from ammocoete.viz.results.model import FORECAST_FILES
 
     scenario = river.open(seed)
-    check_exports(scenario, export, polygons)
+    layers = check_exports(scenario, export, polygons)
     request = o.given({"draws": draws, "observations": observations, "survey_year": survey_year})
     request = {**scenario.forecast, **request}
     chosen = river.parameters(
@@ -67,6 +67,7 @@ def forecast(
     )  # fmt: skip
     total = library.Request.checked(request).draws * len(scenario.loaded)
     expected = [
+        *layers,
         *(f"{name}.csv" for name in (*FORECAST_FILES.values(), "segments")),
         "run.json",
         "report.html",

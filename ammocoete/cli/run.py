@@ -70,8 +70,8 @@ def run(
         hatch=hatch, spawners=spawners, hatch_rule=hatch_rule,
     )  # fmt: skip
     by_stream = setups(scenario, None, chosen)
-    check_exports(scenario, export, polygons)
-    expected = ("summary.csv", "segments.csv", "years.csv", "run.json", "report.html")
+    layers = check_exports(scenario, export, polygons)
+    expected = (*layers, "summary.csv", "segments.csv", "years.csv", "run.json", "report.html")
     with results("run", out, expected, figures, exports=export, polygons=polygons) as files:
         runs, total = [], sum(setup.parameters.years for setup in by_stream)
         with progress("Running (the first run also compiles)", total) as advance:
@@ -100,8 +100,8 @@ def habitat(
 
     scenario = river.open()
     by_stream = setups(scenario, None, river.parameters(biology=biology))
-    check_exports(scenario, export, polygons)
-    expected = ("summary.csv", "segments.csv")
+    layers = check_exports(scenario, export, polygons)
+    expected = (*layers, "summary.csv", "segments.csv")
     with results("habitat", out, expected, figures, exports=export, polygons=polygons) as files:
         files.notes += scenario.input_notes()
         presenting.habitats([habitat_of(s.stream, s.parameters) for s in by_stream], files)
@@ -123,12 +123,16 @@ def _simulate(model: StreamModel, advance: Callable[[int], None], gif: Path | No
     return model.result
 
 
-def check_exports(scenario: Scenario, formats: list[str] | None, polygons: bool) -> None:
+def check_exports(scenario: Scenario, formats: list[str] | None, polygons: bool) -> list[str]:
+    """The GIS files that will be written."""
     from ammocoete.io.gis_export import FORMATS
 
     if unknown := [name for name in formats or [] if name not in FORMATS]:
         raise InputError(f"--export {unknown[0]}: the formats are {listing(FORMATS)}.")
-    if (formats or polygons) and all(s.lines is None for s in scenario.loaded.values()):
+    if any(stream.lines is not None for stream in scenario.loaded.values()):
+        return [f"segments{FORMATS[name]}" for name in ("gpkg", *(formats or []))]
+    if formats or polygons:
         raise InputError(
             "These streams have no lines to export. Give a river layer, or --centre-line."
         )
+    return []

@@ -46,7 +46,7 @@ def write_gis(segments: pd.DataFrame, path: str | PathLike[str], *, polygons: bo
         raise InputError(f"{path}: the name must end in {listing(FORMATS.values())}.")
     if not hasattr(segments, "crs"):
         raise InputError("These segments have no lines. Read a river layer, or give a centre_line.")
-    with results_folder(path.parent, f"write_gis {path.name}") as folder:
+    with results_folder(path.parent, f"write_gis {path.name}", [path.name]) as folder:
         export(segments, folder / path.name, polygons)
 
 

@@ -7,8 +7,9 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ MANIFEST = ".ammocoete.json"
 REPORT = "report.html"
 _FORMAT_VERSION = 1
 _FORMULA = re.compile(r"[=+@\t\r]|-(?![\d.]+$)")
+# In an SQLite header: the journal mode, the count of changes, and the version that last wrote it.
+_SQLITE_COUNTERS = slice(18, 20), slice(24, 28), slice(92, 100)
 
 Entries = dict[str, dict[str, Any]]
 
@@ -28,6 +31,20 @@ Entries = dict[str, dict[str, Any]]
 def sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _hashes(path: Path) -> list[str]:
+    """A file's hash. A GeoPackage has a second, without the counters that merely viewing it can change."""
+    if path.suffix != ".gpkg":
+        return [sha256(path)]
+    with path.open("rb") as file:
+        header = bytearray(file.read(100))
+        for part in _SQLITE_COUNTERS:
+            header[part] = bytes(len(header[part]))
+        digest = hashlib.sha256(header)
+        while block := file.read(1 << 20):
+            digest.update(block)
+    return [sha256(path), digest.hexdigest()]
 
 
 def guard_text(cell: Any) -> Any:
@@ -71,12 +88,15 @@ def results_folder(out: Path, command: str, expect: Iterable[str] = ()) -> Itera
     """Yield an empty folder to write in. On success its files move into `out` together.
 
     They replace the earlier results of `command`, and of any command that they overlap. `expect`
-    names files that will be written, so that a clash is reported before the work is done.
+    names files that will be written, so that a clash is reported before the work is done. If one
+    comes later, the new results are kept in another folder, which the error names.
     """
     made = [folder for folder in (out, *out.parents) if not folder.exists()]
     try:
         out.mkdir(parents=True, exist_ok=True)
-        _refuse_clashes(out, expect, _entries(out))
+        entries = _entries(out)
+        held = [n for n, e in entries.items() if e["command"] == command and _is_open(out / n)]
+        _refuse_clashes(out, list(dict.fromkeys([*expect, *held])), entries)
         prefix = f".ammocoete-{hashlib.sha256(command.encode()).hexdigest()[:6]}-"
         abandoned = list(out.glob(f"{prefix}*"))  # by a run of this command that was killed
         # Not mkdtemp: on Windows, files made in its folders stay unreadable to other users.
@@ -89,7 +109,11 @@ def results_folder(out: Path, command: str, expect: Iterable[str] = ()) -> Itera
     try:
         (work / "new").mkdir()
         yield work / "new"
-        _publish(work, out, command)
+        try:
+            _publish(work, out, command)
+        except (InputError, OSError) as error:
+            kept = _set_aside(work, out, command)
+            raise InputError(f"{error} Nothing is lost: the new results are in {kept}") from None
         for folder in abandoned:
             shutil.rmtree(folder, ignore_errors=True)
     finally:
@@ -97,6 +121,19 @@ def results_folder(out: Path, command: str, expect: Iterable[str] = ()) -> Itera
         for folder in made:
             with suppress(OSError):  # only a folder that stayed empty goes
                 folder.rmdir()
+
+
+def _set_aside(work: Path, out: Path, command: str) -> Path:
+    """Publish beside `out`, where relative paths still hold; or inside it, if that is not the user's to do."""
+    whole = out.resolve()
+    beside = whole not in (Path.cwd(), *Path.cwd().parents) and os.access(whole.parent, os.W_OK)
+    names = (
+        whole.with_name(f"{whole.name}_{n}") if beside else whole / f"results_{n}" for n in count(2)
+    )
+    kept = next(name for name in names if not os.path.lexists(name))
+    entries = {p.name: {"command": command, "sha256": _hashes(p)} for p in (work / "new").iterdir()}
+    _record(work / "new", work, entries)
+    return (work / "new").rename(kept)
 
 
 def _entries(out: Path) -> Entries:
@@ -109,10 +146,27 @@ def _entries(out: Path) -> Entries:
 
 def _is_ours(path: Path, entries: Entries) -> bool:
     entry = entries.get(path.name)
-    return entry is not None and path.is_file() and sha256(path) in entry["sha256"]
+    return (
+        entry is not None and path.is_file() and not set(_hashes(path)).isdisjoint(entry["sha256"])
+    )
 
 
-def _refuse_clashes(out: Path, names: Iterable[str], entries: Entries) -> None:
+def _is_open(path: Path) -> bool:
+    """Whether another program holds it: Excel locks a file, and QGIS keeps a log beside a GeoPackage."""
+    if path.with_name(f"{path.name}-wal").exists():
+        return True
+    try:
+        path.open("r+b").close()
+    except OSError as error:
+        return isinstance(error, PermissionError) and os.access(path, os.W_OK)
+    return False
+
+
+def _refuse_clashes(out: Path, names: Collection[str], entries: Entries) -> None:
+    if held := [name for name in names if (out / name).is_file() and _is_open(out / name)]:
+        raise InputError(
+            f"{out}: {listing(held)} is open in another program. Close it, or choose another folder."
+        )
     theirs = [n for n in names if os.path.lexists(out / n) and not _is_ours(out / n, entries)]
     if theirs:
         raise InputError(
@@ -128,7 +182,7 @@ def _record(out: Path, work: Path, entries: Entries) -> None:
 
 
 def _publish(work: Path, out: Path, command: str) -> None:
-    new = {p.name: {"command": command, "sha256": [sha256(p)]} for p in (work / "new").iterdir()}
+    new = {p.name: {"command": command, "sha256": _hashes(p)} for p in (work / "new").iterdir()}
     old = _entries(out)
     _refuse_clashes(out, new, old)
     # Commands whose tables have names of their own can share a folder, and its one report.
@@ -156,8 +210,8 @@ def _publish(work: Path, out: Path, command: str) -> None:
             target.replace(source)
         if isinstance(error, OSError):
             raise InputError(
-                f"{error.filename}: {error.strerror}. Close any program that has it open, and "
-                "run again. The earlier results are as they were."
+                f"{error.filename}: {error.strerror}. Close any program that has it open. "
+                "The earlier results are as they were."
             ) from None
         raise
     _record(out, work, {n: e for n, e in old.items() if e["command"] not in outdated} | new)

@@ -1,5 +1,8 @@
 """Results out: GIS files, text that stays text, and folders that are whole or untouched."""
 
+import json
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -124,3 +127,60 @@ def test_a_file_that_is_open_in_a_spreadsheet_rolls_all_back(tmp_path, monkeypat
     with pytest.raises(am.InputError, match="Close any program"):
         publish(tmp_path, a="2", b="2", c="2")
     assert contents(tmp_path) == {"a": "1", "b": "1", "c": "1"}
+    assert contents(tmp_path.with_name(f"{tmp_path.name}_2")) == {"a": "2", "b": "2", "c": "2"}
+
+
+RUN = ("run", "synthetic", "--engine", "cohort", "--figures", "none", "--out", "out", "--years")
+
+
+def test_a_geopackage_that_was_only_viewed_is_still_ours(cli, monkeypatch):
+    cli(*RUN, 1)
+    with closing(sqlite3.connect("out/segments.gpkg")) as viewer:  # as QGIS does
+        viewer.execute("PRAGMA journal_mode=WAL")
+        viewer.execute("SELECT count(*) FROM segments").fetchall()
+        assert "segments.gpkg is open in another program" in cli(*RUN, 2, status=2)
+        viewer.execute("PRAGMA journal_mode=DELETE")
+    cli(*RUN, 2)
+    with closing(sqlite3.connect("out/segments.gpkg")) as editor, editor:
+        editor.execute("CREATE TABLE mine (note TEXT)")
+    monkeypatch.setattr(
+        "ammocoete.cli.run._simulate", lambda *_: pytest.fail("it did the work first")
+    )
+    assert "would replace segments.gpkg" in cli(*RUN, 3, status=2)
+
+
+def test_a_locked_file_is_found_before_the_work(tmp_path, monkeypatch):
+    publish(tmp_path, a="1")
+    usual = Path.open
+
+    def locked(path, mode="r", *rest, **more):
+        if path == tmp_path / "a" and "+" in mode:
+            raise PermissionError(13, "Permission denied", str(path))
+        return usual(path, mode, *rest, **more)
+
+    monkeypatch.setattr(Path, "open", locked)
+    with (
+        pytest.raises(am.InputError, match="a is open in another program"),
+        results_folder(tmp_path, "run"),
+    ):
+        pytest.fail("it did the work first")
+
+
+def test_a_folder_that_is_rewritten_during_a_run_loses_nothing(cli, monkeypatch):
+    from ammocoete.cli import run
+
+    cli("init")
+    words = ("run", "channel.csv", *RUN[2:])
+    cli(*words, 1)
+    simulate = run._simulate
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            run,
+            "_simulate",
+            lambda *a: (Path("out/summary.csv").write_text("mine"), simulate(*a))[1],
+        )
+        assert "the new results are in" in cli(*words, 5, status=2)
+    assert Path("out/summary.csv").read_text() == "mine"
+    assert json.loads(Path("out/run.json").read_text("utf-8"))["parameters"]["years"] == 1
+    assert pd.read_csv("out_2/summary.csv")["years"].item() == 5
+    cli("run", "--scenario", "out_2/run.json", "--figures", "none", "--out", "out_2")

@@ -149,3 +149,23 @@ def test_the_store_respects_other_files_and_other_holders(tmp_path):
     with pytest.raises(am.InputError, match="another ensemble"):
         am.compare(QUICK, store=tmp_path / "runs.sqlite")
     holder.close()
+
+
+def test_the_loss_of_the_last_dask_worker_is_reported(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    scenario = am.Scenario(streams="example:salem", parameters={"years": 2}, replicates=40)
+    options = {
+        "n_workers": 1,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(**options) as cluster:
+
+        def close_the_worker(_):
+            monkeypatch.setattr("ammocoete.scenarios.ensembles.workers._CLUSTER_WAIT_SECONDS", 1)
+            cluster.scale(0)
+            time.sleep(0.2)
+
+        with pytest.raises(am.InputError, match="lost its last worker"):
+            am.compare(scenario, scheduler=cluster.scheduler_address, progress=close_the_worker)

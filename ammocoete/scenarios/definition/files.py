@@ -240,7 +240,8 @@ def write_run_record(scenario: Scenario, folder: Path, home: Path, notes: Iterab
 def _digest(path: Path) -> str:
     """A file's SHA-256. For a folder or a shapefile, that of its files' hashes in order."""
     if path.is_dir():
-        files = sorted(file for file in path.rglob("*") if file.is_file())
+        # By their names as text, since Windows would sort paths without regard to case.
+        files = sorted(filter(Path.is_file, path.rglob("*")), key=lambda file: file.parts)
     elif path.suffix.lower() == ".shp":
         files = [f for f in (path.with_suffix(end) for end in (".dbf", ".prj")) if f.exists()] + [
             path

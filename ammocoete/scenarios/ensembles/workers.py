@@ -6,6 +6,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
@@ -30,7 +31,7 @@ from ammocoete.scenarios.ensembles.runs import (
 
 # Runs of a few milliseconds travel in batches of about this many seconds. Longer ones go alone.
 _BATCH_SECONDS = 0.1
-_CLUSTER_WAIT_SECONDS = 30
+_CLUSTER_WAIT_SECONDS, _SPELL_SECONDS = 30, 1
 
 
 class Run(NamedTuple):
@@ -79,7 +80,10 @@ def _farm_out(
             flying[send(batch)] = batch
         if not flying:
             return
-        for future in wait(flying, return_when=FIRST_COMPLETED).done:
+        # In short spells, since on Windows Ctrl-C cannot break into a wait.
+        while not (done := wait(flying, _SPELL_SECONDS, FIRST_COMPLETED).done):
+            pool.check()
+        for future in done:
             batch = flying.pop(future)
             try:
                 results, seconds = future.result()
@@ -194,13 +198,13 @@ class _Cluster:
                 f"The scheduler at {address} has no workers. Start: dask worker {address}"
             ) from None
         self._executor = self._client.get_executor(pure=False)
-        self._sent = 0
+        self._sent, self._last_seen = 0, time.monotonic()
 
     def size(self) -> int:
         return max(self._threads, 1)
 
     def submit(self, batch: Batch) -> Future[Any]:
-        self._sent += 1
+        self._sent, self._last_seen = self._sent + 1, time.monotonic()
         if self._sent % 50 == 0:  # workers come and go
             self._threads = sum(self._client.nthreads().values())
         return self._executor.submit(execute_batch, batch)
@@ -209,6 +213,13 @@ class _Cluster:
         if self._client.status != "running":
             raise InputError(
                 f"The scheduler at {self._address} has gone. Finished runs are saved: run again to resume."
+            )
+        if self._client.nthreads():
+            self._last_seen = time.monotonic()
+        elif time.monotonic() - self._last_seen > _CLUSTER_WAIT_SECONDS:
+            raise InputError(
+                f"The scheduler at {self._address} has lost its last worker. Finished runs are saved: "
+                "start a worker, and run again to resume."
             )
 
     def close(self) -> None:

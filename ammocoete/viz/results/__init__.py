@@ -45,7 +45,7 @@ def save(result: object, folder: str | PathLike[str], figures: str) -> None:
     home, output = Path(folder), output_of(result)
     if home.suffix.lower() in (".csv", ".html", ".gpkg", ".xlsx", ".png") and not home.is_dir():
         raise InputError(f"save writes several files, so give it a folder, such as {home.stem!r}.")
-    with results_folder(home, output.command) as staging:
+    with results_folder(home, output.command, [f"{name}.csv" for name in output.tables]) as staging:
         output.publish(staging, home, figures)
 
 
