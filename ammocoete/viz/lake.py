@@ -178,13 +178,13 @@ def target_in_words(lake: Lake) -> str:
 
 @style.styled
 def by_variant(lake: Lake, caption: str) -> Figure:
-    baseline, *variants = lake.summary["variant"].unique()
+    _, *variants = lake.summary["variant"].unique()
     if len(variants) > _MOST_PANELS:
         variants, caption = variants[:_MOST_PANELS], f"The first {_MOST_PANELS} variants. {caption}"
     columns, rows = min(len(variants), 2), (len(variants) + 1) // 2
     key = "Each draw is set against the same draw of the baseline. Lines are medians, and shading is the 90% band."
     figure = style.new_figure(1.7 + 1.9 * rows, caption=f"{key} {caption}")
-    figure.suptitle(f"The change in adults from {style.short(baseline)}, at the same budget")
+    figure.suptitle("The change in adults from the baseline, at the same budget")
     changes = lake.differences[lake.differences["against_variant"] != lake.differences["variant"]]
     for i, variant in enumerate(variants):
         ax = figure.add_subplot(rows, columns, i + 1)

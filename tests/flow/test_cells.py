@@ -52,6 +52,7 @@ def test_curves_are_linear_level_below_and_nothing_above():
     at_two = [12 * 0.8 * 0.4, 0, 30 * 1 * 0.1, 40 * 1 * 0.05]
     assert result.summary["wua_m2"].tolist() == pytest.approx([sum(at_one), sum(at_two)])
     assert result.lasting["wua_m2"].item() == pytest.approx(2.5)
+    assert "no curve of grain size for larva" in result.notes[0]
 
 
 def test_other_units_give_the_same():
@@ -84,7 +85,7 @@ def test_each_grain_size_takes_its_class():
 
 
 def test_an_unknown_grain_size_is_no_habitat_and_none_at_all_is_warned_of():
-    some = am.flow(CELLS.assign(grain_size_mm=np.where(CELLS["cell"] == "a", "", "0.03")))
+    some = am.flow(CELLS.assign(grain_size_mm=np.where(CELLS["cell"] == "a", "0", "0.03")))
     assert (
         some.summary["wua_m2"][0] == pytest.approx(0.88 * 20)
         and "33% of the wetted area" in some.notes[0]

@@ -39,9 +39,9 @@ OWN = "Date;Flow (cfs)\n2020-01-01;100,0\n2020-01-04;300,0\n"
 @pytest.mark.parametrize(
     ("text", "unit", "flagged"),
     [
-        (RDB, CFS, "1 are estimated"),
-        (WSC, 1, "1 are under ice"),
-        (API, 1, "1 are estimated"),
+        (RDB, CFS, "1 estimated"),
+        (WSC, 1, "1 under ice"),
+        (API, 1, "1 estimated"),
         (OWN, CFS, "no flow on 2"),
     ],
     ids=["USGS", "WSC", "WSC service", "own"],

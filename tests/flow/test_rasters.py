@@ -148,6 +148,7 @@ def test_a_list_of_files_with_declared_units_a_scale_and_segments(cli):
         ),
         (lambda: Path("r/vel_1cms.tif").unlink(), "--units si", "depth_1cms.tif has no velocity"),
         (lambda: write("r/h1.tif", DEPTH[1]), "--units si", "both give the depth"),
+        (lambda: write("r/depth_100yr.tif", DEPTH[1]), "--units si", "does not give one discharge"),
         (lambda: None, "", "Give --units us"),
         (lambda: None, "--units metric", "give us"),
         (lambda: Path("r/grain_mm.tif").rename("r/d50.tif"), "--units si", "Give --grain-unit"),

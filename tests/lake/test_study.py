@@ -134,6 +134,25 @@ def test_a_barrier_can_be_built_part_way():
     assert adults["dam"][40] < 0.9 * adults["open"][40]
 
 
+def test_each_swept_value_is_judged_against_its_own_lake_with_no_control():
+    asked = {"budget": 220_000, "policies": "ranking", "target": "10%", "chance": False}
+    swept = am.lake(am.Scenario(streams=LAKE, sweep={"lake_survival": [0.2, 0.4]}), **asked)
+    assert (
+        swept.summary["share_of_no_control"][1]
+        == am.lake(LAKE, **asked).summary["share_of_no_control"][0]
+    )
+
+
+def test_the_usual_budgets_can_afford_the_dearest_stream():
+    result = am.lake(nine_streams(), policies="cycle", chance=False)
+    assert result.summary["budget"].max() >= result.streams["cost"].max()
+
+
+def test_two_rows_of_one_name_are_warned_of():
+    notes = am.lake(LAKE.replace("Made-up Elm", "Made-up Fir"), budget=0, chance=False).notes
+    assert any(note.startswith("Rows that share a name") for note in notes)
+
+
 SCENARIO = """
 streams = ["example:lake"]
 replicates = 3
@@ -244,6 +263,7 @@ def test_observed_adults_as_each_command_writes_them(cli):
         (LAKE, {"treat_every": 4}, "Remove treat_every"),
         (LAKE, {"spawners": 400}, "Remove spawners"),
         (LAKE, {"target": "lots"}, "such as 10%"),
+        (LAKE, {"target": 0.1}, "write 10%"),
         (LAKE, {"years": 0}, "1 or more"),
         (LAKE, {"streams": {"Made-up Fir": {"max_age": 9}}}, "max_age must be the same"),
         (

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ammocoete.errors import InputError
 from ammocoete.habitat.flow.weighing import Cells
 from ammocoete.notes import Note, warning
 from ammocoete.records import Column, conform, faults_of, refuse_repeats
@@ -80,6 +81,12 @@ class TableOfCells(Reach):
 def read_table_of_cells(cells: pd.DataFrame, name: str) -> TableOfCells:
     table = conform(cells, COLUMNS, "cells")
     faults, notes = faults_of(table), list(table.attrs["notes"])
+    if "stream" in table and table["stream"].nunique() > 1:
+        raise InputError(
+            f"{faults.source}: there are several streams, each with its own flows. Give one at a time."
+        )
+    if "grain_size_mm" in table:  # 0 is a common fill for what was not measured
+        table["grain_size_mm"] = table["grain_size_mm"].replace(0, np.nan)
     refuse_repeats(
         table, [key for key in ("segment", "cell", "discharge_m3s") if key in table], faults
     )
@@ -94,8 +101,6 @@ def read_table_of_cells(cells: pd.DataFrame, name: str) -> TableOfCells:
         table.index[wet & (table["area_m2"] == 0)],
         "area_m2",
     )
-    if "stream" in table and table["stream"].nunique() > 1:
-        faults.add("there are several streams, and each has flows of its own. Give one at a time.")
     segments = pd.DataFrame()
     if "segment" in table:
         given = (

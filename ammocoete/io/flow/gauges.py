@@ -133,9 +133,13 @@ def _notes(days: pd.DataFrame, name: str) -> list[Note]:
         what: int((known & days["flag"].str.contains(mark)).sum())
         for what, mark in _MEANINGS.items()
     }
-    flagged = ", ".join(f"{count:,} are {what}" for what, count in counts.items() if count)
+    flagged = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
     notes = (
-        [Note(f"Of the gauge's {known.sum():,} days, {flagged}. They are used as they are")]
+        [
+            Note(
+                f"Of the gauge's {known.sum():,} days, those with flags are used as they are: {flagged}"
+            )
+        ]
         if flagged
         else []
     )

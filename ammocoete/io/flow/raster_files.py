@@ -27,6 +27,7 @@ _WORDS = {
     **dict.fromkeys(("segment", "segments"), "segment"),
 }
 _FLOW_UNITS = {"cfs": CFS_M3S, "cms": 1.0, "cumecs": 1.0}
+_NO_DISCHARGE = {"pf", "profile", "plan", "yr", "year", "years", "aep", "ari"}  # beside a number
 _LIST = "Or list the files in a table with the columns discharge_m3s, depth_file and velocity_file."
 
 
@@ -64,7 +65,7 @@ def files_in(folder: Path, units: str | None) -> RasterFiles:
             others.append(path.name)
         elif kind in KINDS[2:] and not numbers:
             _place(shared, kind, path, faults)
-        elif len(numbers) != 1 or not numbers[0] or {"pf", "profile", "plan"} & set(words):
+        elif len(numbers) != 1 or not numbers[0] or _NO_DISCHARGE & set(words):
             faults.add(
                 f"{path.name} does not give one discharge in its name. Name it as in {kind}_300cfs.tif. {_LIST}"
             )

@@ -65,7 +65,7 @@ class Rasters(Reach):
         for own in self.files.by_flow.values():
             if own.get("grain_size") != last:
                 grain_mm = self._read(last := own["grain_size"], window, "grain_size")
-                grain_mm[grain_mm < 0] = np.nan
+                grain_mm[grain_mm <= 0] = np.nan
             depth_m, velocity_ms = (
                 self._read(own[kind], window, kind) for kind in ("depth", "velocity")
             )

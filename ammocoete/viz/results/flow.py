@@ -48,6 +48,11 @@ def flow(made: Flow, output: Output) -> None:
             f"{made.name}, {made._main_stage}: {span} there is always at least {rounded(row['least_wua_m2'])} m² of "
             f"weighted usable area (WUA). Of that, {row['wua_m2'] / row['least_wua_m2']:.0%} stays in one place."
         )
+    else:
+        output.say(
+            f"{made.name}, {made._main_stage}: at some flow {span}, no wet cell has a suitable depth, "
+            "velocity and grain size all at once, so no habitat lasts."
+        )
     stages = made.lasting["stage"].tolist()
     wide = made.summary.pivot(
         index=["discharge_m3s", "wetted_m2"], columns="stage", values="wua_m2"

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ammocoete.display import roughly, with_band
+from ammocoete.display import roughly
 from ammocoete.scenarios.studies.lake.study import Lake
 from ammocoete.viz.lake import figures, target_in_words
 from ammocoete.viz.results.output import Output
@@ -51,16 +51,19 @@ def lake(made: Lake, output: Output) -> None:
         show(made.targets[made.targets["policy"] != "none"], title, _least)
     if len(changes := made.differences):
         of_variants = changes["variant"] != changes["against_variant"]
-        title = f"Against {made.summary['variant'][0]}, at the same budget"
-        show(_once_each(changes[of_variants]), title, _change)
-        show(
-            changes[~of_variants], "One policy against another", lambda row: _change(row, "Against")
-        )
+        title = "One variant against another, at the same budget"
+        show(_once_each(changes[of_variants]), title, lambda row: _change(row, "against_variant"))
+        title = "One policy against another"
+        show(changes[~of_variants], title, lambda row: _change(row, "against_policy"))
     if len(seen := made.observed):
         means = seen.groupby(["policy", "budget"], as_index=False, sort=False).mean(
             numeric_only=True
         )
         title = f"Beside the adults observed from {seen['year'].min()} to {seen['year'].max()}"
+        if (share := seen["share_counted"].mean()) < 0.999:
+            title += (
+                f", in the streams that were counted, which get {share:.0%} of the model's adults"
+            )
         show(_once_each(means.assign(variant=made.summary["variant"][0])), title, _observed)
 
 
@@ -78,11 +81,15 @@ def _lead(row: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def _banded(row: Mapping[Any, Any], name: str, words: Any) -> str:
-    return "{} ({} to {})".format(*(words(row[name + end]) for end in ("", "_lower", "_upper")))
+    median, lower, upper = (words(row[name + end]) for end in ("", "_lower", "_upper"))
+    return median if lower == upper else f"{median} ({lower} to {upper})"
 
 
 def _plan(row: Mapping[Any, Any]) -> dict[str, Any]:
-    cells = _lead(row) | {"Spent ($)": roughly(row["spent"]), "Adults": with_band(row, "adults")}
+    cells = _lead(row) | {
+        "Spent ($)": roughly(row["spent"]),
+        "Adults": _banded(row, "adults", roughly),
+    }
     if pd.notna(row["share_of_no_control"]):
         cells["Of no control"] = _banded(row, "share_of_no_control", "{:.0%}".format)
     return cells | (
@@ -98,18 +105,18 @@ def _least(row: Mapping[Any, Any]) -> dict[str, Any]:
 
     return {
         "Policy": row["policy"],
-        "Enough ($)": dollars("least_budget", "none tried"),
+        "Enough ($)": dollars("least_budget", "more than any tried"),
         "Too little ($)": dollars("too_little", ""),
     }
 
 
-def _change(row: Mapping[Any, Any], against: str = "") -> dict[str, Any]:
+def _change(row: Mapping[Any, Any], against: str) -> dict[str, Any]:
     def signed(number: float) -> str:
         return "0" if abs(number) < 0.5 else f"{'+' if number > 0 else '-'}{roughly(abs(number))}"
 
     return (
         _lead(row)
-        | ({against: row["against_policy"]} if against else {})
+        | {"Against": row[against]}
         | {"Change in adults": _banded(row, "difference", signed)}
         | {
             "As a share": _banded(
@@ -120,9 +127,9 @@ def _change(row: Mapping[Any, Any], against: str = "") -> dict[str, Any]:
 
 
 def _observed(row: Mapping[Any, Any]) -> dict[str, Any]:
-    ratio = f"{row['adults'] / row['observed']:.2g}" if row["observed"] else ""
+    ratio = f"{row['adults'] / row['observed']:,.2f}" if row["observed"] else ""
     return _lead(row) | {
         "Observed mean": roughly(row["observed"]),
-        "Model": with_band(row, "adults"),
+        "Model": _banded(row, "adults", roughly),
         "Model ÷ observed": ratio,
     }

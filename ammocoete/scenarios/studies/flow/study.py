@@ -130,7 +130,7 @@ def flow(
         record = pd.DataFrame([] if days is None else [through_time.summary_of(days, flows)])
         counts, usual = np.ones(len(flows), dtype=bool), (len(flows) - 1) // 2
         if len(record):
-            counts, on_range = through_time.usual_flows(flows, record.iloc[0])
+            counts, on_range = through_time.usual_flows(flows, record.iloc[0], days)
             usual = int(np.argmin(np.where(counts, np.abs(flows - record["mean_m3s"][0]), np.inf)))
             notes += on_range
         summary, lasting, channel = _tables(reach, needs, counts, usual, mapper, notes)

@@ -6,6 +6,7 @@ import pandas as pd
 from ammocoete.notes import Note, warning
 
 USUAL = (0.05, 0.95)  # the usual range leaves out the lowest and the highest twentieth of the days
+_MOST_BEYOND = 0.2
 
 
 def summary_of(days: pd.DataFrame, flows_m3s: np.ndarray) -> dict[str, object]:
@@ -24,7 +25,9 @@ def summary_of(days: pd.DataFrame, flows_m3s: np.ndarray) -> dict[str, object]:
     }
 
 
-def usual_flows(flows_m3s: np.ndarray, gauge: pd.Series) -> tuple[np.ndarray, list[Note]]:
+def usual_flows(
+    flows_m3s: np.ndarray, gauge: pd.Series, days: pd.DataFrame
+) -> tuple[np.ndarray, list[Note]]:
     """Which of the modelled flows count towards lasting habitat."""
     low, high = gauge["low_m3s"], gauge["high_m3s"]
     within = (flows_m3s >= low * (1 - 1e-9)) & (flows_m3s <= high * (1 + 1e-9))
@@ -33,9 +36,13 @@ def usual_flows(flows_m3s: np.ndarray, gauge: pd.Series) -> tuple[np.ndarray, li
         text = f"Under two of the modelled flows lie in {usual}, so lasting habitat is taken over all of them"
         notes.append(warning(f"{text}. Check that the gauge is of this river, and the units"))
         within = np.ones(len(flows_m3s), dtype=bool)
-    elif flows_m3s[within][0] > 1.5 * low or flows_m3s[within][-1] < high / 1.5:
-        text = f"The flows that were used span only part of {usual}, so less habitat will last than is shown"
-        notes.append(warning(text))
+    elif (beyond := _share_beyond(days, flows_m3s[within])) > _MOST_BEYOND:
+        text = f"The flows that were used span only part of {usual}. {beyond:.0%} of its days lie beyond them"
+        notes.append(
+            warning(
+                f"{text}, so less habitat will last than is shown. Without the gauge, every flow counts"
+            )
+        )
     if outside := gauge["days_below_modelled"] + gauge["days_above_modelled"]:
         text = (
             f"{outside:,} of the gauge's {gauge['days']:,} days lie outside the modelled flows "
@@ -44,6 +51,11 @@ def usual_flows(flows_m3s: np.ndarray, gauge: pd.Series) -> tuple[np.ndarray, li
         )
         notes.append((warning if outside > 0.1 * gauge["days"] else Note)(text))
     return within, notes
+
+
+def _share_beyond(days: pd.DataFrame, flows_m3s: np.ndarray) -> float:
+    known = days["discharge_m3s"].dropna()
+    return 1 - known.between(flows_m3s[0] * (1 - 1e-9), flows_m3s[-1] * (1 + 1e-9)).mean()
 
 
 def daily_wua(days: pd.DataFrame, by_flow: pd.DataFrame) -> pd.DataFrame:

@@ -79,6 +79,8 @@ def _target(value: str | float) -> str | float:
         raise ValueError(
             "give a number of adults, or a share of those with no control, such as 10%"
         )
+    if 0 < number < 1 and not text.endswith("%"):
+        raise ValueError(f"that is under one adult. For a share, write {number:.0%}")
     return f"{number:g}%" if text.endswith("%") else number
 
 

@@ -26,14 +26,14 @@ from ammocoete.scenarios.ensembles.workers import Run
 from ammocoete.scenarios.studies.forecasting.forecast import FEWEST_DRAWS
 from ammocoete.scenarios.studies.lake.basin import Basin, basin_of
 from ammocoete.scenarios.studies.lake.observed import read_observed
-from ammocoete.scenarios.studies.lake.policies import Policy, policy_of
+from ammocoete.scenarios.studies.lake.policies import BUILT_IN, Policy, policy_of
 from ammocoete.scenarios.studies.lake.runs import Plan, judged_from, lake_run
 from ammocoete.scenarios.studies.lake.settings import LakeSettings, Request, parted
 from ammocoete.scenarios.studies.lake.tables import Draws, least_budgets
 
 UNCALIBRATED = "This lake is not calibrated. It compares policies and budgets, and does not predict counts of adults"
-_USUAL_BUDGETS = (0, 0.025, 0.05, 0.1, 0.2, 0.3)  # as shares of the cost of treating every stream
-_TOO_FEW_YEARS = 20
+_USUAL_BUDGETS = (0, 0.1, 0.2, 0.4, 0.7, 1)  # as shares of an ample one
+_TOO_FEW_YEARS, _SHORTEST_HISTORY = 20, 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -185,9 +185,15 @@ class Study:
                 self.rows |= {
                     (variant, policy.name, b): _plan(basin, policy, b) for b in self.budgets
                 }
-        # Every variant is judged against the first one with no control, if that is run at all.
-        self.uncontrolled = _plan(first, _NO_CONTROL, 0)
-        needed = [self.uncontrolled] if isinstance(request.target, str) else []
+        # A variant is judged against the first one at the same swept values, as in `compare`.
+        lead = next(scenario.cases()).variant
+        self.baselines = {
+            case_name(c): case_name(c._replace(variant=lead)) for c in scenario.cases()
+        }
+        self.uncontrolled = {
+            n: _plan(self.basins[b], _NO_CONTROL, 0) for n, b in self.baselines.items()
+        }
+        needed = self.uncontrolled.values() if isinstance(request.target, str) else ()
         self.plans = list(dict.fromkeys([*needed, *self.rows.values()]))
         self.total = len(self.plans) * self.draws
         if self.total > MAX_RUNS:
@@ -243,7 +249,7 @@ class Study:
 
         for row, plan in self.rows.items():
             own = found[plan]
-            add("summary", own.summary(found.get(self.uncontrolled), target), row)
+            add("summary", own.summary(found.get(self.uncontrolled[row[0]]), target), row)
             add("years", own.years(), row)
             add("streams", own.streams(), row)
             add("draws", own.each(seeds), row)
@@ -265,7 +271,8 @@ class Study:
 
     def _rivals(self, variant: str, policy: str, budget: float) -> list[tuple[str, str, float]]:
         """The rows that this one is set against."""
-        baseline = next(iter(self.basins))
+        baseline = self.baselines[variant]
+        baseline = next(iter(self.basins)) if baseline == variant else baseline
         rivals = [(baseline, policy, budget)] if variant != baseline else []
         if budget and policy not in ("none", "cycle"):
             rivals.append((variant, "ranking" if policy == "perfect" else "cycle", budget))
@@ -282,6 +289,25 @@ class Study:
                 yield warning(
                     f"In under {_TOO_FEW_YEARS} years the lake has not settled under its policy"
                 )
+            if basin.parameters.history_years < _SHORTEST_HISTORY:
+                yield warning(
+                    f"With under {_SHORTEST_HISTORY} history_years, control starts on streams that have not filled"
+                )
+        sizes = {
+            name: len(stream)
+            for name, stream in self.scenario.loaded.items()
+            if stream.lines is None
+        }
+        if sizes and np.median(list(sizes.values())) == 1:
+            text = "Rows that share a name are one stream, and their costs add up. Rename any that are not"
+            yield from (warning(text, 0, name) for name, size in sizes.items() if size == 2)
+        spent = summary[summary["policy"] != "none"].groupby("policy")[["budget", "spent"]].max()
+        for policy in spent.index[(spent["budget"] > 0) & (spent["spent"] == 0)].difference(
+            BUILT_IN
+        ):
+            yield warning(
+                f"{policy} spent nothing. A stream is treated only if its priority is over 0"
+            )
         if len(self.scenario.loaded) == 1:
             yield warning(
                 "This lake has one stream. If each row is a stream, name them in a column `stream`"
@@ -305,9 +331,10 @@ def _plan(basin: Basin, policy: Policy, budget: float) -> Plan:
 
 
 def _usual_budgets(basin: Basin) -> list[float]:
-    stage = basin.stages[0]
-    whole = stage.cost @ stage.can_treat
-    return sorted({float(f"{share * whole:.2g}") for share in _USUAL_BUDGETS})
+    """An ample budget treats every stream each three years, and can afford the dearest."""
+    costs = basin.stages[0].cost[basin.stages[0].can_treat]
+    ample = max(costs.sum() / 3, 1.25 * costs.max(initial=0))
+    return sorted({float(f"{share * ample:.2g}") for share in _USUAL_BUDGETS})
 
 
 def _on_budgets(basin: Basin, budgets: Sequence[float]) -> Iterator[Note]:
