@@ -21,7 +21,7 @@ from .scenarios.studies.forecasting.forecast import Forecast as Forecast
 from .scenarios.studies.forecasting.forecast import forecast as forecast
 from .scenarios.studies.lake.model import LakeModel as LakeModel
 from .scenarios.studies.lake.policies import Policy as Policy
-from .scenarios.studies.lake.study import Lake as Lake
+from .scenarios.studies.lake.result import Lake as Lake
 from .scenarios.studies.lake.study import lake as lake
 from .scenarios.studies.sensitivity import sensitivity as sensitivity
 from .scenarios.virtual_survey.trials import SurveyTrial as SurveyTrial

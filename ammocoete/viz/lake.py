@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
-from ammocoete.scenarios.studies.lake.study import Lake
+from ammocoete.scenarios.studies.lake.result import Lake
 from ammocoete.viz import style
 from ammocoete.viz.streams import MOST_ROWS, rows_figure
 

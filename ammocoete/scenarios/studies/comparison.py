@@ -20,7 +20,8 @@ from ammocoete.scenarios.definition.files import as_scenario
 from ammocoete.scenarios.definition.scenario import Case, Scenario, case_name, label
 from ammocoete.scenarios.ensembles.ensemble import Ensemble, Execution
 from ammocoete.scenarios.ensembles.runs import YEARLY, Outcome
-from ammocoete.scenarios.studies.lake.study import Lake, Study
+from ammocoete.scenarios.studies.lake.result import Lake
+from ammocoete.scenarios.studies.lake.study import Study
 from ammocoete.scenarios.studies.moments import Moments
 from ammocoete.scenarios.studies.spool import Spool
 

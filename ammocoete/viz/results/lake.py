@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ammocoete.display import roughly
-from ammocoete.scenarios.studies.lake.study import Lake
+from ammocoete.scenarios.studies.lake.result import Lake
 from ammocoete.viz.lake import figures, target_in_words
 from ammocoete.viz.results.output import Output
 

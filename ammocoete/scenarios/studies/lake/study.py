@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,7 @@ from ammocoete.errors import InputError, listing
 from ammocoete.habitat.stream import Stream
 from ammocoete.io.streams import Source
 from ammocoete.limits import MAX_RUNS
-from ammocoete.notes import Note, announce, merge_notes, warning
-from ammocoete.presenting import Presentable
+from ammocoete.notes import announce, merge_notes
 from ammocoete.scenarios.definition.files import scenario_of
 from ammocoete.scenarios.definition.scenario import Scenario, case_name
 from ammocoete.scenarios.definition.setups import Layer, with_values
@@ -23,71 +22,16 @@ from ammocoete.scenarios.ensembles.ensemble import Execution, run_missing
 from ammocoete.scenarios.ensembles.runs import Identities, seed_of
 from ammocoete.scenarios.ensembles.store import RunStore
 from ammocoete.scenarios.ensembles.workers import Run
-from ammocoete.scenarios.studies.forecasting.forecast import FEWEST_DRAWS
 from ammocoete.scenarios.studies.lake.basin import Basin, basin_of
+from ammocoete.scenarios.studies.lake.cautions import cautions
 from ammocoete.scenarios.studies.lake.observed import read_observed
-from ammocoete.scenarios.studies.lake.policies import BUILT_IN, Policy, policy_of
-from ammocoete.scenarios.studies.lake.runs import Plan, judged_from, lake_run
+from ammocoete.scenarios.studies.lake.policies import Policy, policy_of
+from ammocoete.scenarios.studies.lake.result import Lake
+from ammocoete.scenarios.studies.lake.runs import Plan, lake_run
 from ammocoete.scenarios.studies.lake.settings import LakeSettings, Request, parted
 from ammocoete.scenarios.studies.lake.tables import Draws, least_budgets
 
-UNCALIBRATED = "This lake is not calibrated. It compares policies and budgets, and does not predict counts of adults"
 _USUAL_BUDGETS = (0, 0.1, 0.2, 0.4, 0.7, 1)  # as shares of an ample one
-_TOO_FEW_YEARS, _SHORTEST_HISTORY = 20, 12
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Lake(Presentable):
-    """A lake's adults under each policy and budget. `lake` returns one.
-
-    A number of adults is a yearly mean over the later half of the years. It is the median of the
-    draws, with a 90% band from its `_lower` to its `_upper`.
-
-    Attributes:
-        summary: A row for each policy and budget: `spent` a year, `adults`, their
-            `share_of_no_control` in the first variant (if that was run), and any `chance_of_target`.
-        years: Adults and spending by year.
-        streams: How often each stream is treated, and its share of the transformers.
-        differences: Each policy against the fixed cycle, perfect surveys against real ones, and
-            each variant against the first, at the same budget.
-        targets: The least budget tried that meets the target. It is empty with no target.
-        observed: Any adults that were counted, beside the model's.
-        draws: Each draw's adults and spending.
-        scenario: Its settings, which repeat it.
-        notes: What was estimated or assumed, and any warnings.
-
-    >>> import ammocoete as am
-    >>> am.lake("example:lake", budget=200_000, policies="ranking", chance=False)
-    <Lake of 12 streams: 1 policy at 1 budget, from 1 draw>
-    """
-
-    summary: pd.DataFrame
-    years: pd.DataFrame
-    streams: pd.DataFrame
-    differences: pd.DataFrame
-    targets: pd.DataFrame
-    observed: pd.DataFrame
-    draws: pd.DataFrame
-    scenario: Scenario
-    notes: tuple[Note, ...]
-    reused: int = 0  # runs that the store had
-
-    @property
-    def judged_years(self) -> tuple[int, int]:
-        """The first and last of the years that the means are over."""
-        last = int(self.years["year"].max())
-        return judged_from(last), last
-
-    def __repr__(self) -> str:
-        def count(number: int, one: str, many: str) -> str:
-            return f"{number:,} {one if number == 1 else many}"
-
-        return (
-            f"<Lake of {count(self.streams['stream'].nunique(), 'stream', 'streams')}: "
-            f"{count(self.summary['policy'].nunique(), 'policy', 'policies')} at "
-            f"{count(self.summary['budget'].nunique(), 'budget', 'budgets')}, "
-            f"from {count(self.draws['draw'].max(), 'draw', 'draws')}>"
-        )
 
 
 def lake(
@@ -266,7 +210,16 @@ class Study:
             )
         if self.observed:
             tables["observed"] = _beside(summary, self.observed[0])
-        announce(notes := merge_notes(self._notes(summary)))
+        warned = cautions(list(self.basins.values()), summary, self.draws)
+        announce(
+            notes := merge_notes(
+                [
+                    *warned,
+                    *self.scenario.input_notes(),
+                    *(self.observed[1] if self.observed else ()),
+                ]
+            )
+        )
         return Lake(**tables, scenario=self.scenario, notes=tuple(notes))
 
     def _rivals(self, variant: str, policy: str, budget: float) -> list[tuple[str, str, float]]:
@@ -277,48 +230,6 @@ class Study:
         if budget and policy not in ("none", "cycle"):
             rivals.append((variant, "ranking" if policy == "perfect" else "cycle", budget))
         return [row for row in rivals if row in self.rows]
-
-    def _notes(self, summary: pd.DataFrame) -> Iterator[Note]:
-        yield warning(UNCALIBRATED)
-        yield from self.scenario.input_notes()
-        yield from self.observed[1] if self.observed else ()
-        for basin in self.basins.values():
-            yield from basin.notes()
-            yield from _on_budgets(basin, [budget for budget in self.budgets if budget])
-            if basin.parameters.years < _TOO_FEW_YEARS:
-                yield warning(
-                    f"In under {_TOO_FEW_YEARS} years the lake has not settled under its policy"
-                )
-            if basin.parameters.history_years < _SHORTEST_HISTORY:
-                yield warning(
-                    f"With under {_SHORTEST_HISTORY} history_years, control starts on streams that have not filled"
-                )
-        sizes = {
-            name: len(stream)
-            for name, stream in self.scenario.loaded.items()
-            if stream.lines is None
-        }
-        if sizes and np.median(list(sizes.values())) == 1:
-            text = "Rows that share a name are one stream, and their costs add up. Rename any that are not"
-            yield from (warning(text, 0, name) for name, size in sizes.items() if size == 2)
-        spent = summary[summary["policy"] != "none"].groupby("policy")[["budget", "spent"]].max()
-        for policy in spent.index[(spent["budget"] > 0) & (spent["spent"] == 0)].difference(
-            BUILT_IN
-        ):
-            yield warning(
-                f"{policy} spent nothing. A stream is treated only if its priority is over 0"
-            )
-        if len(self.scenario.loaded) == 1:
-            yield warning(
-                "This lake has one stream. If each row is a stream, name them in a column `stream`"
-            )
-        if 1 < self.draws < FEWEST_DRAWS:
-            yield warning(f"With under {FEWEST_DRAWS} draws the bands are rough. Take more")
-        if any(summary["adults"] < 1):
-            yield warning(
-                "The lampreys die out under some plans. A real lake also gets them from streams that are not "
-                "listed, from other lakes and from water that cannot be treated"
-            )
 
 
 _NO_CONTROL = Policy()
@@ -335,20 +246,6 @@ def _usual_budgets(basin: Basin) -> list[float]:
     costs = basin.stages[0].cost[basin.stages[0].can_treat]
     ample = max(costs.sum() / 3, 1.25 * costs.max(initial=0))
     return sorted({float(f"{share * ample:.2g}") for share in _USUAL_BUDGETS})
-
-
-def _on_budgets(basin: Basin, budgets: Sequence[float]) -> Iterator[Note]:
-    stage = basin.stages[0]
-    costs = stage.cost[stage.can_treat]
-    if budgets and not len(costs):
-        yield warning("No stream can be treated, so no budget is spent")
-    elif small := [f"{budget:,.0f}" for budget in budgets if budget < costs.min()]:
-        yield warning(
-            f"A budget of {listing(small)} treats nothing: the cheapest stream costs {costs.min():,.0f}"
-        )
-    for i in np.flatnonzero(stage.can_treat & (stage.cost > max(budgets, default=np.inf))):
-        text = "This costs more than the largest budget, and money is not saved up, so it is never treated"
-        yield warning(text, 0, basin.names[i])
 
 
 def _as_asked(scenario: Scenario, options: Layer, table: Layer) -> Scenario:
