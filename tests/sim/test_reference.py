@@ -108,7 +108,7 @@ BREAKS = {
     "mortality": ("mortality", lambda survival, kill: (survival**0.9, kill)),
     "lampricide": ("mortality", lambda survival, kill: (survival, kill * 0.9)),
     "growth": ("growth", lambda intercept, slope: (intercept, slope * 0.97)),
-    "transformation": ("transformation", lambda chance: (lambda mm: 0.7 * chance(mm),)),
+    "transformation": ("transformation", lambda chance: (lambda *asked: 0.7 * chance(*asked),)),
     "moving down": ("migration", lambda restless, down, up: (restless, down / 2, up)),
     "moving up": ("migration", lambda restless, down, up: (restless, down, 0.0)),
     "hatch": ("hatch", lambda size, settled, mm: (size, np.roll(settled, 1), mm)),
