@@ -131,8 +131,7 @@ def _set_aside(work: Path, out: Path, command: str) -> Path:
         whole.with_name(f"{whole.name}_{n}") if beside else whole / f"results_{n}" for n in count(2)
     )
     kept = next(name for name in names if not os.path.lexists(name))
-    entries = {p.name: {"command": command, "sha256": _hashes(p)} for p in (work / "new").iterdir()}
-    _record(work / "new", work, entries)
+    _record(work / "new", work, _entries_for(work / "new", command))
     return (work / "new").rename(kept)
 
 
@@ -142,6 +141,10 @@ def _entries(out: Path) -> Entries:
         return {name: entry for name, entry in files.items() if Path(name).name == name}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {}
+
+
+def _entries_for(folder: Path, command: str) -> Entries:
+    return {p.name: {"command": command, "sha256": _hashes(p)} for p in folder.iterdir()}
 
 
 def _is_ours(path: Path, entries: Entries) -> bool:
@@ -182,7 +185,7 @@ def _record(out: Path, work: Path, entries: Entries) -> None:
 
 
 def _publish(work: Path, out: Path, command: str) -> None:
-    new = {p.name: {"command": command, "sha256": _hashes(p)} for p in (work / "new").iterdir()}
+    new = _entries_for(work / "new", command)
     old = _entries(out)
     _refuse_clashes(out, new, old)
     # Commands whose tables have names of their own can share a folder, and its one report.
