@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -53,7 +52,7 @@ def compare(
     from ammocoete.viz.results import studies
 
     scenario = open_scenario(file, biology)
-    scenario = replace(scenario, **o.given({"replicates": replicates, "seed": seed}))
+    scenario = scenario.varied(**o.given({"replicates": replicates, "seed": seed}))
     if scenario.lake:
         run_lake("compare", scenario, o.given({"draws": replicates}), out, jobs, scheduler, figures)
         return

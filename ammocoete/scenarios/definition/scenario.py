@@ -119,10 +119,9 @@ class Scenario:
         return read_streams(*self.streams, **self.input)
 
     def varied(self, **changes: Any) -> Self:
-        """A copy with other settings. It has the same streams, which are not read again."""
+        """A copy with other settings. The two share their streams, which are read only once."""
         other = replace(self, **changes)
-        if "loaded" in vars(self):
-            vars(other).update(loaded=self.loaded, tables_read=self.tables_read)
+        vars(other).update(loaded=self.loaded, tables_read=self.tables_read)
         return other
 
     @cached_property
