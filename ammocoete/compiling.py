@@ -12,12 +12,16 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.cpu import CPUTargetOptions
+from numba.extending import register_jitable
 from platformdirs import user_cache_dir
 
 from ammocoete.sources import PACKAGE, source_hash
 
 T = TypeVar("T")
 _CONFIG: Any = numba.config
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}  # slow to compile
+_UNCOUNTED = {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
 THREADS: int = _CONFIG.NUMBA_NUM_THREADS
 
 
@@ -41,11 +45,29 @@ def _cache_folder(module: str) -> str:
     return ""
 
 
-def kernel(function: Callable[..., T]) -> Callable[..., T]:
-    """Compile `function` at its first call. It lets other threads run."""
+def _compiled(function: Callable[..., T], **options: Any) -> Callable[..., T]:
     folder, usual = _cache_folder(function.__module__), _CONFIG.CACHE_DIR
     _CONFIG.CACHE_DIR = folder
     try:
-        return numba.njit(cache=bool(folder), nogil=True, error_model="numpy")(function)
+        return numba.njit(cache=bool(folder), nogil=True, **_OPTIONS, **options)(function)
     finally:
         _CONFIG.CACHE_DIR = usual
+
+
+def kernel(function: Callable[..., T]) -> Callable[..., T]:
+    """Compile `function` at its first call. It lets other threads run.
+
+    It fills the arrays that it is given, and makes none. Numba then need not count references
+    to them, which is slow both to compile and to run.
+    """
+    return _compiled(function, **_UNCOUNTED)
+
+
+def kernel_making_arrays(function: Callable[..., T]) -> Callable[..., T]:
+    """A `kernel` that makes arrays of its own."""
+    return _compiled(function)
+
+
+def kernel_part(function: Callable[..., T]) -> Callable[..., T]:
+    """Let kernels call `function`. Called from Python, it is plain Python, and compiles nothing."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)

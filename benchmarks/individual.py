@@ -1,34 +1,102 @@
-"""The individual engine beside one Mesa object for each larva: python -m benchmarks.individual"""
+"""The individual engine's speed and memory: python -m benchmarks.individual [RIVER]
+
+Times are for a larva of age 1 or more in one year, once the river has filled. With no RIVER, it
+makes up a branched one of 300 segments.
+"""
 
 from __future__ import annotations
 
+import os
+import subprocess
+import sys
+import tempfile
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import psutil
 
 import ammocoete as am
 from benchmarks.measure import Report, best_of, in_fresh_process, peak_bytes
+from benchmarks.networks import generate
+from benchmarks.numpy_model import NumpyModel
 from benchmarks.object_model import ObjectModel, shrunk
 
 # The objects get a shorter Bronte, equally crowded. Fewer objects run faster each, not slower.
 OBJECT_SHARE = 0.02
-AGENT_BYTES = 17  # patch, age, length and id
+YEARS_TO_FILL, YEARS_TIMED, REPEATS = 12, 3, 20
+FIRST_RUN = "import ammocoete as am; am.StreamModel(am.example('salem'), engine={!r}).run().row"
+
+
+def steps(model: am.StreamModel | NumpyModel, years: int = YEARS_TIMED) -> None:
+    for _ in range(years):
+        model.step()
+
+
+def plain_pass(columns: list[np.ndarray]) -> None:
+    """The least that any engine must do: read and write each larva once a year."""
+    for _ in range(YEARS_TIMED):
+        for column in columns:
+            column += 1
+
+
+def speeds(report: Report, river: am.Stream, biology: str) -> None:
+    one, two, twin = (
+        am.StreamModel(river, biology=biology, rules="network", rng=1, threads=threads)
+        for threads in (1, 2, 1)
+    )
+    numpy = NumpyModel(one, rng=1)
+    for model in (one, two, twin, numpy):
+        steps(model, YEARS_TO_FILL)
+    larvae = int(one.result.row["abundance"])
+    report.line(f"{biology}: larvae of age 1 or more", larvae)
+    report.line("  NumPy's over ours", len(numpy.patch) / larvae, least=0.98, most=1.02)
+    columns = [np.ones(larvae, kind) for kind in ("u4", "f4", "i8", "f4")]
+    columns = columns if one.parameters.growth_cv else columns[:3]
+    with ThreadPoolExecutor(2) as pool:
+        ours, theirs, plain, threaded, pair = best_of(
+            REPEATS,
+            partial(steps, one),
+            partial(steps, numpy),
+            partial(plain_pass, columns),
+            partial(steps, two),
+            lambda: list(pool.map(steps, (one, twin))),
+        )
+    report.line("  ns for each, on one thread", 1e9 * ours / larvae / YEARS_TIMED)
+    report.line("  speed over the NumPy model", theirs / ours, least=5)
+    report.line("  time over that of a plain pass over the same bytes", ours / plain)
+    report.line("  speed of two threads over one", ours / threaded, least=1.6)
+    report.line("  the same for two separate models, which share nothing", 2 * ours / pair)
+
+
+def compiling(report: Report, engine: str) -> None:
+    """A new process's first run, with no compiled kernels and then with them."""
+    with tempfile.TemporaryDirectory() as folder:
+        line, cache = [sys.executable, "-c", FIRST_RUN.format(engine)], {"NUMBA_CACHE_DIR": folder}
+        run = partial(subprocess.run, line, env=os.environ | cache, check=True)
+        cold, warm = best_of(1, run, run)
+    report.line(f"Compiling the {engine} engine: seconds", cold - warm)
+    report.line("  over the time of the same run, once compiled", cold / warm - 1)
 
 
 def bronte(**settings: object) -> am.Result:
     return am.StreamModel(am.example("bronte"), rng=1, **settings).run()
 
 
-def object_seconds_each() -> tuple[float, float]:
-    """Seconds for a larva-year, and the abundance scaled to the whole creek."""
+def beside_objects(report: Report) -> None:
+    """The usual way to write a Mesa model, in which each hatchling is an object too."""
     stream, hatch = shrunk(am.example("bronte"), OBJECT_SHARE)
-    start, larva_years = time.perf_counter(), 0
-    model = ObjectModel(stream, hatch, rng=1)
-    for _ in range(20):
-        larva_years += len(model.agents)
-        model.step()
-    return (time.perf_counter() - start) / larva_years, model.abundance / OBJECT_SHARE
+    start, model = time.perf_counter(), ObjectModel(stream, hatch, rng=1)
+    steps(model, 20)
+    seconds = (time.perf_counter() - start) / OBJECT_SHARE
+    one, tenfold = best_of(
+        5, partial(bronte, threads=1), partial(bronte, threads=1, hatch=10 * hatch / OBJECT_SHARE)
+    )
+    report.line("Bronte: speed over one Mesa object for each larva", seconds / one, least=1000)
+    report.line("Bronte: time for ten times the hatch", tenfold / one, most=12)
 
 
 def memory(settings: dict[str, object]) -> tuple[int, float, int]:
@@ -43,37 +111,18 @@ def memory(settings: dict[str, object]) -> tuple[int, float, int]:
     )
 
 
-def bytes_a_second() -> float:
-    """Read and written by one core, in copying an array far larger than its cache."""
-    source, target = np.ones(50_000_000), np.ones(50_000_000)
-    return 2 * source.nbytes / best_of(5, lambda: np.copyto(target, source))[0]
-
-
-def main() -> None:
-    report, result = Report(), bronte()
-    years = result.years
-    larva_years, hatch = years["living"][:-1].sum(), result.row["hatch"]
-    each_object, abundance = object_seconds_each()
-    one, tenfold, threaded = best_of(
-        5,
-        lambda: bronte(threads=1),
-        lambda: bronte(threads=1, hatch=10 * hatch),
-        lambda: bronte(threads=2, hatch=10 * hatch),
-    )
-    report.line("Objects: ns a larva-year", 1e9 * each_object)
-    report.line("Arrays, one thread: ns a larva-year", 1e9 * one / larva_years)
-    report.line(
-        "Abundance, objects over arrays", abundance / result.row["abundance"], least=0.95, most=1.05
-    )
-    report.line("Speed over the objects, one thread", each_object * larva_years / one, least=1000)
-    report.line("Time for ten times the larvae, over the time for Bronte", tenfold / one, most=12)
-    report.line("Ten times the larvae: speed of two threads over one", tenfold / threaded)
-
-    # The least that any engine must do is read and write each agent once a year.
-    bandwidth = bytes_a_second()
-    floor = 2 * AGENT_BYTES * years["abundance"].sum() / bandwidth
-    report.line("Memory bandwidth, GB/s", bandwidth / 1e9)
-    report.line("Time over that of copying each agent once a year", one / floor)
+def main(path: str = "") -> None:
+    warnings.simplefilter("ignore")
+    report = Report()
+    with tempfile.TemporaryDirectory() as folder:
+        if not path:
+            generate(Path(path := f"{folder}/river.csv"), 300, chain=False)
+        river = max(am.read_streams(path).values(), key=len)
+    for biology in ("thesis", "field"):
+        speeds(report, river, biology)
+    for engine in ("individual", "cohort"):
+        compiling(report, engine)
+    beside_objects(report)
 
     peak, each, _ = in_fresh_process(memory, {})
     report.line("Bronte: peak of the process, MB", peak / 1e6, most=700)
@@ -92,4 +141,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -13,22 +13,17 @@ def indices(larvae: np.ndarray, wua_m2: np.ndarray) -> np.ndarray:
     The last takes as full use not the highest density, which one crowded sliver can set, but the
     density under which 95% of the WUA lies. Each is 0 for a class with no larvae.
     """
-    density = _density(larvae, wua_m2)
-    return _indices(density, wua_m2, density.argsort(axis=0))
+    wua_m2, by_size = wua_m2[:, : larvae.shape[1]], np.zeros((4, larvae.shape[1]))
+    density = np.divide(larvae, wua_m2, out=np.zeros(larvae.shape), where=wua_m2 > 0)
+    _indices(density, wua_m2, density.argsort(axis=0), by_size)
+    return by_size
 
 
 @kernel
-def _density(larvae: np.ndarray, wua_m2: np.ndarray) -> np.ndarray:
-    density = np.zeros(larvae.shape)
-    for s, size in np.ndindex(larvae.shape):
-        density[s, size] = larvae[s, size] / wua_m2[s, size] if wua_m2[s, size] > 0 else 0.0
-    return density
-
-
-@kernel
-def _indices(density: np.ndarray, wua_m2: np.ndarray, rising: np.ndarray) -> np.ndarray:
+def _indices(
+    density: np.ndarray, wua_m2: np.ndarray, rising: np.ndarray, by_size: np.ndarray
+) -> None:
     segments, sizes = density.shape
-    by_size = np.zeros((4, sizes))
     for size in range(sizes):
         highest = density[rising[segments - 1, size], size]
         if highest == 0:
@@ -48,4 +43,3 @@ def _indices(density: np.ndarray, wua_m2: np.ndarray, rising: np.ndarray) -> np.
             used += wua_m2[s, size] * min(density[s, size] / full, 1.0)
         by_size[0, size], by_size[1, size] = highest, pau
         by_size[2, size], by_size[3, size] = pau / total_wua, used / total_wua
-    return by_size

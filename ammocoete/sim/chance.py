@@ -5,16 +5,19 @@ changed parameters therefore leave every other draw as it was.
 """
 
 import hashlib
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri
 
-from ammocoete.compiling import kernel
+from ammocoete.compiling import kernel, kernel_part
 
 # The constants of SplitMix64 (Steele, Lea and Flood 2014, with Stafford's thirteenth mixer).
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _27, _30, _31, _11 = np.uint64(27), np.uint64(30), np.uint64(31), np.uint64(11)
+_AT_A_TIME = 1 << 16
+_PIECES, _TAIL = 4096, 40  # of the lognormal's curve: in all, and at each end that is too steep
 
 
 def key(*purpose: int | str) -> int:
@@ -33,9 +36,9 @@ def normal(*purpose: int | str) -> float:
     return float(ndtri(((key(*purpose) >> 11) + 0.5) * 2.0**-52))
 
 
-@kernel
+@kernel_part
 def uniform(stream_key: int, counter: int) -> float:
-    """The `counter`th number in [0, 1) of the stream `stream_key`."""
+    """The `counter`th number in [0, 1) of the stream `stream_key`. Python calls `uniforms`."""
     z = np.uint64(stream_key) + np.uint64(counter) * _GAMMA
     z = (z ^ (z >> _30)) * _MIX_1
     z = (z ^ (z >> _27)) * _MIX_2
@@ -43,10 +46,14 @@ def uniform(stream_key: int, counter: int) -> float:
 
 
 @kernel
-def uniforms(stream_key: int, counters: np.ndarray) -> np.ndarray:
-    drawn = np.empty(len(counters))
+def fill_uniform(stream_key: int, counters: np.ndarray, drawn: np.ndarray) -> None:
     for i in range(len(counters)):
         drawn[i] = uniform(stream_key, counters[i])
+
+
+def uniforms(stream_key: int, counters: np.ndarray) -> np.ndarray:
+    drawn = np.empty(len(counters))
+    fill_uniform(stream_key, counters, drawn)
     return drawn
 
 
@@ -54,3 +61,38 @@ def lognormal(normal: np.ndarray | float, cv: float) -> np.ndarray:
     """Multipliers with mean 1 and the given coefficient of variation, from standard normals."""
     variance = np.log1p(cv**2)
     return np.exp(np.sqrt(variance) * normal - variance / 2)
+
+
+def fill_lognormal(stream_key: int, counters: np.ndarray, cv: float, drawn: np.ndarray) -> None:
+    """A `lognormal` for each counter. All but the tails are read off a curve, which is far faster.
+
+    It is good to a few parts in a billion, well within the 32 bits in which a larva's vigour is kept.
+    """
+    for start in range(0, len(counters), _AT_A_TIME):
+        some = counters[start : start + _AT_A_TIME]
+        values = uniforms(stream_key, some)
+        _read_curve(values, _curve(cv))
+        tails = np.flatnonzero(np.isnan(values))
+        values[tails] = lognormal(ndtri(uniforms(stream_key, some[tails])), cv)
+        drawn[start : start + _AT_A_TIME] = values
+
+
+@lru_cache(maxsize=8)
+def _curve(cv: float) -> np.ndarray:
+    """For each piece of the lognormal's quantiles, the cubic that has its ends' values and slopes."""
+    normal = ndtri(np.arange(_TAIL, _PIECES - _TAIL + 1) / _PIECES)
+    value = lognormal(normal, cv)
+    slope = value * np.sqrt(2 * np.pi * np.log1p(cv**2)) * np.exp(normal**2 / 2) / _PIECES
+    rise, left, right = np.diff(value), slope[:-1], slope[1:]
+    cubics = np.column_stack(
+        [value[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise]
+    )
+    return np.pad(cubics, ((_TAIL, _TAIL), (0, 0)), constant_values=np.nan)
+
+
+@kernel
+def _read_curve(places: np.ndarray, curve: np.ndarray) -> None:
+    for i in range(len(places)):
+        piece = np.int32(places[i] * _PIECES)
+        x, cubic = places[i] * _PIECES - piece, curve[np.uint32(piece)]
+        places[i] = cubic[0] + x * (cubic[1] + x * (cubic[2] + x * cubic[3]))

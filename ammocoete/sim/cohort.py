@@ -8,7 +8,7 @@ spare, so that the plus group and those joining it keep their own lengths until 
 
 import numpy as np
 
-from ammocoete.compiling import kernel
+from ammocoete.compiling import kernel, kernel_part
 from ammocoete.habitat.classes import SIZES
 from ammocoete.sim.engine import ByLength, Engine, Rows
 from ammocoete.sim.routes import Limits, Routes, leaving_chance, passing_chance, size_class
@@ -33,7 +33,9 @@ class CohortEngine(Engine):
         self._washed_out = 0.0
 
     def older_by_patch(self) -> np.ndarray:
-        return _older_by_patch(self._held, self.count, self._segments, self._classes)
+        older = np.zeros(self._segments * self._classes)
+        _older_by_patch(self._held, self.count, older)
+        return older.reshape(self._segments, self._classes)
 
     def mortality(self, survival: np.ndarray, kill: np.ndarray) -> tuple[float, float]:
         return _mortality(self._held, self.count, survival, kill)
@@ -49,12 +51,16 @@ class CohortEngine(Engine):
 
     def _transform(self, by_length: ByLength, survival: np.ndarray) -> tuple[np.ndarray, float]:
         transformers, total = np.zeros(self._segments), 0.0
+        last, chance = np.empty(self.max_age + 2), np.empty(self.max_age + 2)  # by age
         for start in range(0, len(self._held), _PATCHES_AT_A_TIME):
             cells = self._held[start : start + _PATCHES_AT_A_TIME], self.count, self.length
-            lengths_mm, segments = _new_lengths(*cells, self._segments, self._classes)
-            if len(lengths_mm):
-                chances = by_length(lengths_mm, segments)
-                total += _transformation(*cells, chances, survival, transformers, self._classes)
+            room = len(cells[0]) * len(last)
+            lengths_mm, homes = np.empty(room), np.empty(room, np.int64)
+            if n := _new_lengths(*cells, self._segments, self._classes, last, lengths_mm, homes):
+                chances = by_length(lengths_mm[:n], homes[:n])
+                total += _transformation(
+                    *cells, chances, survival, transformers, self._classes, last, chance
+                )
         return transformers, total
 
     def ageing(self) -> None:
@@ -72,13 +78,16 @@ class CohortEngine(Engine):
 
     def settlement(self) -> float:
         arrays = self.count, self.length, self._staying, self._drifting
-        self._held, washed_out = _settlement(*arrays, tuple(self.routes), self.limits)
+        arriving = np.zeros((len(self._staying) + 1, *self._staying.shape[1:]))
+        held, going_on = np.zeros(len(self.count), bool), np.zeros((2, _SIZES))
+        washed_out = _settlement(*arrays, arriving, held, going_on, tuple(self.routes), self.limits)
+        self._held = held.nonzero()[0].astype(np.uint32)
         return self._washed_out + washed_out
 
     def census(self) -> tuple[np.ndarray, np.ndarray]:
-        return _census(
-            self._held, self.count, self.length, self._segments, self._classes, self.limits
-        )
+        larvae, totals = np.zeros((self._segments, _SIZES)), np.zeros(_SIZES + 1)
+        _census(self._held, self.count, self.length, self._classes, self.limits, larvae, totals)
+        return larvae, totals
 
     def __len__(self) -> int:
         return int(np.count_nonzero(self.count))
@@ -101,23 +110,21 @@ class CohortEngine(Engine):
 
 
 @kernel
-def _older_by_patch(held: np.ndarray, count: np.ndarray, segments: int, classes: int) -> np.ndarray:
-    older = np.zeros(segments * classes)
+def _older_by_patch(held: np.ndarray, count: np.ndarray, older: np.ndarray) -> None:
     for row in held:
         total = 0.0
         for age in range(1, count.shape[1]):
             total += count[row, age]
         older[_within(row, len(older))] += total
-    return older.reshape(segments, classes)
 
 
-@kernel
+@kernel_part
 def _within(row: int, size: int) -> int:
     """`row % size`, which is several times faster in 32 bits."""
     return int(np.uint32(row) % np.uint32(size))
 
 
-@kernel
+@kernel_part
 def _over(row: int, size: int) -> int:
     """`row // size`, likewise."""
     return np.int64(np.uint32(row) // np.uint32(size))  # type: ignore[return-value]
@@ -158,11 +165,17 @@ def _growth(
 
 @kernel
 def _new_lengths(
-    held: np.ndarray, count: np.ndarray, length: np.ndarray, segments: int, classes: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The living's lengths and segments, less those that repeat the last of their segment and age."""
-    lengths, last, n = np.empty(len(held) * count.shape[1]), np.zeros(count.shape[1]), 0
-    homes, pool, home = np.empty(len(lengths), np.int64), -1, 0
+    held: np.ndarray,
+    count: np.ndarray,
+    length: np.ndarray,
+    segments: int,
+    classes: int,
+    last: np.ndarray,
+    lengths: np.ndarray,
+    homes: np.ndarray,
+) -> int:
+    """List the living's lengths and segments, less those that repeat the last of their segment and age."""
+    n, pool, home = 0, -1, 0
     for row in held:
         if _over(row, classes) != pool:
             pool, last[:] = _over(row, classes), 0.0
@@ -172,7 +185,7 @@ def _new_lengths(
                 lengths[n] = last[age] = length[row, age]
                 homes[n] = home
                 n += 1
-    return lengths[:n], homes[:n]
+    return n
 
 
 @kernel
@@ -184,10 +197,11 @@ def _transformation(
     survival: np.ndarray,
     transformers: np.ndarray,
     classes: int,
+    last: np.ndarray,
+    chance: np.ndarray,
 ) -> float:
     """`chances` has one for each of `_new_lengths`. Given a table of `survival`, it only foretells."""
-    chance, last, n, whole = np.zeros(count.shape[1]), np.zeros(count.shape[1]), 0, 0.0
-    pool = -1
+    n, pool, whole = 0, -1, 0.0
     for row in held:
         if _over(row, classes) != pool:
             pool, last[:] = _over(row, classes), 0.0
@@ -266,13 +280,13 @@ def _hatch(
     return size * settled[-1]
 
 
-@kernel
+@kernel_part
 def _pool(pool: np.ndarray, segment: int, age: int, number: float, length_mm: float) -> None:
     pool[segment, age, 0] += number
     pool[segment, age, 1] += number * length_mm
 
 
-@kernel
+@kernel_part
 def _mean_mm(number: float, summed_mm: float) -> float:
     """A pool's mean, rounded so that larvae all of exactly 80 mm do not pool to 79.999…"""
     return np.rint(summed_mm / number * 2.0**32) / 2.0**32
@@ -284,18 +298,20 @@ def _settlement(
     length: np.ndarray,
     staying: np.ndarray,
     drifting: np.ndarray,
+    arriving: np.ndarray,
+    held: np.ndarray,
+    going_on: np.ndarray,
     fields: tuple,
     limits: Limits,
-) -> tuple[np.ndarray, float]:
-    """Empty the pools into the patches, from the headwaters down.
+) -> float:
+    """Empty the pools into the patches, from the headwaters down. Returns the number washed out.
 
-    Returns the patches that then hold larvae, and the number washed out.
+    `held` marks the patches that then hold larvae. Under the `thesis` rules `going_on` stays 0,
+    so that all pool with the residents first.
     """
     routes = Routes(*fields)
     settling, choice, downstream = routes.settling, routes.choice, routes.downstream
     (lake, ages, _), classes = staying.shape, choice.shape[2]
-    arriving, held = np.zeros((lake + 1, ages, 2)), np.zeros(len(count), np.bool_)
-    going_on = np.zeros((2, _SIZES))  # under the `thesis` rules, all pool with the residents first
     for s in routes.order:
         for size in range(_SIZES if routes.drifts else 0):
             going_on[0, size] = leaving_chance(settling[s, size])
@@ -327,7 +343,7 @@ def _settlement(
     washed_out = 0.0
     for age in range(ages):
         washed_out += arriving[lake, age, 0]
-    return np.flatnonzero(held).astype(np.uint32), washed_out
+    return washed_out
 
 
 @kernel
@@ -335,16 +351,16 @@ def _census(
     held: np.ndarray,
     count: np.ndarray,
     length: np.ndarray,
-    segments: int,
     classes: int,
     limits: Limits,
-) -> tuple[np.ndarray, np.ndarray]:
-    larvae, totals = np.zeros((segments, _SIZES)), np.zeros(_SIZES + 1)
+    larvae: np.ndarray,
+    totals: np.ndarray,
+) -> None:
     for row in held:
-        s = _within(_over(row, classes), segments)
+        s = _within(_over(row, classes), len(larvae))
         totals[_SIZES] += count[row, 0]
         for age in range(1, count.shape[1]):
             larvae[s, size_class(length[row, age], limits)] += count[row, age]
-    for s, size in np.ndindex(larvae.shape):
-        totals[size] += larvae[s, size]
-    return larvae, totals
+    for s in range(len(larvae)):
+        for size in range(_SIZES):
+            totals[size] += larvae[s, size]

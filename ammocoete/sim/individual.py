@@ -6,24 +6,23 @@ is multinomial. Survivors then get rows of their own.
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
-from scipy.special import ndtri
 
 from ammocoete.habitat.classes import CLASSES, SIZES
-from ammocoete.habitat.network import Network
 from ammocoete.sim import chance
 from ammocoete.sim import individual_kernels as kernels
 from ammocoete.sim.engine import ByLength, Engine, Rows
+from ammocoete.sim.individual_kernels import ID_BITS, Agents
 from ammocoete.sim.routes import Limits, Routes, size_class
+from ammocoete.sim.shards import Shard, at_once
+from ammocoete.sim.ways import alias_tables, ways_of
 
-_AGENTS_FOR_A_THREAD = 500_000  # under this, starting a thread costs more than it saves
-_SPARE_ROOM = 1.1
-_AGENTS_AT_A_TIME = 1 << 18  # keeps the biology's working arrays small
+T = TypeVar("T")
+_AGENTS_FOR_A_SHARD = 500_000  # under this, waking a thread costs more than it saves
+_AGENTS_AT_A_TIME = 1 << 15  # keeps NumPy's working arrays small
 _STEPS_OF_LENGTH = 512
-_ID_BITS = 44  # an id is its hatch year, then its place in that hatch
 
 
 class IndividualEngine(Engine):
@@ -40,12 +39,15 @@ class IndividualEngine(Engine):
         super().__init__(routes, limits, max_age)
         self.larvae_per_agent = larvae_per_agent
         self.growth_cv, self.threads = growth_cv, threads
-        self.n = 0
-        kinds = {"patch": "i4", "age": "u1", "length": "f4", "ids": "i8", "vigour": "f4"}
-        self._arrays = {name: np.empty(0, kind) for name, kind in kinds.items()}
+        self._shards = [Shard(growth_cv > 0)]
+        self._lake = len(routes.order) * len(CLASSES)  # its first patch
+        self._living = 0  # those with rows, less any in the lake
+        self._aged_in = 0  # an agent's age is this year less that of its hatch
+        self._longest_mm = 1.0
         self._counted: np.ndarray | None = None
         self._hatch: tuple[int, np.ndarray] = 0, np.zeros(0)
         self._hatch_length_mm = 0.0
+        self._moving = np.zeros((3, (self._lake + len(CLASSES)) * len(SIZES)))
         self._clear_hatchlings()
         self._routes_laid: Routes | None = None
 
@@ -55,141 +57,155 @@ class IndividualEngine(Engine):
 
     def _lay_routes(self) -> None:
         """Tables that follow from the routes alone."""
-        if self._routes_laid is self.routes:
-            return
-        routes = self._routes_laid = self.routes
-        self._choices = kernels.alias_tables(routes.choice)
-        network = Network(routes.downstream)
-        usable = [np.append(network.first_at_or_below(rate > 0), -1) for rate in routes.settling.T]
-        self._onward = np.column_stack([first[routes.downstream] for first in usable])
-
-    def _live(self, *names: str) -> list[np.ndarray]:
-        return [self._arrays[name][: self.n] for name in names]
-
-    def _each(self, loop: Callable[..., Any], names: str, *others: Any) -> list[Any]:
-        """Run a kernel over the named arrays, in slices on threads if there are enough agents."""
-        arrays = self._live(*names.split())
-        pieces = min(self.threads, self.n // _AGENTS_FOR_A_THREAD)
-        if pieces < 2:
-            return [loop(*arrays, *others)]
-        edges = [self.n * i // pieces for i in range(pieces + 1)]
-        with ThreadPoolExecutor(pieces) as pool:
-            return list(
-                pool.map(lambda a, b: loop(*(x[a:b] for x in arrays), *others), edges, edges[1:])
+        if self._routes_laid is not self.routes:
+            routes = self._routes_laid = self.routes
+            self._ways, self._choices = ways_of(routes), alias_tables(routes.choice)
+            sizes = np.arange(len(SIZES))[:, None]
+            by_size = (
+                self._choices[1].reshape(-1, len(SIZES), 2 * len(CLASSES)) * len(SIZES) + sizes
             )
+            self._picked = by_size.ravel()  # the patch and size of each alias
+            self._has_way_up = np.diff(routes.first_inflow).repeat(len(CLASSES))[:, None] > 0
+            self._stranded = (routes.settling == 0).repeat(len(CLASSES), axis=0)
 
-    def _compact(self) -> int:
-        """Drop the agents marked as gone, and return how many they were."""
-        before, self.n = self.n, kernels.compact(*self._live(*self._arrays))
-        self._counted = None
-        return before - self.n
+    def _each(self, task: Callable[[Shard], T]) -> list[T]:
+        return at_once(lambda i: task(self._shards[i]), len(self._shards))
 
     def _key(self, process: str) -> int:
         return chance.key(self.seed, process, self.year) >> 1  # kernels add a little to it
 
-    def _admit(self, counts: np.ndarray) -> None:
-        """Give rows to the first `counts` hatchlings of each patch, and forget the others."""
-        if not len(counts):
-            return
-        start, end = self.n, self.n + int(counts.sum())
-        arrays = self._arrays
-        for name in arrays:
-            if end > len(arrays[name]) and (name != "vigour" or self.growth_cv):
-                larger = np.empty(int(end * _SPARE_ROOM), arrays[name].dtype)
-                larger[:start] = arrays[name][:start]
-                arrays[name] = larger
-        new = {name: array[start:end] for name, array in arrays.items()}
-        kernels.spawn(new["patch"], new["ids"], self._nursery, self._first_ids, counts)
-        new["age"][:], new["length"][:] = 0, self._hatch_length_mm
-        for a in range(0, len(new["vigour"]), 1 << 16):  # in blocks, to keep the peak low
-            block = slice(a, a + (1 << 16))
-            u = chance.uniforms(chance.key(self.seed, "vigour"), new["ids"][block])
-            new["vigour"][block] = chance.lognormal(ndtri(u), self.growth_cv)
-        self.n = end
-        self._clear_hatchlings()
+    def _gathered(self) -> Agents:
+        """The living that have rows, in one shard, to be read or edited as a user sees them."""
+        shard, *others = self._shards
+        if others:
+            shard.absorb(others)
+            self._shards = [shard]
+        if shard.n > self._living:
+            shard.keep(np.flatnonzero(shard.agents.patch < self._lake))
+        return shard.agents
+
+    def _share_out(self, agents: int) -> None:
+        """Have as many shards as there is work for. Each needs a tally of every patch."""
+        wanted = min(self.threads, agents // max(_AGENTS_FOR_A_SHARD, len(self._picked)))
+        if len(self._shards) > 2 * wanted + 1:
+            self._gathered()
+        self._shards += [Shard(self.growth_cv > 0) for _ in range(wanted - len(self._shards))]
+
+    def _admit(self, counts: np.ndarray, part: int = 0, parts: int = 1) -> None:
+        """Give rows to the first `counts` hatchlings of each patch, or to one part of them."""
+        before, shard = counts * part // parts, self._shards[part]
+        own = counts * (part + 1) // parts - before
+        new = shard.add(self._nursery, self._first_ids + before, own)
+        agents, key = shard.agents, chance.key(self.seed, "vigour")
+        agents.length[new] = self._hatch_length_mm
+        if self.growth_cv:
+            chance.fill_lognormal(key, agents.ids[new], self.growth_cv, agents.vigour[new])
+
+    def _admit_all(self) -> None:
+        """For a process that tells hatchlings apart before their first mortality."""
+        if len(self._hatchlings):
+            self._admit(self._hatchlings)
+            self._living = len(self)
+            self._clear_hatchlings()
 
     def _counts(self) -> np.ndarray:
+        """Agents of age 1 and over, as segments by classes by sizes. Settlement leaves it ready."""
         if self._counted is None:
-            tallies = self._each(
-                kernels.tally,
-                "patch age length",
-                len(self.routes.order) * len(CLASSES),
-                self.limits,
-            )
-            self._counted = sum(tallies[1:], tallies[0]).reshape(-1, len(CLASSES), len(SIZES))
-        return self._counted
+            rows = self.rows()
+            cells = rows.patch * len(SIZES) + np.digitize(rows.length_mm, self.limits)
+            self._counted = np.bincount(cells[rows.age > 0], minlength=self._lake * len(SIZES))
+        return self._counted.reshape(-1, len(CLASSES), len(SIZES))
 
     def older_by_patch(self) -> np.ndarray:
         return np.einsum("scz->sc", self._counts()) * float(self.larvae_per_agent)
 
     def mortality(self, survival: np.ndarray, kill: np.ndarray) -> tuple[float, float]:
-        key = self._key("mortality")
-        killed = sum(self._each(kernels.mortality, "patch age ids", survival, kill, key))
-        died = self._compact() - killed
-
         lives = survival[0, self._nursery]
         is_killed = kill[0, self._nursery] if len(kill) else np.zeros_like(lives)
         chances = np.column_stack([lives, is_killed, np.maximum(1 - lives - is_killed, 0)])
         rng = chance.generator(self.seed, "first mortality", self.year)
-        survived, poisoned, lost = rng.multinomial(self._hatchlings, chances).T
-        self._admit(survived.copy())
+        survived, poisoned, _ = rng.multinomial(self._hatchlings, chances).T
+        before, key = len(self), self._key("mortality")
+        self._share_out(self._living + int(survived.sum()))
+
+        def thin(part: int) -> int:
+            shard = self._shards[part]
+            shard.n, killed = kernels.mortality(shard.agents, self._aged_in, survival, kill, key)
+            self._admit(survived, part, len(self._shards))
+            return killed
+
+        killed = sum(at_once(thin, len(self._shards))) + int(poisoned.sum())
+        self._clear_hatchlings()
+        self._living, self._counted = sum(shard.n for shard in self._shards), None
         weight = float(self.larvae_per_agent)
-        return (died + int(lost.sum())) * weight, (killed + int(poisoned.sum())) * weight
+        return (before - self._living - killed) * weight, killed * weight
 
     def growth(self, intercept_mm: np.ndarray, slope: np.ndarray) -> None:
-        self._admit(self._hatchlings)  # there are none if mortality came first
-        self._each(kernels.growth, "patch age length vigour", intercept_mm, slope)
+        self._admit_all()
+        rates = self._aged_in, intercept_mm, slope
+        self._longest_mm = max(self._each(lambda shard: kernels.growth(shard.agents, *rates)))
         self._counted = None
 
     def transformation(self, by_length: ByLength) -> tuple[np.ndarray, float]:
         """A table by length passes over most agents. The biology is asked about each of the rest."""
-        self._admit(self._hatchlings)
+        self._admit_all()
         key, segments = self._key("transformation"), len(self.routes.order)
-        step_mm = float(self._live("length")[0].max(initial=1)) / (_STEPS_OF_LENGTH - 0.5)
+        step_mm = max(self._longest_mm, self._hatch_length_mm) / (_STEPS_OF_LENGTH - 0.5)
         at_edges = by_length(np.maximum(np.arange(_STEPS_OF_LENGTH + 1), 0.5) * step_mm, None)
-        ceiling = np.maximum(at_edges[:-1], at_edges[1:])
+        ceiling = np.maximum.accumulate(at_edges)[1:]
 
-        def leave(patch: np.ndarray, length: np.ndarray, ids: np.ndarray) -> np.ndarray:
-            leaving = np.zeros(segments)
-            for start in range(0, len(patch), _AGENTS_AT_A_TIME):
-                some = slice(start, start + _AGENTS_AT_A_TIME)
-                rows = kernels.may_transform(length[some], ids[some], ceiling, step_mm, key) + start
+        def leave(shard: Shard) -> np.ndarray:
+            agents, room = shard.agents, np.empty(_AGENTS_AT_A_TIME, np.int64)
+            leaving, start = np.zeros(segments), 0
+            while start < shard.n:
+                count, start = kernels.may_transform(agents, start, ceiling, step_mm, key, room)
+                rows = room[:count][agents.patch[room[:count]] < self._lake]
                 if len(rows):
-                    own = by_length(length[rows].astype(float), patch[rows] // len(CLASSES))
-                    rows = rows[chance.uniforms(key, ids[rows]) < own]
-                    np.add.at(leaving, patch[rows] // len(CLASSES), 1.0)
-                    patch[rows] = kernels.GONE
+                    segment = agents.patch[rows].astype(int) // len(CLASSES)
+                    own = by_length(agents.length[rows].astype(float), segment)
+                    leaves = chance.uniforms(key, agents.ids[rows]) < own
+                    leaving += np.bincount(segment, leaves, segments)
+                    agents.patch[rows[leaves]] = self._lake
             return leaving
 
-        transformers = np.sum(self._each(leave, "patch length ids"), axis=0)
-        total = self._compact() if transformers.any() else 0
+        transformers = np.sum(self._each(leave), axis=0)
+        total = int(transformers.sum())
+        self._living, self._counted = self._living - total, None
         return transformers * self.larvae_per_agent, float(total * self.larvae_per_agent)
 
     def ageing(self) -> None:
-        (age,) = self._live("age")
-        age += age < self.max_age
-        self._counted = None
+        self._aged_in, self._counted = self.year, None
 
     def migration(self, restless: np.ndarray, down: float, up: float) -> None:
+        """No other process can see the larvae before they settle, so `settlement` moves them."""
         self._lay_routes()
-        others = self._onward, self._key("migration"), self.routes, self.limits
-        self._each(kernels.migration, "patch length ids", restless, down, up, *others)
+        stirs, moves, goes_down = self._moving.reshape(3, -1, len(SIZES))[:, : self._lake]
+        moves[:], goes_down[:] = restless.T * (down + up * self._has_way_up), restless.T * down
+        np.maximum(moves, self._stranded, out=stirs)
 
     def hatch(self, size: float, settled: np.ndarray, length_mm: float) -> float:
         self._hatch = round(size / self.larvae_per_agent), settled
         self._hatch_length_mm = length_mm
+        if not self._living:  # as at the first hatch, before any ageing
+            self._aged_in = self.year
         return float(self._hatch[0] * self.larvae_per_agent)
 
     def settlement(self) -> float:
         self._lay_routes()
-        others = self.routes.settling, self._onward, self._key("passing on"), self.limits
-        gone = sum(self._each(kernels.pass_on, "patch length ids", *others))
-        if gone:
-            self._compact()
-        key = self._key("settlement")
-        self._each(kernels.settlement, "patch length ids", *self._choices, key, self.limits)
-        self._counted = None
-        return float(gone + self._settle_hatchlings()) * self.larvae_per_agent
+        keys, key = (self._key("migration"), self._key("passing on")), self._key("settlement")
+
+        def settle(shard: Shard) -> np.ndarray:
+            agents, tally = shard.agents, np.zeros(len(self._picked), np.uint32)
+            kernels.migration(agents, self._moving, self._ways, self.limits, *keys)
+            kernels.settlement(agents, *self._choices, self.limits, key, tally)
+            return np.bincount(self._picked, tally, self._moving.shape[1])[
+                : self._lake * len(SIZES)
+            ]
+
+        first, *others = self._each(settle)
+        self._counted = counted = sum(others, first)
+        before, self._living = self._living, int(counted.sum())
+        return float(before - self._living + self._settle_hatchlings()) * self.larvae_per_agent
 
     def _settle_hatchlings(self) -> int:
         """One draw places them all, by the chances that one of them has."""
@@ -204,7 +220,7 @@ class IndividualEngine(Engine):
         counts = rng.multinomial(agents, chances[places] / chances.sum())
         held = (counts > 0) & (places < landed.size)
         self._nursery, self._hatchlings = places[held], counts[held]
-        self._first_ids = (self.year << _ID_BITS) + self._hatchlings.cumsum() - self._hatchlings
+        self._first_ids = (self.year << ID_BITS) + self._hatchlings.cumsum() - self._hatchlings
         return agents - int(self._hatchlings.sum())
 
     def census(self) -> tuple[np.ndarray, np.ndarray]:
@@ -213,31 +229,29 @@ class IndividualEngine(Engine):
         return older * weight, np.append(older.sum(axis=0), len(self) - older.sum()) * weight
 
     def __len__(self) -> int:
-        return self.n + int(self._hatchlings.sum())
+        return self._living + int(self._hatchlings.sum())
 
     def rows(self) -> Rows:
-        young = len(self) - self.n
-        patch, age, length, ids = (
-            np.concatenate([array, np.zeros(young, array.dtype)])
-            for array in self._live("patch", "age", "length", "ids")
-        )
-        kernels.spawn(
-            patch[self.n :], ids[self.n :], self._nursery, self._first_ids, self._hatchlings
-        )
-        length[self.n :] = self._hatch_length_mm
-        return Rows(
-            patch, age, length, np.broadcast_to(float(self.larvae_per_agent), len(ids)), ids
-        )
+        older, young = self._gathered(), Shard(False)
+        young.add(self._nursery, self._first_ids, self._hatchlings)
+        young.agents.length[:] = self._hatch_length_mm
+        patch, length, ids = map(np.concatenate, zip(older[:3], young.agents[:3], strict=True))
+        age = np.minimum(self._aged_in - (ids >> ID_BITS), self.max_age).astype(np.uint8)
+        count = np.broadcast_to(float(self.larvae_per_agent), len(ids))
+        return Rows(patch.view(np.int32), age, length, count, ids)
 
     def remove(self, risk: np.ndarray, key: int) -> float:
-        if risk[self.n :].any():  # hatchlings stay in bulk unless they are told apart
-            self._admit(self._hatchlings)
-        patch, ids = self._live("patch", "ids")
-        patch[chance.uniforms(key, ids) < risk[: self.n]] = kernels.GONE
-        return float(self._compact() * self.larvae_per_agent)
+        if risk[self._living :].any():  # hatchlings stay in bulk unless they are told apart
+            self._admit_all()
+        agents = self._gathered()
+        gone = chance.uniforms(key, agents.ids) < risk[: self._living]
+        agents.patch[gone] = self._lake
+        self._living, self._counted = self._living - int(gone.sum()), None
+        return float(gone.sum() * self.larvae_per_agent)
 
     def set_lengths(self, length_mm: np.ndarray) -> None:
-        if (length_mm[self.n :] != np.float32(self._hatch_length_mm)).any():
-            self._admit(self._hatchlings)
-        self._arrays["length"][: self.n] = length_mm[: self.n]
-        self._counted = None
+        if (length_mm[self._living :] != np.float32(self._hatch_length_mm)).any():
+            self._admit_all()
+        length = self._gathered().length
+        length[:] = length_mm[: self._living]
+        self._longest_mm, self._counted = float(length.max(initial=1)), None

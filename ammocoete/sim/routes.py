@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ammocoete.compiling import kernel
+from ammocoete.compiling import kernel, kernel_part
 from ammocoete.habitat.classes import SIZES
 from ammocoete.habitat.mapping import Habitat
 from ammocoete.sim.parameters import Parameters
@@ -63,25 +63,25 @@ def _lay_out(habitat: Habitat, p: Parameters) -> Routes:
     return Routes(drifts, network.downstream.copy(), order, first, inflows, choice, settling)
 
 
-@kernel
+@kernel_part
 def size_class(length_mm: float, limits: Limits) -> int:
     """0 for small, 1 for medium and 2 for large."""
-    return int(length_mm >= limits[0]) + int(length_mm >= limits[1])
+    return (1 if length_mm >= limits[0] else 0) + (1 if length_mm >= limits[1] else 0)
 
 
-@kernel
+@kernel_part
 def passing_chance(settling: float) -> float:
     """Chance that a larva drifting in from above passes a segment. See `Routes.settling`."""
     return math.exp(-settling)
 
 
-@kernel
+@kernel_part
 def leaving_chance(settling: float) -> float:
     """Chance that a larva that starts to drift anywhere in a segment leaves it."""
     return -math.expm1(-settling) / settling if settling > 0 else 1.0
 
 
-@kernel
+@kernel_part
 def _settlers(arriving: float, hatched: float, settling: float, room: float) -> float:
     """Of hatchlings that drift into a stretch or hatch along it, the number that settle there.
 
@@ -103,7 +103,6 @@ def _settlers(arriving: float, hatched: float, settling: float, room: float) -> 
     return settled
 
 
-@kernel
 def spread_hatch(
     spawning: np.ndarray,
     settling: np.ndarray,
@@ -112,9 +111,24 @@ def spread_hatch(
     downstream: np.ndarray,
 ) -> np.ndarray:
     """How much of `Regime.spawning` settles in each segment, and last how much in the lake."""
-    hatch, settled, arriving = spawning[0], np.zeros(len(room) + 1), np.zeros(len(room) + 1)
+    settled, arriving = np.zeros(len(room) + 1), np.append(spawning[1], 0.0)
+    _spread(spawning[0], settling, room, order, downstream, settled, arriving)
+    settled[-1] = arriving[-1]
+    return settled
+
+
+@kernel
+def _spread(
+    hatch: np.ndarray,
+    settling: np.ndarray,
+    room: np.ndarray,
+    order: np.ndarray,
+    downstream: np.ndarray,
+    settled: np.ndarray,
+    arriving: np.ndarray,
+) -> None:
     for s in order:
-        drifting, part = arriving[s] + spawning[1, s], 1 / _STRETCHES
+        drifting, part = arriving[s], 1 / _STRETCHES
         if room[s] == math.inf:
             passing, leaving = passing_chance(settling[s]), leaving_chance(settling[s])
             settled[s] = drifting * (1 - passing) + hatch[s] * (1 - leaving)
@@ -125,5 +139,3 @@ def spread_hatch(
                 settled[s] += here
                 drifting = max(drifting + hatch[s] * part - here, 0.0)
         arriving[downstream[s]] += drifting
-    settled[-1] = arriving[-1]
-    return settled

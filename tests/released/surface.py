@@ -167,7 +167,7 @@ def numbers(case):
     sums = {
         "summary": result.summary.select_dtypes("number").sum(),
         "years": result.years.select_dtypes("number").sum(),
-        "segments": segments.mul(range(1, len(segments) + 1), axis=0).sum(),
+        "segments": segments.mul(np.arange(1, len(segments) + 1), axis=0).sum(),
     }
     return {
         f"{table}.{name}": float(f"{value:.12g}")

@@ -24,7 +24,7 @@ terms = {"engine": "cohort", "rules": "network", "years": 1}
 comparison = am.compare(am.Scenario(streams="example:salem", parameters=terms), store="runs.sqlite")
 print(comparison.reused, comparison.runs["abundance"].item())
 """
-SMALL_KERNEL = "from ammocoete.sim.routes import leaving_chance; print(leaving_chance(0.0))"
+SMALL_KERNEL = "import ammocoete.sim.rates as r, numpy; print(r.checked(numpy.ones(1), '').item())"
 
 
 def python(code, folder, **environment):
@@ -61,8 +61,10 @@ def test_a_rate_edited_after_a_warm_run_with_a_store(package, tmp_path):
 def test_a_kernel_that_another_file_calls_is_edited(package, tmp_path):
     code = """
 import numpy as np
-from ammocoete.sim.individual_kernels import tally
-print(*tally(np.zeros(1, "i4"), np.ones(1, "u1"), np.full(1, 90, "f4"), 1, (80.0, 125.0))[0])"""
+from ammocoete.sim.cohort import _census
+larvae, count = np.zeros((1, 3)), np.ones((1, 2))
+_census(np.zeros(1, "u4"), count, 90 * count, 1, (80.0, 125.0), larvae, np.zeros(4))
+print(*larvae[0].astype(int))"""
     assert python(code, tmp_path) == ["0", "1", "0"]
     edit(package / "sim/routes.py", "length_mm >= limits[0]", "length_mm >= 2 * limits[0]")
     assert python(code, tmp_path) == ["1", "0", "0"]

@@ -138,6 +138,9 @@ class PlainModel:
             counts[s][size_of(length_mm)] += n * (age > 0)
         return [n for row in counts for n in row] + [self.flows[name] for name in LOSSES]
 
+    def by_age(self):
+        return [sum(n for key, n in self.larvae.items() if key[2] == age) for age in range(7)]
+
 
 LOSSES = ("died", "killed", "washed_out")
 

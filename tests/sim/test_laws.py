@@ -1,15 +1,19 @@
 """What must hold on any stream, and what has a closed form."""
 
 import math
+import threading
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import ndtri
 
 import ammocoete as am
-from ammocoete.sim.individual_kernels import alias_tables
+from ammocoete.sim import chance
+from ammocoete.sim.shards import at_once
+from ammocoete.sim.ways import alias_tables
 from tests.builders import ENGINES, networks, notes, stream_of
 
 STILL = {"downstream_share": 0, "upstream_share": 0}
@@ -196,19 +200,47 @@ def test_growth_varies_for_life_about_the_same_mean():
     np.testing.assert_allclose(second, 1.55 * first[second.index] - 11, rtol=1e-5)
 
 
-def test_one_seed_gives_one_result_on_any_count_of_threads():
-    def run(seed, threads):
-        return am.StreamModel(
-            am.example("bronte"),
-            rng=seed,
-            threads=threads,
-            treat_years=[3],
-            growth_cv=0.1,
-            rules="network",
-        ).run(4)
+@pytest.mark.parametrize("biology", ["thesis", "field"])
+@pytest.mark.parametrize("edited", [False, True])
+def test_one_seed_gives_one_result_on_any_count_of_threads(biology, edited, monkeypatch):
+    """With a treatment that empties the shards, and a process that reads the rows by their order."""
+    monkeypatch.setattr("ammocoete.sim.individual._AGENTS_FOR_A_SHARD", 2000)
 
-    pd.testing.assert_frame_equal(run(1, 1).segments, run(1, 3).segments, check_exact=True)
-    assert run(1, 1).row["abundance"] != run(2, 1).row["abundance"]
+    def by_row(model):
+        model.larvae.grow(np.arange(len(model.larvae)) % 3)
+        model.larvae.remove(np.arange(len(model.larvae)) % 2 / 10)
+
+    def run(seed, threads):
+        terms = {"treat_years": [4], "growth_cv": 0.1, "hatch_by_year": {3: 0, 4: 0}}
+        model = am.StreamModel(
+            am.example("salem"), rng=seed, threads=threads, biology=biology, hatch=5e5, **terms
+        )
+        if edited:
+            model.add_process(by_row, after="transformation")
+        segments = model.run(8).segments
+        assert edited or len(model.population.engine._shards) == threads
+        return pd.concat([segments, model.larvae.to_frame()], axis=1)
+
+    pd.testing.assert_frame_equal(run(1, 1), run(1, 3), check_exact=True)
+    assert not run(1, 1).equals(run(2, 1))
+
+
+def test_a_fault_on_any_thread_reaches_the_caller():
+    both, caller = threading.Barrier(2, timeout=30), threading.current_thread()
+
+    def task(_):
+        both.wait()
+        return 1 / (threading.current_thread() is caller)
+
+    with pytest.raises(ZeroDivisionError):
+        at_once(task, 2)
+
+
+@pytest.mark.parametrize("cv", [0.01, 0.2, 1.0])
+def test_vigour_read_off_its_curve_is_the_lognormal(cv):
+    ids, drawn = np.arange(200_000), np.empty(200_000)
+    chance.fill_lognormal(7, ids, cv, drawn)
+    np.testing.assert_allclose(drawn, chance.lognormal(ndtri(chance.uniforms(7, ids)), cv), 5e-9)
 
 
 def test_an_agent_can_stand_for_several_larvae():

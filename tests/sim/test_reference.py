@@ -10,6 +10,7 @@ from hypothesis import given
 import ammocoete as am
 from ammocoete.sim.cohort import CohortEngine
 from ammocoete.sim.individual import IndividualEngine
+from benchmarks.numpy_model import NumpyModel
 from benchmarks.object_model import ObjectModel, shrunk
 from tests.builders import ENGINES, networks, only, stream_of
 from tests.sim.plain_model import PlainModel, numbers_of
@@ -90,9 +91,11 @@ def agrees_with_the_plain_model(engine, rules):
     plain = PlainModel(model.habitat, pooled=engine == "cohort", **terms)
     for _ in range(5):
         plain.step()
-        expected = np.array(plain.numbers())
+        expected = np.array([*plain.numbers(), *plain.by_age()])
         allowed = 5 * np.sqrt(expected) + 1 if engine == "individual" else 1e-8 * expected + 1e-9
-        if (np.abs(numbers_of(model.run(1)) - expected) > allowed).any():
+        numbers, larvae = numbers_of(model.run(1)), model.larvae
+        by_age = np.bincount(larvae.age.clip(max=6), larvae.count, 7)
+        if (np.abs([*numbers, *by_age] - expected) > allowed).any():
             return False
     return True
 
@@ -101,6 +104,22 @@ def agrees_with_the_plain_model(engine, rules):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_both_engines_agree_with_the_plain_model(engine, rules):
     assert agrees_with_the_plain_model(engine, rules)
+
+
+@pytest.mark.parametrize("biology", ["thesis", "field"])
+def test_the_numpy_model_that_we_time_against_follows_the_same_rules(biology):
+    """Crowding moves whole patches between size classes, so those are compared in total."""
+    terms = {"biology": biology, "rules": "network", "hatch": 100_000}
+    model = am.StreamModel(am.example("synthetic"), rng=1, **terms)
+    numpy = NumpyModel(model, rng=1)
+    for _ in range(8):
+        numpy.step()
+    segments = model.run(8).segments
+    ours = segments[["n_small", "n_medium", "n_large", "transformers"]].to_numpy()
+    theirs = np.column_stack([numpy.counts.sum(axis=1), numpy.transformers])
+    for axis in (0, 1):
+        a, b = ours.sum(axis), theirs.sum(axis)
+        assert (abs(a - b) <= 5 * np.sqrt(a + b) + 1).all()
 
 
 # For each way of breaking an engine: the method, and what it is called with instead.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ammocoete.assessment.larvae.sheets import Records
-from ammocoete.compiling import kernel
+from ammocoete.compiling import kernel, kernel_making_arrays
 
 
 @kernel
@@ -39,7 +39,7 @@ def _fill_decay(table: np.ndarray, rate: float, lengths_mm: np.ndarray) -> None:
         table[i], last = value, length
 
 
-@kernel
+@kernel_making_arrays
 def draw_totals(
     records: Records,
     length_m: float,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from ammocoete.compiling import kernel
+from ammocoete.compiling import kernel_making_arrays
 from ammocoete.errors import listing
 from ammocoete.notes import Note, warning
 
@@ -76,7 +76,7 @@ def going_down(priority: np.ndarray, cost: np.ndarray, budget: float) -> np.ndar
     )
 
 
-@kernel
+@kernel_making_arrays
 def _taken(order: np.ndarray, wanted: np.ndarray, cost: np.ndarray, budget: float) -> np.ndarray:
     taken = np.zeros(order.shape, np.bool_)
     for row in range(len(order)):

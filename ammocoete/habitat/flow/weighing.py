@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ammocoete.compiling import kernel
+from ammocoete.compiling import kernel_making_arrays, kernel_part
 from ammocoete.habitat.flow.curves import ENDLESS, Needs
 
 _BLOCK = 1024  # cells at a time: short loops with no branches vectorise, and stay in cache
@@ -71,7 +71,7 @@ class Weigher:
         return self.best_m2 * self.dries
 
 
-@kernel
+@kernel_part
 def _suitability(curve: np.ndarray, values: np.ndarray, found: np.ndarray) -> None:
     """What is not known is beyond every curve but one that takes anything."""
     x, y = curve[0], curve[1]
@@ -92,7 +92,7 @@ def _suitability(curve: np.ndarray, values: np.ndarray, found: np.ndarray) -> No
         found[i] = unknown if np.isnan(values[i]) else known
 
 
-@kernel
+@kernel_making_arrays
 def _weigh_bed(grain_mm: np.ndarray, curves: np.ndarray, bed: np.ndarray) -> None:
     found = np.empty(_BLOCK)
     for start in range(0, len(grain_mm), _BLOCK):
@@ -104,7 +104,7 @@ def _weigh_bed(grain_mm: np.ndarray, curves: np.ndarray, bed: np.ndarray) -> Non
                 own[i] = found[i]
 
 
-@kernel
+@kernel_making_arrays
 def _weigh(
     area_m2: np.ndarray,
     depth_m: np.ndarray,

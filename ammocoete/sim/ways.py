@@ -1,0 +1,55 @@
+"""`Routes` as the individual engine looks them up, with the lake as a segment after the last."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ammocoete.habitat.network import Network
+from ammocoete.sim.routes import Routes
+
+
+class Ways(NamedTuple):
+    """Between segments. `settling`, `leaving` and `onward` are segments by sizes."""
+
+    drifts: bool
+    downstream: np.ndarray
+    settling: np.ndarray
+    leaving: np.ndarray  # see `leaving_chance`
+    onward: np.ndarray  # the next segment down that has a usable patch
+    first_inflow: np.ndarray
+    inflows: np.ndarray
+
+
+def ways_of(routes: Routes) -> Ways:
+    lake, network, rates = len(routes.order), Network(routes.downstream), routes.settling
+    usable = [np.append(network.first_at_or_below(rate > 0), -1) for rate in rates.T]
+    onward = np.column_stack([first[routes.downstream] for first in usable])
+    return Ways(
+        routes.drifts,
+        np.where(routes.downstream < 0, lake, routes.downstream).astype(np.uint32),
+        np.vstack([rates, np.full(rates.shape[1], np.inf)]),
+        np.divide(-np.expm1(-rates), rates, out=np.ones(rates.shape), where=rates > 0),
+        np.where(onward < 0, lake, onward).astype(np.uint32),
+        routes.first_inflow,
+        routes.inflows.astype(np.uint32),
+    )
+
+
+def alias_tables(choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Walker's alias tables for `Routes.choice`, so that one draw and one comparison pick a patch.
+
+    Each segment and size has as many equally likely slots as there are classes. A slot has a
+    chance and two patches: the first is taken with that chance, and otherwise the second.
+    """
+    segments, sizes, classes = choice.shape
+    left = np.vstack([choice.reshape(-1, classes) * classes, np.ones((sizes, classes))])
+    chances, patches = np.empty(left.shape), np.empty((*left.shape, 2), np.uint32)
+    rows = np.arange(len(left))
+    for slot in range(classes):
+        least, most = np.where(left < 0, np.inf, left).argmin(axis=1), left.argmax(axis=1)
+        chances[:, slot] = left[rows, least].clip(max=1)
+        patches[:, slot, 0], patches[:, slot, 1] = least, most
+        left[rows, most] = (left[rows, most] - (1 - chances[:, slot])).clip(0)
+        left[rows, least] = -1  # it has its slot
+    patches += (np.arange(segments + 1, dtype=np.uint32) * classes).repeat(sizes)[:, None, None]
+    return chances.ravel(), patches.ravel()
