@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,7 +16,7 @@ from ammocoete.notes import Note, merge_notes
 
 if TYPE_CHECKING:
     import pandas as pd
-    from rich.console import Console
+    from rich.console import Console, RenderableType
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
 
@@ -26,10 +27,18 @@ def _console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
+def _print(console: Console, shown: RenderableType, **options: Any) -> None:
+    """If the reader has gone, as `head` does, the command goes on to save its results."""
+    try:
+        console.print(shown, **options)
+    except (BrokenPipeError, SystemExit):  # newer versions of Rich turn the first into the second
+        os.dup2(os.open(os.devnull, os.O_WRONLY), console.file.fileno())
+
+
 def say(text: str, *, stderr: bool = False, style: str = "", wrap: bool = False) -> None:
     """Print one unbroken line, or with `wrap` a paragraph that fits a terminal."""
     console = _console(stderr)
-    console.print(text, style=style, soft_wrap=not (wrap and console.is_terminal))
+    _print(console, text, style=style, soft_wrap=not (wrap and console.is_terminal))
 
 
 def show_notes(notes: Iterable[Note]) -> None:
@@ -57,7 +66,7 @@ def show_table(frame: pd.DataFrame, title: str = "", most: int = 20) -> None:
         console.width = 160
     if title:
         say(title)
-    console.print(table)
+    _print(console, table)
     if len(frame) > most:
         say(f"These are the first {most} rows. The files have them all.")
 
@@ -68,6 +77,9 @@ def progress(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
     from rich.progress import Progress
 
     console = _console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    if not console.is_terminal:
+        yield lambda count: None
+        return
+    with Progress(console=console, transient=True) as bar:
         task = bar.add_task(label, total=total)
         yield lambda count: bar.advance(task, count)

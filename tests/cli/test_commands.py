@@ -138,6 +138,7 @@ def test_init_never_replaces(cli):
     assert "would be replaced" in cli("init", status=2)
 
 
+@pytest.mark.slow
 def test_validate_covers_every_paper_and_nothing_has_drifted(cli):
     cli("validate")
     table = pd.read_csv("results/validate/validation.csv")
@@ -166,3 +167,12 @@ def test_validate_fails_when_a_figure_that_differs_drifts(cli, monkeypatch):
     assert "drifted" not in cli("validate")
     monkeypatch.setattr(am.Biology, "growth", lambda self, density, age: (74.1, 0.55))
     assert "Big Garlic mean length" in cli("validate", status=1)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="its pipes close in another way")
+def test_results_are_saved_though_nobody_reads_the_screen(tmp_path):
+    line = [sys.executable, "-m", "ammocoete", "habitat", "salem", "--figures", "none"]
+    with subprocess.Popen(line, cwd=tmp_path, stdout=subprocess.PIPE) as command:
+        command.stdout.close()
+    assert command.returncode == 0
+    assert (tmp_path / "results/habitat/summary.csv").exists()
