@@ -93,6 +93,14 @@ def test_rasters_give_what_their_cells_give_as_a_table(cli, monkeypatch):
     assert Path("out/map_small.png").exists()
 
 
+def test_a_name_that_may_give_a_floods_return_period_is_queried(cli):
+    for path in Path(reach()).glob("*_1cms.tif"):
+        path.rename(str(path).replace("1cms", "Q2"))
+    warnings = [note for note in am.flow("r", units="si").notes if "two-year flood" in note]
+    assert [note.severity for note in warnings] == ["warning"]
+    assert "depth_Q2.tif" in warnings[0] and "2.5" not in warnings[0]
+
+
 def test_feet_and_other_coordinate_systems(cli):
     feet = reach("feet", FOOT, crs="EPSG:2226", cell=2 / FOOT, corner=(6.7e6, 2.2e6))
     assert_alike(am.flow(feet, units="us"), am.flow(as_table()), 1e-5)

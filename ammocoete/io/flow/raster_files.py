@@ -28,6 +28,7 @@ _WORDS = {
 }
 _FLOW_UNITS = {"cfs": CFS_M3S, "cms": 1.0, "cumecs": 1.0}
 _NO_DISCHARGE = {"pf", "profile", "plan", "yr", "year", "years", "aep", "ari"}  # beside a number
+_RETURN_YEARS = {1.5, 2, 5, 10, 25, 50, 100, 200, 500}
 _LIST = "Or list the files in a table with the columns discharge_m3s, depth_file and velocity_file."
 
 
@@ -51,6 +52,7 @@ def files_in(folder: Path, units: str | None) -> RasterFiles:
         dict[str, Path](),
         [],
     )
+    floods: list[str] = []
     for path in sorted(
         p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] != "."
     ):
@@ -76,6 +78,8 @@ def files_in(folder: Path, units: str | None) -> RasterFiles:
             )
         else:
             _place(by_flow.setdefault(numbers[0] * factor, {}), kind, path, faults)
+            if "q" in words and numbers[0] in _RETURN_YEARS and not _FLOW_UNITS.keys() & words:
+                floods.append(path.name)
     for own in by_flow.values():
         for kind in (kind for kind in KINDS[:2] if kind not in own):
             faults.add(
@@ -86,14 +90,12 @@ def files_in(folder: Path, units: str | None) -> RasterFiles:
         raise InputError(
             f"{folder}: there are no GeoTIFFs named as in depth_300cfs.tif and velocity_300cfs.tif. {_LIST}"
         )
-    text = (
-        f"These rasters were not read, as their names do not say what they hold: {listing(others)}"
-    )
-    return _whole(
-        {flow: shared | own for flow, own in by_flow.items()},
-        faults,
-        [warning(text)] if others else [],
-    )
+    doubts = {
+        "These rasters were not read, as their names do not say what they hold": others,
+        "Q2 often means the two-year flood, but such numbers were read as discharges in": floods,
+    }
+    notes = [warning(f"{text}: {listing(names)}") for text, names in doubts.items() if names]
+    return _whole({flow: shared | own for flow, own in by_flow.items()}, faults, notes)
 
 
 def _place(files: dict[str, Path], kind: str, path: Path, faults: Faults) -> None:
