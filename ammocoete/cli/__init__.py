@@ -76,7 +76,7 @@ def _ammocoete(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """How larval sea lampreys use stream habitat. Start with: ammocoete run"""
+    """How larval sea lampreys use stream habitat. Start with: ammocoete forecast synthetic"""
 
 
 for command in (

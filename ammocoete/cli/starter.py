@@ -1,5 +1,6 @@
 """`ammocoete init` and `ammocoete parameters`: what a new user starts from."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +12,7 @@ from ammocoete.errors import InputError, listing
 def init(
     out: Out = Path(),
     examples: Annotated[
-        bool, option("--examples", None, "Also the lessons, example scripts and survey templates.")
+        bool, option("--examples", None, "Also the lessons, example scripts and templates.")
     ] = False,
 ) -> None:
     """Write starter files, with made-up numbers."""
@@ -34,16 +35,21 @@ def init(
         say(f"These were there already, and are left as they are: {listing(there, 5)}.")
     if examples:
         say(f"The lessons are in {out / 'lessons'}. Open them in Jupyter or VS Code.")
-        say(
-            f"The scripts are in {out / 'scripts'}, and the survey templates in {out / 'templates'}."
-        )
+        say(f"The scripts are in {out / 'scripts'}, and the templates in {out / 'templates'}.")
         say("Delete the column caveat from a template once it holds your own records.")
-    say(f"Then: ammocoete run {out / 'channel.csv'} --rules network")
+    say(f"Then: ammocoete forecast {out / 'channel.csv'}")
 
 
 def _examples(out: Path) -> dict[Path, bytes]:
     """Each file to write. A template says what its numbers are in a column, which its results carry."""
-    from ammocoete.io.examples import ADULTS, DATA, SURVEY_EXAMPLES, SURVEYS, lessons_and_scripts
+    from ammocoete.io.examples import (
+        ADULTS,
+        DATA,
+        EXAMPLES,
+        SURVEY_EXAMPLES,
+        SURVEYS,
+        lessons_and_scripts,
+    )
 
     home, templates = lessons_and_scripts(), out / "templates"
     sources = {out / "lessons" / file.name: file for file in home.glob("lessons/*.ipynb")}
@@ -51,6 +57,10 @@ def _examples(out: Path) -> dict[Path, bytes]:
     sources |= {templates / "adults" / file.name: file for file in ADULTS.glob("*.csv")}
     sources |= {templates / name: DATA / name for name in ("lake.csv", "reach.csv")}
     copies = {target: source.read_bytes() for target, source in sources.items()}
+    river = json.loads((DATA / "synthetic.geojson").read_bytes())
+    for line in river["features"]:
+        line["properties"]["caveat"] = EXAMPLES["synthetic"][1]
+    copies[templates / "river.geojson"] = json.dumps(river).encode()
     for name, caveat in SURVEY_EXAMPLES.values():
         example = SURVEYS / name
         for file in example.glob("*.csv") if example.is_dir() else [example]:

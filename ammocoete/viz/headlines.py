@@ -33,8 +33,10 @@ def as_text(summary: pd.DataFrame, swept: list[str], measures: Mapping[str, str]
 def headlines(comparison: Comparison) -> dict[str, pd.DataFrame]:
     """By title: totals over the run, which are what control is judged by, and then the last year."""
     summary, swept = next(iter(comparison.parts["summary"])), list(comparison.scenario.sweep)
+    blocked = summary.loc[summary["measure"] == "cut_off_km", "mean"].any()
+    totals = _TOTALS | ({"cut_off_km": "Cut off (km)"} if blocked else {})
     return {
-        "Totals over the whole run": as_text(summary, swept, _TOTALS),
+        "Totals over the whole run": as_text(summary, swept, totals),
         "In the last year alone, which may fall just after a treatment": as_text(
             summary, swept, HEADLINES
         ),
@@ -51,4 +53,5 @@ def key_to_headlines(comparison: Comparison) -> str:
         against = (
             "Prevented is how many fewer transformers there are than at the first swept values"
         )
-    return f"Means are ± half their 95% interval. {against}."
+    margins = "Means are ± half their 95% interval. " if scenario.replicates > 1 else ""
+    return f"{margins}{against}."

@@ -1,7 +1,7 @@
 """An interval for the mean of a few patchy samples.
 
 They often miss the densest ground, which makes both the mean and its standard error too small. So
-the upper limit reaches farther than the lower, even on a log scale. docs/surveys.md has the trials.
+the upper limit reaches farther than the lower, even on a log scale. docs/survey-methods.md has the trials.
 """
 
 import numpy as np

@@ -90,7 +90,7 @@ def calibrate(
 
     Args:
         scenario: A `Scenario`, or the path of its file.
-        observations: A table or its path, with the columns in docs/scenarios.md. This and the next
+        observations: A table or its path, with the columns in docs/calibration.md. This and the next
             two replace those in the scenario's `[calibrate]`.
         fit: Parameters to fit, each within a factor of ten of its value.
         ranges: Parameters to fit, each with its lowest and highest value.

@@ -34,6 +34,7 @@ MEASURES = (
     "hsi_medium",
     "hsi_large",
     "cost",
+    "cut_off_km",
 )
 PREVENTED = "transformers_prevented"
 TABLES = ("runs", "summary", "ranks", "years", "failures")

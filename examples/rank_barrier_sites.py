@@ -1,0 +1,62 @@
+"""Where would a barrier do most good? This tries one at the lower end of every segment.
+
+It takes every rate of the field biology at its best guess, and treats no stream.
+"""
+
+import argparse
+import warnings
+
+import pandas as pd
+
+import ammocoete as am
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("river", nargs="?", default="example:synthetic")
+parser.add_argument("--outlet", help="the one stream to keep, by its name")
+parser.add_argument("--barriers", help="a file of the barriers that are there already")
+asked = parser.parse_args()
+warnings.simplefilter("ignore", am.ModelWarning)  # today's are shown once, at the end
+
+
+def run(stream: am.Stream, barriers: dict[str, float]) -> am.Result:
+    return am.StreamModel(stream, biology="field", engine="cohort", barriers=barriers).run(20)
+
+
+try:
+    streams = am.read_streams(asked.river, outlet=asked.outlet or (), barriers=asked.barriers)
+except am.InputError as error:
+    parser.error(str(error))
+
+rows, doubts = [], set()
+for stream in streams.values():
+    today = run(stream, {})
+    before = today.row
+    doubts |= {str(note) for note in today.notes if note.severity == "warning"}
+    for site in today.segments.query("access > 0").to_dict("records"):
+        after = run(stream, {site["segment"]: 0}).row
+        prevented = before["transformers"] - after["transformers"]
+        rows.append(
+            {
+                "stream": stream.name,
+                "segment": site["segment"],
+                "name": site["name"],
+                "km_from_mouth": (site["distance_m"] - site["length_m"] / 2) / 1000,
+                "width_m": site["width_m"],
+                "prevented": prevented,
+                "percent": 100 * prevented / (before["transformers"] or 1),
+                "cut_off_km": after["cut_off_km"] - before["cut_off_km"],
+                "caveat": stream.caveat,
+            }
+        )
+
+sites = pd.DataFrame(rows).sort_values("prevented", ascending=False)
+sites["per_km"] = sites["prevented"] / sites["cut_off_km"].where(sites["cut_off_km"] > 0)
+sites.to_csv("barrier_sites.csv", index=False, encoding="utf-8-sig")
+print(*sites.pop("caveat").unique())
+sites = sites.drop(columns=[name for name in ("stream", "name") if sites[name].nunique() == 1])
+for title, column in (("in a year", "prevented"), ("for each km cut off", "per_km")):
+    best = sites.nlargest(5, column).round({"prevented": 0, "percent": 0, "per_km": 0}).round(1)
+    print(f"\nThe most transformers prevented {title}")
+    print(best.to_string(index=False, na_rep="", float_format="{:g}".format))
+print(*(f"\nWarning: {doubt}" for doubt in sorted(doubts)), sep="")
+print("Every site is in barrier_sites.csv")
