@@ -47,6 +47,7 @@ def package(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_rate_edited_after_a_warm_run_with_a_store(package, tmp_path):
     _, before = python(PROGRAM, tmp_path)
     assert python(PROGRAM, tmp_path) == ["1", before]

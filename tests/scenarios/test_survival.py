@@ -16,6 +16,8 @@ import ammocoete as am
 from ammocoete.io.output import write_csv
 from ammocoete.scenarios.ensembles.store import RunStore
 
+pytestmark = pytest.mark.slow
+
 SCENARIO = """
 streams = ["creek.csv"]
 replicates = 40

@@ -28,6 +28,8 @@ from tests.browser import (
     view_of,
 )
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = '=<img src=x onerror="window.ran=1"></script>$x$ {{7*7}}'
 
 
