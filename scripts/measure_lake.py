@@ -1,4 +1,4 @@
-"""The figures in docs/lake.md, "What the model says": python scripts/measure_lake.py"""
+"""The figures in docs/validation.md, "The lake": python scripts/measure_lake.py"""
 
 import warnings
 

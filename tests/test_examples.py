@@ -1,13 +1,11 @@
-"""Every example, lesson and documented snippet runs."""
+"""Every example script and lesson runs."""
 
 import re
-import runpy
-from pathlib import Path
 
 import pytest
 
-import ammocoete as am
 from tests.conftest import ROOT
+from tests.manual import printed_by
 
 
 def name(path):
@@ -15,9 +13,8 @@ def name(path):
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=name)
-def test_example(script, cli, capsys):
-    runpy.run_path(str(script), run_name="__main__")
-    assert re.search("reconstructed|synthetic", capsys.readouterr().out, re.IGNORECASE)
+def test_example(script, cli):
+    assert re.search("reconstructed|synthetic", printed_by(["python", str(script)]), re.IGNORECASE)
 
 
 # What each lesson's prose says, as a last cell; and the figures that it shows.
@@ -48,6 +45,7 @@ assert row["transformers_lower"] < 119 < row["transformers_upper"]"""),
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "examples" / "lessons").glob("*.ipynb")), ids=name)
 def test_a_lesson_shows_what_it_says(path, monkeypatch):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
@@ -58,33 +56,3 @@ def test_a_lesson_shows_what_it_says(path, monkeypatch):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert sum("image/png" in output.get("data", ()) for output in outputs) == figures
     assert [output for output in outputs if output.get("name") == "stderr"] == []
-
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=name)
-def test_a_page_has_python_that_runs_and_links_that_lead_somewhere(page, cli):
-    text = page.read_text("utf-8")
-    cli("init")
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {"__name__": "__main__"})
-    for scenario in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
-        Path("page.toml").write_text(scenario, "utf-8")
-        cli("habitat", "--scenario", "page.toml", "--figures", "none")
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists()
-
-
-def test_the_api_page_names_every_public_name():
-    from ammocoete import assessment, validation
-
-    text = (ROOT / "docs" / "api.md").read_text("utf-8")
-    for module in (am, assessment, validation):
-        assert all(hasattr(module, name) for name in module.__all__)
-        assert [name for name in module.__all__ if f"`{name}" not in text] == []
-
-
-def test_the_parameters_page_is_current():
-    from scripts.write_parameters_page import PAGE, text
-
-    assert PAGE.read_text("utf-8") == text(), "run scripts/write_parameters_page.py"
