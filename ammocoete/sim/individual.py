@@ -17,7 +17,7 @@ from ammocoete.sim.engine import ByLength, Engine, Rows
 from ammocoete.sim.individual_kernels import ID_BITS, Agents
 from ammocoete.sim.routes import Limits, Routes, size_class
 from ammocoete.sim.shards import Shard, at_once
-from ammocoete.sim.ways import alias_tables, ways_of
+from ammocoete.sim.ways import RouteTables
 
 T = TypeVar("T")
 _AGENTS_FOR_A_SHARD = 500_000  # under this, waking a thread costs more than it saves
@@ -47,26 +47,18 @@ class IndividualEngine(Engine):
         self._counted: np.ndarray | None = None
         self._hatch: tuple[int, np.ndarray] = 0, np.zeros(0)
         self._hatch_length_mm = 0.0
-        self._moving = np.zeros((3, (self._lake + len(CLASSES)) * len(SIZES)))
         self._clear_hatchlings()
-        self._routes_laid: Routes | None = None
+        self._laid = RouteTables(routes)
 
     def _clear_hatchlings(self) -> None:
         # The patches that hold hatchlings, how many each holds, and the id of its first.
         self._nursery = self._hatchlings = self._first_ids = np.empty(0, dtype=np.int64)
 
-    def _lay_routes(self) -> None:
-        """Tables that follow from the routes alone."""
-        if self._routes_laid is not self.routes:
-            routes = self._routes_laid = self.routes
-            self._ways, self._choices = ways_of(routes), alias_tables(routes.choice)
-            sizes = np.arange(len(SIZES))[:, None]
-            by_size = (
-                self._choices[1].reshape(-1, len(SIZES), 2 * len(CLASSES)) * len(SIZES) + sizes
-            )
-            self._picked = by_size.ravel()  # the patch and size of each alias
-            self._has_way_up = np.diff(routes.first_inflow).repeat(len(CLASSES))[:, None] > 0
-            self._stranded = (routes.settling == 0).repeat(len(CLASSES), axis=0)
+    @property
+    def _tables(self) -> RouteTables:
+        if self._laid.routes is not self.routes:
+            self._laid = RouteTables(self.routes)
+        return self._laid
 
     def _each(self, task: Callable[[Shard], T]) -> list[T]:
         return at_once(lambda i: task(self._shards[i]), len(self._shards))
@@ -86,7 +78,7 @@ class IndividualEngine(Engine):
 
     def _share_out(self, agents: int) -> None:
         """Have as many shards as there is work for. Each needs a tally of every patch."""
-        wanted = min(self.threads, agents // max(_AGENTS_FOR_A_SHARD, len(self._picked)))
+        wanted = min(self.threads, agents // max(_AGENTS_FOR_A_SHARD, len(self._laid.patches)))
         if len(self._shards) > 2 * wanted + 1:
             self._gathered()
         self._shards += [Shard(self.growth_cv > 0) for _ in range(wanted - len(self._shards))]
@@ -178,10 +170,7 @@ class IndividualEngine(Engine):
 
     def migration(self, restless: np.ndarray, down: float, up: float) -> None:
         """No other process can see the larvae before they settle, so `settlement` moves them."""
-        self._lay_routes()
-        stirs, moves, goes_down = self._moving.reshape(3, -1, len(SIZES))[:, : self._lake]
-        moves[:], goes_down[:] = restless.T * (down + up * self._has_way_up), restless.T * down
-        np.maximum(moves, self._stranded, out=stirs)
+        self._tables.set_moving(restless, down, up)
 
     def hatch(self, size: float, settled: np.ndarray, length_mm: float) -> float:
         self._hatch = round(size / self.larvae_per_agent), settled
@@ -191,16 +180,14 @@ class IndividualEngine(Engine):
         return float(self._hatch[0] * self.larvae_per_agent)
 
     def settlement(self) -> float:
-        self._lay_routes()
         keys, key = (self._key("migration"), self._key("passing on")), self._key("settlement")
+        tables = self._tables
 
         def settle(shard: Shard) -> np.ndarray:
-            agents, tally = shard.agents, np.zeros(len(self._picked), np.uint32)
-            kernels.migration(agents, self._moving, self._ways, self.limits, *keys)
-            kernels.settlement(agents, *self._choices, self.limits, key, tally)
-            return np.bincount(self._picked, tally, self._moving.shape[1])[
-                : self._lake * len(SIZES)
-            ]
+            agents, tally = shard.agents, np.zeros(len(tables.patches), np.uint32)
+            kernels.migration(agents, tables.moving, tables.ways, self.limits, *keys)
+            kernels.settlement(agents, tables.chances, tables.patches, self.limits, key, tally)
+            return tables.counted(tally)
 
         first, *others = self._each(settle)
         self._counted = counted = sum(others, first)

@@ -24,6 +24,7 @@ from ammocoete.sim.ways import Ways
 _CLASSES, _SIZES = uint32(len(CLASSES)), uint32(len(SIZES))
 ID_BITS = 44  # an id is its hatch year, then its place in that hatch
 BLOCK = 256
+_HUGE_MM = np.float32(2**30)  # whatever a user's growth gives, it must not overflow an index
 
 
 class Agents(NamedTuple):
@@ -101,7 +102,7 @@ def growth(agents: Agents, year: int, intercept_mm: ndarray, slope: ndarray) -> 
         for i in range(len(here)):
             grown = added[i] * (pace[i] if len(pace) else 1.0) + kept[i] * mm[i]
             mm[i] = grown if grown > mm[i] else mm[i]
-            longest = max(longest, int32(mm[i]))
+            longest = max(longest, int32(mm[i] if mm[i] < _HUGE_MM else _HUGE_MM))
     return float(longest + 1)
 
 
@@ -115,13 +116,13 @@ def may_transform(
     filled up.
     """
     _, length, ids, _, draws, _, cells = agents
-    count, per_mm = len(rows[:0]), 1 / step_mm
+    count, per_mm, last = len(rows[:0]), 1 / step_mm, len(ceiling) - 1.0
     for start in range(first, len(ids), BLOCK):
         if count + BLOCK > len(rows):
             return count, start
         mm, own, top = length[start:], ids[start : start + BLOCK], uint32(0)
         for i in range(len(own)):
-            cells[i] = int32(mm[i] * per_mm)
+            cells[i] = int32(mm[i] * per_mm if mm[i] * per_mm < last else last)
             top = max(top, cells[i])
         most, under = ceiling[top], 0  # the young lie together, so most blocks have none under it
         for i in range(len(own) if most else 0):

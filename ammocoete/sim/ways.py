@@ -53,3 +53,29 @@ def alias_tables(choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         left[rows, least] = -1  # it has its slot
     patches += (np.arange(segments + 1, dtype=np.uint32) * classes).repeat(sizes)[:, None, None]
     return chances.ravel(), patches.ravel()
+
+
+class RouteTables:
+    """All that the kernels look up about moving and settling, for one set of routes."""
+
+    def __init__(self, routes: Routes) -> None:
+        _, sizes, classes = routes.choice.shape
+        self.routes, self.ways = routes, ways_of(routes)
+        self.chances, self.patches = alias_tables(routes.choice)
+        self.moving = np.zeros((3, len(self.ways.settling) * classes * sizes))
+        self._has_way_up = np.diff(routes.first_inflow).repeat(classes)[:, None] > 0
+        self._stranded = (routes.settling == 0).repeat(classes, axis=0)
+        by_size = self.patches.reshape(-1, sizes, 2 * classes) * np.int64(sizes)
+        self._cell_of_pick = (by_size + np.arange(sizes)[:, None]).ravel()
+
+    def set_moving(self, restless: np.ndarray, down: float, up: float) -> None:
+        """Fill in the chances that `migration` takes. Those of the lake stay 0."""
+        sizes, patches = restless.shape
+        stirs, moves, goes_down = self.moving.reshape(3, -1, sizes)[:, :patches]
+        np.multiply(restless.T, down + up * self._has_way_up, out=moves)
+        np.multiply(restless.T, down, out=goes_down)
+        np.maximum(moves, self._stranded, out=stirs)
+
+    def counted(self, tally: np.ndarray) -> np.ndarray:
+        """From how often each of `patches` was picked, the larvae by patch and size, less the lake's."""
+        return np.bincount(self._cell_of_pick, tally, self._stranded.size)[: self._stranded.size]

@@ -225,6 +225,15 @@ def test_one_seed_gives_one_result_on_any_count_of_threads(biology, edited, monk
     assert not run(1, 1).equals(run(2, 1))
 
 
+def test_growth_too_great_for_an_index_still_transforms_every_survivor():
+    class Giant(am.Biology):
+        def growth(self, density_per_m2, age):
+            return 1e12, 0.0
+
+    row = one_hatch(stream_of(), "individual", biology=Giant()).run(1).row
+    assert (row["abundance"], row["transformers"]) == (0, near(N * np.exp(-0.2), "individual", N))
+
+
 def test_a_fault_on_any_thread_reaches_the_caller():
     both, caller = threading.Barrier(2, timeout=30), threading.current_thread()
 
