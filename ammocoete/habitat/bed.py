@@ -7,8 +7,8 @@ import numpy as np
 
 from ammocoete.errors import InputError, listing
 from ammocoete.habitat import fitted
-from ammocoete.habitat.channel import TUNING_COLUMNS
 from ammocoete.habitat.classes import CLASSES, PARTS
+from ammocoete.habitat.columns import TUNING_COLUMNS
 from ammocoete.habitat.parameters import HabitatParameters
 from ammocoete.habitat.stream import COUNT_FROM_MOUTH, Stream
 from ammocoete.habitat.substrate import observed_bed, shear_bed, thesis_bed

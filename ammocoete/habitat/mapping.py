@@ -13,8 +13,8 @@ import pandas as pd
 from ammocoete.habitat.access import access_to
 from ammocoete.habitat.bed import map_bed
 from ammocoete.habitat.bed_error import drawn_bed
-from ammocoete.habitat.channel import CHANNEL_COLUMNS, RARER_COLUMNS
 from ammocoete.habitat.classes import BURROWABLE, CLASSES, STAGES
+from ammocoete.habitat.columns import CHANNEL_COLUMNS, RARER_COLUMNS
 from ammocoete.habitat.hydraulics import complete_hydraulics
 from ammocoete.habitat.kinds import KINDS, kinds_in, left_out
 from ammocoete.habitat.network import Network, read_only

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ammocoete.habitat.access import access_to, passages_from
-from ammocoete.habitat.channel import check_size, count_from_mouth
+from ammocoete.habitat.channel import count_from_mouth
+from ammocoete.habitat.columns import check_size
 from ammocoete.habitat.hydraulics import likely_drainage_km2
 from ammocoete.habitat.network import Network
 from ammocoete.habitat.stream import ALSO_DOWNSTREAM, COUNT_FROM_MOUTH, DEAD_END, Stream

@@ -11,7 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.errors import Faults, listing
-from ammocoete.habitat import channel, kinds
+from ammocoete.habitat import kinds
+from ammocoete.habitat.columns import (
+    CHANNEL_COLUMNS,
+    DETAILS_AS_TEXT,
+    RARER_COLUMNS,
+    SIZE_COLUMNS,
+    check_percentages,
+)
 from ammocoete.habitat.stream import ROW_NUMBER
 from ammocoete.io import headings
 from ammocoete.io.fields import Fields, layout_of, table_in
@@ -28,8 +35,8 @@ if TYPE_CHECKING:  # a table is read without loading the GIS libraries
 
 _MISSING_CODES = (-999, -9998, -9999, "-999", "-9998", "-9999")
 # In a layer, length can be measured.
-_COLUMNS = tuple(replace(c, required=False, blank=True) for c in channel.CHANNEL_COLUMNS)
-_COLUMNS += channel.DETAILS_AS_TEXT + channel.RARER_COLUMNS
+_COLUMNS = tuple(replace(c, required=False, blank=True) for c in CHANNEL_COLUMNS)
+_COLUMNS += DETAILS_AS_TEXT + RARER_COLUMNS
 _OURS = {key for column in _COLUMNS for key in column.spellings}
 _NODES = {"from_node": FROM_NODE, "to_node": TO_NODE}
 _LIKE_A_LINK = re.compile(
@@ -123,13 +130,13 @@ def read_attributes(
     elif links.columns.empty:
         notes += unread_links(unused, "Links were found from the geometry")
     _number_lines(table, links, "segment" in own)
-    for name in table.columns.intersection(channel.SIZE_COLUMNS):
+    for name in table.columns.intersection(SIZE_COLUMNS):
         faults.add_rows(
             "a size cannot be negative. Correct it, or clear it.",
             table.index[table[name] < 0],
             name,
         )
-    channel.check_percentages(table, faults)
+    check_percentages(table, faults)
     return Attributes(table, layout, pd.DataFrame(marked, index=table.index), links)
 
 

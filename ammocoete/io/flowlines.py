@@ -10,6 +10,9 @@ import shapely
 
 from ammocoete.errors import Faults, InputError, listing
 from ammocoete.habitat import channel
+from ammocoete.habitat.columns import (
+    check_size,
+)
 from ammocoete.habitat.kinds import DROP
 from ammocoete.habitat.lines import geodesic_lengths_m, local_crs, reproject
 from ammocoete.habitat.stream import Stream
@@ -59,7 +62,7 @@ def streams_from_lines(
 ) -> list[Stream]:
     """The streams in a GeoDataFrame of lines, or in a layer's attribute table."""
     faults, notes = faults_of(frame), list(notes)
-    channel.check_size(len(frame), faults.source)
+    check_size(len(frame), faults.source)
     cells, drawn = _cells_and_lines(frame, options, faults, notes)
     given = read_attributes(
         cells, options.for_river(cells.columns), layers, faults, notes, drawn=drawn.crs is not None

@@ -17,7 +17,7 @@ import pyproj
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from ammocoete.errors import InputError, listing, nearest
-from ammocoete.habitat.channel import check_size
+from ammocoete.habitat.columns import check_size
 from ammocoete.io.decoding import check_unpacked_size, require_path
 from ammocoete.limits import MAX_ARCHIVE_BYTES
 from ammocoete.records.columns import squash

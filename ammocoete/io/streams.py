@@ -13,7 +13,8 @@ import pandas as pd
 from ammocoete.errors import InputError, each_or_all_faults, listing, nearest
 from ammocoete.habitat import kinds, reshape
 from ammocoete.habitat.access import with_ways_in
-from ammocoete.habitat.channel import CHANNEL_COLUMNS, channel_columns, streams_from_table
+from ammocoete.habitat.channel import streams_from_table
+from ammocoete.habitat.columns import CHANNEL_COLUMNS, channel_columns
 from ammocoete.habitat.stream import DETAILS, Stream
 from ammocoete.io import headings
 from ammocoete.io.attributes import has_published_links, unread_links

@@ -62,9 +62,9 @@ def test_a_rate_edited_after_a_warm_run_with_a_store(package, tmp_path):
 def test_a_kernel_that_another_file_calls_is_edited(package, tmp_path):
     code = """
 import numpy as np
-from ammocoete.sim.cohort import _census
+from ammocoete.sim.cohort_kernels import census
 larvae, count = np.zeros((1, 3)), np.ones((1, 2))
-_census(np.zeros(1, "u4"), count, 90 * count, 1, (80.0, 125.0), larvae, np.zeros(4))
+census(np.zeros(1, "u4"), count, 90 * count, 1, (80.0, 125.0), larvae, np.zeros(4))
 print(*larvae[0].astype(int))"""
     assert python(code, tmp_path) == ["0", "1", "0"]
     edit(package / "sim/routes.py", "length_mm >= limits[0]", "length_mm >= 2 * limits[0]")

@@ -17,7 +17,7 @@ import tomli_w
 from ammocoete._version import __version__
 from ammocoete.biology.parameters import GROWTH
 from ammocoete.errors import InputError, nearest
-from ammocoete.habitat.channel import SIZE_COLUMNS
+from ammocoete.habitat.columns import SIZE_COLUMNS
 from ammocoete.io.decoding import read_text
 from ammocoete.io.examples import PREFIX
 from ammocoete.io.gis_export import export

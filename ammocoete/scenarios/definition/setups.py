@@ -48,7 +48,8 @@ class Setup(NamedTuple):
     def code(self) -> list[object]:
         """Whatever may be the user's own."""
         p = self.parameters
-        return [p.biology, *self.processes, *(stage.hatch_rule for stage in p.timeline().values())]
+        rules = (stage.hatch_rule for stage in p.timeline().values())
+        return [p.biology, *filter(callable, rules), *self.processes]
 
     @property
     def is_quick(self) -> bool:

@@ -67,8 +67,7 @@ class Identities:
 
     def of(self, setup: Setup) -> str:
         stream, p = setup.stream, setup.parameters
-        rules = [stage.hatch_rule for stage in p.timeline().values() if callable(stage.hatch_rule)]
-        code = [self._of_code(each) for each in (p.biology, *rules, *setup.processes)]
+        code = [self._of_code(each) for each in setup.code]
         # A biology's own text may hold an address in memory, so its hash stands for it.
         values = {
             k: plain_value(v) for k, v in vars(p).items() if v != _DEFAULTS[k] and k != "biology"
