@@ -2,8 +2,10 @@
 
 import re
 
+import pandas as pd
 import pytest
 
+from tests.builders import stream_of
 from tests.conftest import ROOT
 from tests.manual import printed_by
 
@@ -15,6 +17,36 @@ def name(path):
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=name)
 def test_example(script, cli):
     assert re.search("reconstructed|synthetic", printed_by(["python", str(script)]), re.IGNORECASE)
+
+
+def test_barrier_sites_in_a_table_with_no_lines_or_names(cli):
+    stream_of(3).segments.to_csv("creek.csv", index=False)
+    script = str(ROOT / "examples" / "rank_barrier_sites.py")
+    printed_by(["python", script, "creek.csv", "--min-km", "0.001"])
+    sites = pd.read_csv("barrier_sites.csv")
+    assert sites["segment"].tolist() == [2, 3]
+    assert 100 > sites["percent"][0] > sites["percent"][1] > 0
+
+
+def test_forecasts_of_different_draws_are_not_paired(cli, capsys):
+    for seed in "12":
+        cli(
+            "forecast",
+            "salem",
+            "--draws",
+            5,
+            "--seed",
+            seed,
+            "--out",
+            seed,
+            "--figures",
+            "none",
+            "--jobs",
+            1,
+        )
+    with pytest.raises(SystemExit):
+        printed_by(["python", str(ROOT / "examples" / "compare_forecasts.py"), "1", "2"])
+    assert "their draws differ" in capsys.readouterr().err
 
 
 # What each lesson's prose says, as a last cell; and the figures that it shows.

@@ -1,7 +1,7 @@
 """The `field` biology: rates that were measured. docs/field-biology.md has each one's source."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import ClassVar, Self
 
 import numpy as np
@@ -19,6 +19,8 @@ from ammocoete.records.columns import CFS_M3S
 HATCH_PER_SPAWNER = 1070.0  # Manion and McLain 1971: 774,000 from 722 adults
 BASIN_GROWTH_MM_DAY = 0.172  # the mean of the five regional rates in Steeves 2002, Table 8
 KILL = 0.925  # the middle of the 90 to 95% that Johnson et al. 2016 cite
+# A line is queried as a waterfall at this slope and drop, with this share of the habitat above it.
+_FALLS_SLOPE, _FALLS_DROP_M, _FALLS_SHARE = 0.05, 3.0, 0.1  # all three are assumptions
 
 
 class FieldBiology(Biology):
@@ -122,7 +124,30 @@ class FieldBiology(Biology):
                 f"{listing(self.defaults)}. Remove those to take the field's"
             )
             notes.append(warning(text))
-        return notes
+        return notes + _waterfalls(self.habitat, getattr(self.parameters, "barriers", ()))
+
+
+def _waterfalls(habitat: Habitat, judged: Container[str]) -> list[Note]:
+    """Steep lines that spawners are taken to climb, unless they are among those already `judged`."""
+    columns, stream = habitat.columns, habitat.stream
+    drop_m = columns["slope"] * columns["length_m"]
+    steep = (columns["slope"] >= _FALLS_SLOPE) & (drop_m >= _FALLS_DROP_M)
+    if not steep.any():
+        return []
+    reached_m2 = habitat.burrowable_m2 * (columns["access"] > 0)
+    share = stream.network.sum_from_above(reached_m2) / (reached_m2.sum() or 1)
+    steep &= (share >= _FALLS_SHARE) & (columns["passability"] == 1)
+    falls = [
+        f"{stream.ids[s]} (it drops {drop_m[s]:.0f} m in {columns['length_m'][s]:,.0f} m, "
+        f"below {share[s]:.0%} of the habitat)"
+        for s in stream.network.order[steep[stream.network.order]]
+        if stream.ids[s] not in judged
+    ]
+    text = (
+        f"Spawners are taken to climb what may be a waterfall: {listing(falls, 3)}. If it stops "
+        "them, give it as a barrier"
+    )
+    return [warning(text, 0, stream.name)] if falls else []
 
 
 def _of_stream(stream: Stream, column: str) -> object:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from ammocoete.errors import listing
@@ -78,12 +79,22 @@ def judge_ends(linked: Linker, network: Network) -> list[Note]:
         ("Links that lead out of the layer", linked.leads_out),
         ("Loose ends", ~linked.leads_out),
     ):
-        taken = ids[loose & ~closed & rows]
+        taken = _with_distance_to_go(table, loose & ~closed & rows)
         if len(taken) and (is_end & ~closed | at_coast).sum() > 1:
-            text = f"{what} are taken as mouths, each with spawners of its own: {listing(taken, 5)}"
+            text = f"{what} are taken as mouths, each with spawners of its own: {listing(taken, 8)}"
             notes.append(
                 warning(f"{text}. If lines are missing below any, {_NAME_THEM}", len(taken))
             )
         elif len(taken) and rows is linked.leads_out:
             notes.append(Note(f"The link of {taken[0]} leads out of the layer, and is the mouth"))
     return notes
+
+
+def _with_distance_to_go(table: pd.DataFrame, ends: np.ndarray) -> list[str]:
+    """Their ids. NHDPlus also says how far each is from where its river truly ends."""
+    own = [name for name in table if name.casefold() == "pathlength"]
+    to_go_km = pd.to_numeric(table[own[0]], errors="coerce") if own else np.zeros(len(table))
+    return [
+        f"{segment} ({km:,.0f} km above its river's end)" if km >= 1 else segment
+        for segment, km in zip(table["segment"][ends], to_go_km[ends], strict=True)
+    ]

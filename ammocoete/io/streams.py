@@ -253,6 +253,13 @@ def _above(streams: list[Stream], outlet: str) -> Stream:
             return stream
     homes = [stream for stream in streams if outlet in stream.places]
     if not homes:
+        for stream in streams:
+            order = stream.network.order  # from the mouth up
+            if len(named := order[stream.detail("name")[order] == outlet]):
+                raise InputError(
+                    f"outlet: {outlet} is part of {stream.name}. To keep it alone, give its lowest "
+                    f"segment, which is {stream.ids[named[0]]}."
+                )
         hint = nearest(outlet, [stream.name for stream in streams])
         raise InputError(f"outlet: there is no stream or segment {outlet!r}.{hint}")
     if len(homes) > 1:

@@ -21,6 +21,8 @@ _IN_WORDS, _REACHES_SHOWN = 3, 8
 
 
 def _due(row: Mapping[Any, Any]) -> str:
+    if not row["abundance_upper"]:
+        return ""
     years = [row[f"due_year{end}"] for end in ("", "_lower", "_upper")]
     median, lower, upper = (f"{year:.0f}" if np.isfinite(year) else "over 30" for year in years)
     return median if lower == upper else f"{median} ({lower} to {upper})"

@@ -76,6 +76,17 @@ def test_nhdplus_v2_layer(tmp_path):
     assert "no habitat (1 segment" in notes(habitat)
 
 
+def test_a_clipped_layer_says_how_far_its_river_goes_on():
+    layer = lines_of(*FORK, **V2, **V2_ATTRIBUTES, Pathlength=[52.7, 54, 55, 55])
+    assert "1 (53 km above its river's end) leads out" in notes(only(am.read_streams(layer)))
+
+
+def test_an_outlet_that_names_a_tributary_gets_its_lowest_segment():
+    table = stream_of(4, name=["Main", "Main", "Fork", "Fork"]).segments
+    with pytest.raises(am.InputError, match=r"Fork is part of .* which is 3\."):
+        am.read_streams(table, outlet="Fork")
+
+
 def test_nhdplus_v2_download(tmp_path):
     shapes, tables = tmp_path / "NHDSnapshot/Hydrography", tmp_path / "NHDPlusAttributes"
     shapes.mkdir(parents=True)

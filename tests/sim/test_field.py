@@ -218,3 +218,23 @@ def test_a_segments_own_cost_outranks_its_area_and_survives_cutting():
     for options in ({}, {"max_length_m": 30}):
         row = field(only(am.read_streams(table, **options)), treat_years=[1], **STILL).run(1).row
         assert row["cost"] == pytest.approx(1500 + 4900 * 200 / 1e4)
+
+
+@pytest.mark.parametrize(
+    ("slopes", "barriers", "queried"),
+    [
+        ([0.001, 0.08, 0.001], {}, True),
+        ([0.001, 0.02, 0.001], {}, False),
+        ([0.001, 0.08, 0.001], {2: 0}, False),
+        ([0.001, 0.08, 0.001], {2: 1}, False),
+        ([0.001, 0.08, 0.001], {1: 0}, False),
+        ([0.001, 0.001, 0.001, 0.08], {}, False),  # little lies above it
+    ],
+)
+def test_a_steep_drop_below_much_habitat_is_queried_as_a_waterfall(slopes, barriers, queried):
+    lengths = [1000, 100, 1000, 100][: len(slopes)]
+    stream = stream_of(len(slopes), slope=slopes, length_m=lengths, width_m=2, pct_sand=50)
+    notes = am.StreamModel(stream, biology="field", engine="cohort", barriers=barriers).result.notes
+    falls = [note for note in notes if "waterfall" in note]
+    assert [n.severity for n in falls] == ["warning"] * queried
+    assert all("2 (it drops 8 m in 100 m, below 52% of the habitat)" in note for note in falls)
