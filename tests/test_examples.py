@@ -20,7 +20,7 @@ def test_example(script, cli):
 
 
 def test_barrier_sites_in_a_table_with_no_lines_or_names(cli):
-    stream_of(3).segments.to_csv("creek.csv", index=False)
+    stream_of(3, pct_gravel=20, pct_sand=80).segments.to_csv("creek.csv", index=False)
     script = str(ROOT / "examples" / "rank_barrier_sites.py")
     printed_by(["python", script, "creek.csv", "--min-km", "0.001"])
     sites = pd.read_csv("barrier_sites.csv")

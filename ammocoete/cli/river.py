@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 Biology = Annotated[
     str | None,
     option(
-        "--biology", "thesis|field", "Ferreri's assumed rates, or measured ones.  [default: thesis]"
+        "--biology",
+        "thesis|field",
+        "Ferreri's assumed rates, or measured ones.  [default: field in forecast and lake, otherwise thesis]",
     ),
 ]
 
@@ -36,7 +38,7 @@ class River:
         option(
             "--rules",
             "thesis|network",
-            "How larvae move. Use network on a real river.  [default: thesis]",
+            "How larvae move. Use network on a real river.  [default: network if the biology is field, else thesis]",
         ),
     ] = None
     substrate: Annotated[
@@ -165,6 +167,7 @@ class River:
         if (len(variants) > 1 or base.sweep) and not every_variant:
             text = "One variant was taken, with no sweep. --variant picks another"
             notes += (Note(f"{text}, and `ammocoete compare` runs all"),)
+            variants = dict(list(variants.items())[:1])
         reading = {
             "columns": pairs(self.column, "--column"),
             "layer": self.layer,

@@ -74,7 +74,7 @@ class Larvae:
 
     A row is an agent on the individual engine, and a cohort in a patch on the cohort engine.
     Weight by `count`, and the same code serves both. It shows the stream as it was when first
-    read, so take `model.larvae` afresh after a step.
+    read, so take `model.larvae` afresh after a step, and after each `remove` or `grow`.
     """
 
     def __init__(self, population: Population) -> None:

@@ -39,8 +39,10 @@ def answers(forecast: Forecast) -> list[str]:
         if not row["abundance_upper"]:
             lines.append(f"{row['stream']} has no larvae in year {row['year']}.")
             continue
+        again = row["last_treated_year"]
+        when = f", last treated in year {again:.0f}" if again else " after treatment"
         text = (
-            f"{row['stream']}, in year {row['year']} after treatment: about {with_band(row, 'abundance')} larvae and "
+            f"{row['stream']}, in year {row['year']}{when}: about {with_band(row, 'abundance')} larvae and "
             f"{with_band(row, 'transformers')} transformers. A treatment is due {_due(row)} years "
             "after the last."
         )

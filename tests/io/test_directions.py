@@ -141,6 +141,7 @@ def tangles(draw):
     return lines_of(*paths, crs=int(rng.choice([26917, 4326])), **fields), options, dams
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(tangles())
 def test_a_tangle_is_read_whole_or_refused_and_reads_back_the_same(tmp_path_factory, tangle):

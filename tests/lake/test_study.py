@@ -204,6 +204,7 @@ def test_a_scenario_with_compare_jobs_resume_and_its_record(cli):
     )
 
 
+@pytest.mark.slow
 def test_a_users_policy_runs_on_dask():
     distributed = pytest.importorskip("distributed")
 

@@ -12,6 +12,8 @@ from ammocoete import assessment
 from ammocoete.validation import field
 from tests.builders import stream_of
 
+pytestmark = pytest.mark.slow
+
 PERFECT = {
     "catchability": 1,
     "type2_ratio": "true",

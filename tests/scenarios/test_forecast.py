@@ -30,6 +30,7 @@ def before():
     return am.forecast(MEASURED, years=4, draws=600)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "bed", [{"type1_m2": 2000, "type2_m2": 6000}, {"length_m": 3000, "slope": 0.002}]
 )
@@ -137,6 +138,14 @@ def test_the_command_answers_a_managers_questions(cli):
 
     cli("forecast", "--scenario", "a/run.json", "--jobs", 1, "--out", "b", "--figures", "none")
     assert Path("b/forecast.csv").read_bytes() == Path("a/forecast.csv").read_bytes()
+
+
+def test_the_answer_names_a_later_treatment(cli):
+    cli("init")
+    words = "forecast --scenario scenario.toml --years 6 --treat-years 4 --draws 5 --jobs 1"
+    said = cli(*words.split(), "--figures", "none")
+    assert "in year 6, last treated in year 4: about" in said
+    assert said.count("variant was taken") == 1
 
 
 def test_the_results_of_estr_update_a_forecast_as_they_are(cli):

@@ -17,6 +17,8 @@ from ammocoete.assessment.larvae.columns import HABITATS, REACHES
 from ammocoete.assessment.larvae.density import SHARE_BELOW
 from ammocoete.biology.metamorphosis import MIDPOINT_SD_MM
 
+pytestmark = pytest.mark.slow
+
 TIMES = int(os.environ.get("AMMOCOETE_REPLICATES", "1"))
 
 

@@ -283,7 +283,7 @@ def _result_notes(
             notes.append(
                 Note(
                     f"{lake_name(lake)}: {sums['extrapolated'] / sums['spawners']:.1%} of the "
-                    f"spawners are predicted outside the fitted {model.range_km2[0]:,g} to "
+                    f"spawners of all years are predicted outside the fitted {model.range_km2[0]:,g} to "
                     f"{model.range_km2[1]:,g} km² ({count} stream{'s' * (count > 1)})."
                 )
             )

@@ -25,7 +25,16 @@ def removal(table: Table, output: Output) -> None:
     output.draw("removal", figures.removal_figure, table)
     headings = _groups(table) | {"catch": "Catch", "n": "Number", "se": "SE", **INTERVAL}
     headings |= {"p": "Caught per pass", "density_m2": "Per m²"}
-    output.show(table, headings, f"Abundance by removal ({table._asked['method']})")
+    title, unreliable = (
+        f"Abundance by removal ({table._asked['method']})",
+        table["note"].str.contains("Unreliable"),
+    )
+    if unreliable.any():
+        table, headings = (
+            table.assign(unreliable=unreliable.map({True: "yes", False: ""})),
+            headings | {"unreliable": "Unreliable"},
+        )
+    output.show(table, headings, title)
 
 
 def recapture(table: Table, output: Output) -> None:

@@ -125,6 +125,7 @@ def forecast_run(
                 if question["year"] == year:
                     answers[i] = measure(model, question)
         habitat_m2 = float(model.habitat.burrowable_m2.sum())
+        treated_in = int(np.flatnonzero([True, *population.record["treated"][1:]])[-1])
 
     inputs: dict[str, list[float]] = {"bed": [math.log1p(habitat_m2)]}
     for parameter, normal in normals.items():
@@ -134,8 +135,9 @@ def forecast_run(
         inputs["year classes"] = [year_class_luck(name, year, seed) for year in years]
     due = np.flatnonzero(life_table(biology).transforming >= DUE_SHARE)
     row = {key: np.mean(getattr(p, key)) for key in normals if getattr(p, key) is not None}
+    row |= {"habitat_m2": habitat_m2, "due_year": int(due[0]) if len(due) else math.inf}
     return {
-        "row": row | {"habitat_m2": habitat_m2, "due_year": int(due[0]) if len(due) else math.inf},
+        "row": row | {"last_treated_year": treated_in},
         "inputs": inputs,
         "answers": answers,
         "by_segment": base64.b64encode(by_segment.tobytes()).decode(),

@@ -112,6 +112,7 @@ class StreamDraws:
         )
         columns |= banded("transformers_total", self._totals[:, 1, 1:].sum(axis=1), self.weights)
         columns |= banded("due_year", self.draws["due_year"].to_numpy(float), self.weights)
+        columns["last_treated_year"] = self.draws["last_treated_year"].median()
         for name in YEARLY:
             shares = self.doubts[name].fillna(0)
             columns[f"{name}_doubt"] = self.doubts["doubt"][shares.idxmax()] if shares.any() else ""
