@@ -1,7 +1,7 @@
 """The individual engine's speed and memory: python -m benchmarks.individual [RIVER]
 
 Times are for a larva of age 1 or more in one year, once the river has filled. With no RIVER, it
-makes up a branched one of 300 segments.
+makes up a branched one of 300 segments and 750 km.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import psutil
 
 import ammocoete as am
@@ -29,6 +30,14 @@ from benchmarks.object_model import ObjectModel, shrunk
 OBJECT_SHARE = 0.02
 YEARS_TO_FILL, YEARS_TIMED, REPEATS = 12, 3, 20
 FIRST_RUN = "import ammocoete as am; am.StreamModel(am.example('salem'), engine={!r}).run().row"
+
+
+def made_up_river() -> pd.DataFrame:
+    """With no discharges, so that they are estimated, and grow downstream as a real river's do."""
+    with tempfile.TemporaryDirectory() as folder:
+        generate(path := Path(folder, "river.csv"), 300, chain=False)
+        table = pd.read_csv(path, dtype={"downstream": str}).drop(columns="discharge_m3s")
+    return table.assign(length_m=5 * table["length_m"])
 
 
 def steps(model: am.StreamModel | NumpyModel, years: int = YEARS_TIMED) -> None:
@@ -114,10 +123,7 @@ def memory(settings: dict[str, object]) -> tuple[int, float, int]:
 def main(path: str = "") -> None:
     warnings.simplefilter("ignore")
     report = Report()
-    with tempfile.TemporaryDirectory() as folder:
-        if not path:
-            generate(Path(path := f"{folder}/river.csv"), 300, chain=False)
-        river = max(am.read_streams(path).values(), key=len)
+    river = max(am.read_streams(path or made_up_river()).values(), key=len)
     for biology in ("thesis", "field"):
         speeds(report, river, biology)
     for engine in ("individual", "cohort"):

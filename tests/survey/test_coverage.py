@@ -1,6 +1,6 @@
 """How often each 95% interval holds the truth, on made-up surveys.
 
-`pytest -s` prints the figures. AMMOCOETE_REPLICATES multiplies the number of surveys.
+`pytest -s -m slow` prints the figures. AMMOCOETE_REPLICATES multiplies the number of surveys.
 """
 
 import math
