@@ -5,8 +5,8 @@ is put in the lake, a segment after the last, until `mortality` next closes the 
 
 Each kernel takes the agents a block at a time, and makes a few short loops over it. Those that
 only do arithmetic then run on several agents at once, and the others only look up tables. They
-hand on their work in `draws`, `others` and `cells`. Indices are unsigned, since Numba checks a signed one
-for being negative.
+hand on their work in `draws`, `others` and `cells`. Indices are unsigned, since Numba checks a
+signed one for being negative.
 """
 
 import math
