@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import geopandas
@@ -60,6 +61,7 @@ def generate_layer(path: Path, count: int, linked: bool) -> Path:
 
 def read_and_run(path: Path, rules: str, barriers: Path | None = None) -> tuple[float, int]:
     """Seconds and peak bytes. Imports and compiling are done before the clock starts."""
+    warnings.simplefilter("ignore", am.ModelWarning)  # a made-up river earns many
     am.StreamModel(am.example("salem"), engine="cohort").run()
     start = time.perf_counter()
     (stream,) = am.read_streams(path, barriers=barriers).values()
