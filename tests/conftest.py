@@ -1,7 +1,9 @@
 import os
+from functools import cache
 from pathlib import Path
 
 import pytest
+import typer.testing
 from hypothesis import HealthCheck, Phase, settings
 
 ROOT = Path(__file__).parents[1]
@@ -22,17 +24,23 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+# Typer would build every command anew for each call, which takes longer than many of them.
+typer.testing._get_command = cache(typer.main.get_command)
+
+
+def invoke(*words):
+    from ammocoete.cli import app
+
+    return typer.testing.CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+
+
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
     """Run `ammocoete` in an empty folder, and require an exit status. Gives what it printed."""
-    from typer.testing import CliRunner
-
-    from ammocoete.cli import app
-
     monkeypatch.chdir(tmp_path)
 
     def call(*words, status=0):
-        result = CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
+        result = invoke(*words)
         assert result.exit_code == status, result.output
         return result.output
 

@@ -8,10 +8,7 @@ import shlex
 from pathlib import Path
 from unittest.mock import patch
 
-from typer.testing import CliRunner
-
-from ammocoete.cli import app
-from tests.conftest import ROOT
+from tests.conftest import ROOT, invoke
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs" / "tutorial.md"
@@ -35,7 +32,7 @@ def printed_by(words):
         with patch("sys.argv", words[1:]), contextlib.redirect_stdout(io.StringIO()) as screen:
             runpy.run_path(words[1], run_name="__main__")
         return screen.getvalue()
-    result = CliRunner().invoke(app, words[1:], catch_exceptions=False)
+    result = invoke(*words[1:])
     assert result.exit_code == 0, f"{shlex.join(words)}\n{result.output}"
     return result.output
 

@@ -34,6 +34,7 @@ def test_a_page_has_python_that_runs_and_links_that_lead_somewhere(page, cli):
         assert (page.parent / target).exists()
 
 
+@pytest.mark.slow
 def test_the_tutorial_prints_what_it_shows(cli):
     _, *printed = follow_tutorial()
     shown = blocks(TUTORIAL.read_text("utf-8"), "text")
@@ -96,6 +97,7 @@ TYPED = [page for page in PAGES if page != TUTORIAL and commands(page.read_text(
 
 
 @pytest.mark.parametrize("page", TYPED, ids=name)
+@pytest.mark.slow
 def test_a_pages_commands_run_in_turn(page, readers_files, tmp_path, monkeypatch):
     """Those that serve, need a cluster or take a minute have tests of their own. Here they are parsed."""
     typed = commands(page.read_text("utf-8"))

@@ -170,6 +170,7 @@ def test_validate_fails_when_a_figure_that_differs_drifts(cli, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="its pipes close in another way")
+@pytest.mark.slow
 def test_results_are_saved_though_nobody_reads_the_screen(tmp_path):
     line = [sys.executable, "-m", "ammocoete", "habitat", "salem", "--figures", "none"]
     with subprocess.Popen(line, cwd=tmp_path, stdout=subprocess.PIPE) as command:

@@ -168,6 +168,7 @@ lake_survival = 0.6
 """
 
 
+@pytest.mark.slow
 def test_a_scenario_with_compare_jobs_resume_and_its_record(cli):
     Path("s.toml").write_text(SCENARIO)
     cli("compare", "s.toml", "--jobs", 2, "--out", "a", "--figures", "none")

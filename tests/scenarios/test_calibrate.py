@@ -19,6 +19,7 @@ def test_exact_observations_give_back_the_truth():
     assert found.warnings == ()
 
 
+@pytest.mark.slow
 def test_intervals_cover():
     # 36 intervals at 95% miss more than five times in under 1% of trials.
     assert coverage(12).mean() >= 31 / 36

@@ -109,6 +109,7 @@ def test_barriers_and_treatments_act_on_the_same_draws():
     assert (treated.draws["transformers"] / open_.draws["transformers"]).between(0.02, 0.15).all()
 
 
+@pytest.mark.slow
 def test_jobs_the_store_and_other_streams_change_nothing(tmp_path):
     alone, done = am.forecast(MEASURED, **QUICK), []
     both = pd.concat([MEASURED.assign(stream="Other"), MEASURED])

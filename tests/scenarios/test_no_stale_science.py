@@ -59,6 +59,7 @@ def test_a_rate_edited_after_a_warm_run_with_a_store(package, tmp_path):
     assert len(list((tmp_path / "cache").iterdir())) == 1  # no kernel was compiled again
 
 
+@pytest.mark.slow
 def test_a_kernel_that_another_file_calls_is_edited(package, tmp_path):
     code = """
 import numpy as np

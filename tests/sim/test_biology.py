@@ -21,6 +21,7 @@ def test_a_new_curve_of_metamorphosis_acts_below_the_thesis_threshold(engine):
     assert years.loc[2, "transformers"] == near(alive * expit(-33.917 + 0.267 * 120.75), engine)
 
 
+@pytest.mark.slow
 def test_it_runs_in_a_comparison_on_two_jobs():
     scenario = am.Scenario(
         streams="example:salem",

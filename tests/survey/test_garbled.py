@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.conftest import invoke
 from tests.survey.sheets import LAYOUTS, QUICK, bay, catches, table, with_fixtures
 from tests.survey.test_estr import small
 
@@ -53,11 +54,7 @@ def garbled(sheet, rng):
 
 
 def ends_cleanly(*words):
-    from typer.testing import CliRunner
-
-    from ammocoete.cli import app
-
-    result = CliRunner().invoke(app, words, catch_exceptions=False)
+    result = invoke(*words)
     return result.exit_code == 0 or (result.exit_code == 2 and result.output.startswith("Error: "))
 
 

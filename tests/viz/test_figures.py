@@ -36,6 +36,7 @@ def test_a_profile_pools_branches_by_area():
     ["lake,100,1\n", "".join(f"creek {i} $\\frac,{100 + i},0\n" for i in range(61))],
     ids=["no habitat", "61 streams"],
 )
+@pytest.mark.slow
 def test_awkward_inputs_still_get_their_figures(cli, rows):
     Path("t.csv").write_text("stream,length_m,lake\n" + rows)
     cli("run", "t.csv", "--engine", "cohort", "--years", 1, "--hatch-rule", "length", "--out", "r")

@@ -55,6 +55,7 @@ RESULTS = {
 
 
 @pytest.mark.parametrize("command", RESULTS)
+@pytest.mark.slow
 def test_a_result_saves_what_its_command_writes(cli, command):
     if command.startswith("sensitivity"):
         pytest.importorskip("SALib")
