@@ -108,18 +108,24 @@ def test_both_engines_agree_with_the_plain_model(engine, rules):
 
 @pytest.mark.parametrize("biology", ["thesis", "field"])
 def test_the_numpy_model_that_we_time_against_follows_the_same_rules(biology):
-    """Crowding moves whole patches between size classes, so those are compared in total."""
+    """Crowding moves whole patches between size classes, so those vary more than counts do by chance.
+
+    Means over seeds are therefore compared, by the spread between seeds where that is larger.
+    """
     terms = {"biology": biology, "rules": "network", "hatch": 100_000}
-    model = am.StreamModel(am.example("synthetic"), rng=1, **terms)
-    numpy = NumpyModel(model, rng=1)
-    for _ in range(8):
-        numpy.step()
-    segments = model.run(8).segments
-    ours = segments[["n_small", "n_medium", "n_large", "transformers"]].to_numpy()
-    theirs = np.column_stack([numpy.counts.sum(axis=1), numpy.transformers])
-    for axis in (0, 1):
-        a, b = ours.sum(axis), theirs.sum(axis)
-        assert (abs(a - b) <= 5 * np.sqrt(a + b) + 1).all()
+    river, seeds, runs = am.example("synthetic"), range(16), []
+    for seed in seeds:
+        model = am.StreamModel(river, rng=seed, **terms)
+        numpy = NumpyModel(model, rng=seed)
+        for _ in range(8):
+            numpy.step()
+        ours = model.run(8).segments[["n_small", "n_medium", "n_large", "transformers"]]
+        runs.append([ours, np.column_stack([numpy.counts.sum(axis=1), numpy.transformers])])
+    for axis in (2, 3):
+        totals = np.sum(runs, axis)
+        means = totals.mean(axis=0)
+        error = np.sqrt(np.maximum(totals.var(axis=0, ddof=1), means).sum(axis=0) / len(seeds))
+        assert (abs(means[0] - means[1]) <= 5 * error).all()
 
 
 # For each way of breaking an engine: the method, and what it is called with instead.
