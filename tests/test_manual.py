@@ -23,6 +23,7 @@ def name(path):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
+@pytest.mark.slow
 def test_a_page_has_python_that_runs_and_links_that_lead_somewhere(page, cli):
     text = page.read_text("utf-8")
     cli("init", "--examples")

@@ -115,6 +115,7 @@ def test_lasting_habitat_is_each_cells_least(seed):
     assert result.lasting["wua_m2"].item() <= result.summary["wua_m2"].min()
 
 
+@pytest.mark.slow
 def test_the_bundled_reach_goes_from_cells_to_a_forecast(cli):
     assert "made-up reach" in cli("flow", "--out", "f", "--workbook")
     cli("habitat", "f/channel.csv", "--rules", "network", "--out", "h", "--figures", "none")

@@ -149,6 +149,7 @@ def test_the_answer_names_a_later_treatment(cli):
     assert said.count("variant was taken") == 1
 
 
+@pytest.mark.slow
 def test_the_results_of_estr_update_a_forecast_as_they_are(cli):
     quick = ("--draws", 150, "--years", 4, "--jobs", 1, "--figures", "none")
     cli(

@@ -61,6 +61,7 @@ def ends_cleanly(*words):
 @settings(with_fixtures, max_examples=40)
 @given(long=catches(), seed=st.integers(0, 10**6))
 @pytest.mark.parametrize("command", SHEETS)
+@pytest.mark.slow
 def test_garbled_cells_give_a_result_or_a_clear_error(cli, command, long, seed):
     rng = np.random.default_rng(seed)
     garbled(SHEETS[command][rng.integers(len(SHEETS[command]))](long), rng).to_csv(
@@ -72,6 +73,7 @@ def test_garbled_cells_give_a_result_or_a_clear_error(cli, command, long, seed):
 @settings(with_fixtures, max_examples=40)
 @given(seed=st.integers(0, 10**6))
 @pytest.mark.parametrize("command", ["estr", "area"])
+@pytest.mark.slow
 def test_a_garbled_survey_gives_a_result_or_a_clear_error(cli, command, seed):
     rng, tables = np.random.default_rng(seed), small() if command == "estr" else bay()
     tables["larvae"] = tables["larvae"].assign(species="sea lamprey", year=2024)
