@@ -42,7 +42,8 @@ def uniform(stream_key: int, counter: int) -> float:
     z = np.uint64(stream_key) + np.uint64(counter) * _GAMMA
     z = (z ^ (z >> _30)) * _MIX_1
     z = (z ^ (z >> _27)) * _MIX_2
-    return float(np.int64((z ^ (z >> _31)) >> _11)) * 2.0**-53
+    # The leading 53 bits are shifted back, so that their conversion vectorises without AVX-512.
+    return float((z ^ (z >> _31)) >> _11 << _11) * 2.0**-64
 
 
 @kernel

@@ -245,6 +245,12 @@ def test_a_fault_on_any_thread_reaches_the_caller():
         at_once(task, 2)
 
 
+def test_draws_are_the_leading_bits_of_splitmix64():
+    published = [6457827717110365317, 3203168211198807973, 9817491932198370423]  # seed 1234567
+    drawn = chance.uniforms(1234567, np.arange(1, 4))
+    assert drawn.tolist() == [(bits >> 11) / 2**53 for bits in published]
+
+
 @pytest.mark.parametrize("cv", [0.01, 0.2, 1.0])
 def test_vigour_read_off_its_curve_is_the_lognormal(cv):
     ids, drawn = np.arange(200_000), np.empty(200_000)
