@@ -76,6 +76,11 @@ def top_and_bottom(lines: np.ndarray, backwards: np.ndarray) -> tuple[np.ndarray
     return np.where(backwards, last, first), np.where(backwards, first, last)
 
 
+def lower_ends(lines: np.ndarray, network: Network) -> np.ndarray:
+    """Where the water leaves each line, whichever way it was drawn."""
+    return top_and_bottom(lines, drawn_upstream(lines, network))[1]
+
+
 def share_up(lines: np.ndarray, points: np.ndarray, backwards: np.ndarray) -> np.ndarray:
     """How far up each line, from 0 to 1, its point is."""
     along = np.nan_to_num(shapely.line_locate_point(merged(lines), points, normalized=True))

@@ -59,6 +59,7 @@ class Stream:
     Attributes:
         name: What results call it.
         segments: A copy of its channel table.
+        lower_ends: Where each segment ends on the map, which is where its barrier would stand.
         notes: What was estimated, dropped or repaired in reading it.
         caveat: Says so if it is not a measurement. It outlasts editing, as a column.
 
@@ -130,6 +131,17 @@ class Stream:
     def segments(self) -> pd.DataFrame:
         """A copy of the channel table. A GeoDataFrame where the stream has lines."""
         return self.table({k: v for k, v in self.columns.items() if not k.startswith("_")})
+
+    @property
+    def lower_ends(self) -> pd.Series:
+        """A GeoSeries of the point where each segment ends, by its id. A barrier stands there."""
+        if self.lines is None:
+            raise InputError(f"{self.name} has no lines, so its segments have no place on a map.")
+        import geopandas
+
+        from ammocoete.habitat.lines import lower_ends
+
+        return geopandas.GeoSeries(lower_ends(self.lines, self.network), self.ids, self.crs)
 
     def table(self, columns: Mapping[str, Any]) -> pd.DataFrame:
         """`columns` between this stream's ids and its lines."""

@@ -22,7 +22,7 @@ from ammocoete.io.headings import is_our_export
 from ammocoete.io.layers import Layer, choose_layers, layers_in, located
 from ammocoete.io.layouts import AT_COAST, COAST, USUAL_LAYERS
 from ammocoete.io.links import Drawn, Linker
-from ammocoete.io.loose_ends import judge_ends
+from ammocoete.io.loose_ends import judge_ends, missing_above, noting_missing
 from ammocoete.io.options import ReadOptions
 from ammocoete.notes import Note, warning
 from ammocoete.records import faults_of
@@ -89,9 +89,11 @@ def streams_from_lines(
     if (mouths := int((network.downstream < 0).sum())) > 1 and drawn.crs is not None:
         notes.append(Note(f"{name} has {mouths:,} mouths. Each is a stream"))
     lines = None if drawn.crs is None else linker.drawn.lines
-    return channel.split_streams(
+    streams = channel.split_streams(
         table, network, names, notes, lines=lines, crs=drawn.crs, share_slopes=True
     )
+    missing_km = {} if is_our_export(cells.columns) else missing_above(linker, network)
+    return [noting_missing(stream, missing_km) for stream in streams]
 
 
 def _cells_and_lines(

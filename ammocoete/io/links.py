@@ -10,7 +10,7 @@ from ammocoete.errors import Faults, listing
 from ammocoete.habitat import channel, linking, reshape
 from ammocoete.habitat.directions import ways_on
 from ammocoete.habitat.forks import Clues
-from ammocoete.habitat.lines import cut_lines, drawn_upstream, merged, top_and_bottom
+from ammocoete.habitat.lines import cut_lines, drawn_upstream, lower_ends, merged, top_and_bottom
 from ammocoete.habitat.mouths import GAP_M, gaps
 from ammocoete.habitat.network import Network
 from ammocoete.habitat.stream import ALSO_DOWNSTREAM, DEAD_END
@@ -270,7 +270,7 @@ class Linker:
             loose &= (self.table[DEAD_END] != 1).to_numpy()
         if is_end.sum() < 2 or not loose.any():
             return network
-        bottoms = top_and_bottom(lines, drawn_upstream(lines, network))[1]
+        bottoms = lower_ends(lines, network)
         mouth_of, joined = network.first_at_or_below(is_end), np.zeros(len(lines), dtype=bool)
         for end, near, _ in gaps(
             lines, bottoms, network, np.flatnonzero(loose), self.options.join_m, 0

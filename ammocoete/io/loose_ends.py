@@ -1,4 +1,4 @@
-"""Which of a layer's ends get spawners, and what to say of the rest."""
+"""Which of a layer's ends get spawners, and what to say of the rest and of any clipped off."""
 
 from typing import Any
 
@@ -8,14 +8,15 @@ import shapely
 
 from ammocoete.errors import listing
 from ammocoete.habitat import channel, mouths
-from ammocoete.habitat.lines import drawn_upstream, top_and_bottom
+from ammocoete.habitat.lines import lower_ends
 from ammocoete.habitat.network import Network
-from ammocoete.habitat.stream import DEAD_END
-from ammocoete.io.layouts import AT_COAST, SINK
+from ammocoete.habitat.stream import DEAD_END, Stream
+from ammocoete.io.layouts import AT_COAST, MINOR, SINK
 from ammocoete.io.links import Linker
 from ammocoete.notes import Note, warning
 
 _NAME_THEM = "name the true mouths with --mouth"
+_ROUNDING_KM = 1  # assumed: less river than this is not called missing
 
 
 def judge_ends(linked: Linker, network: Network) -> list[Note]:
@@ -33,7 +34,7 @@ def judge_ends(linked: Linker, network: Network) -> list[Note]:
             i: ids[i] for i in np.flatnonzero(loose & undrawn & linked.unlinked)
         }
         if len(ends := np.flatnonzero(is_end & ~undrawn)):
-            bottoms = top_and_bottom(lines, drawn_upstream(lines, network))[1]
+            bottoms = lower_ends(lines, network)
             gaps = mouths.gaps(lines, bottoms, network, ends)
             widest_m = int(max((gap.distance_m for gap in gaps), default=0)) + 1
             doubts[
@@ -92,9 +93,40 @@ def judge_ends(linked: Linker, network: Network) -> list[Note]:
 
 def _with_distance_to_go(table: pd.DataFrame, ends: np.ndarray) -> list[str]:
     """Their ids. NHDPlus also says how far each is from where its river truly ends."""
-    own = [name for name in table if name.casefold() == "pathlength"]
-    to_go_km = pd.to_numeric(table[own[0]], errors="coerce") if own else np.zeros(len(table))
+    to_go_km = _nhd_field(table, "pathlength")
     return [
         f"{segment} ({km:,.0f} km above its river's end)" if km >= 1 else segment
         for segment, km in zip(table["segment"][ends], to_go_km[ends], strict=True)
     ]
+
+
+def missing_above(linked: Linker, network: Network) -> dict[str, float]:
+    """By segment, the km of river that NHDPlus says flow into it, but that the layer lacks."""
+    above_km = _nhd_field(linked.table, "arbolatesu")  # all the river above, and the line itself
+    arriving = np.bincount(network.downstream + 1, above_km, len(network) + 1)[1:]
+    for fork, side in linked.side_links:
+        arriving[side] += above_km[fork]
+    missing = above_km - linked.table["length_m"].to_numpy() / 1000 - arriving
+    lacking = (missing > _ROUNDING_KM) & ~linked.given.marked(MINOR)
+    return dict(zip(linked.table["segment"][lacking], missing[lacking], strict=True))
+
+
+def noting_missing(stream: Stream, missing_km: dict[str, float]) -> Stream:
+    own = sorted(missing_km.keys() & set(stream.ids), key=lambda s: (-missing_km[s], s))
+    if not own:
+        return stream
+    places = listing((f"{missing_km[s]:,.0f} km above {s}" for s in own), 5)
+    text = (
+        f"The layer lacks river that NHDPlus says flows in: {places}. Its larvae are not counted, "
+        "nor is it counted as cut off by a barrier. Download the whole basin"
+    )
+    return stream.noting(text, severity="warning")
+
+
+def _nhd_field(table: pd.DataFrame, name: str) -> np.ndarray:
+    """Its numbers, which are blank if the layer lacks it."""
+    own = [heading for heading in table if heading.casefold() == name]
+    if not own:
+        return np.full(len(table), np.nan)
+    numbers = pd.to_numeric(table[own[0]], errors="coerce").to_numpy(float, na_value=np.nan)
+    return np.where(numbers < 0, np.nan, numbers)  # such as -9999, for none

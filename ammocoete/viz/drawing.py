@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ammocoete.habitat.lines import drawn_upstream, local_crs, reproject, top_and_bottom
+from ammocoete.habitat.lines import local_crs, lower_ends, reproject
 from ammocoete.habitat.network import Network
 
 _WEB_MERCATOR = "EPSG:3857"
@@ -40,7 +40,7 @@ def drawing_of(segments: pd.DataFrame, *, web: bool = False, detail: float = 300
     lines = shapely.transform(lines, lambda xy: (xy - (west, south)) / 1000)
     parts, row = shapely.get_parts(lines, return_index=True)
     points, part = shapely.get_coordinates(parts, return_index=True)
-    _, lower = top_and_bottom(lines, drawn_upstream(lines, network))
+    lower = lower_ends(lines, network)
     paths = np.split(points, np.flatnonzero(np.diff(part)) + 1)
     ends = np.column_stack([shapely.get_x(lower), shapely.get_y(lower)])
     return Drawing(paths, row[np.unique(part)], ends, (west, south))

@@ -1,5 +1,6 @@
 """River layers in: formats, published layouts, links from geometry, and reshaping."""
 
+import re
 import shutil
 
 import geopandas
@@ -79,6 +80,31 @@ def test_nhdplus_v2_layer(tmp_path):
 def test_a_clipped_layer_says_how_far_its_river_goes_on():
     layer = lines_of(*FORK, **V2, **V2_ATTRIBUTES, Pathlength=[52.7, 54, 55, 55])
     assert "1 (53 km above its river's end) leads out" in notes(only(am.read_streams(layer)))
+
+
+@pytest.mark.parametrize(
+    ("above_km", "said"),
+    [
+        ([3.5, 2.5, 1, 0.5], ""),
+        ([43.5, 42.5, 41, 0.5], "40 km above 3"),
+        ([50.5, 49.5, 41, 0.5], "40 km above 3, 7 km above 2"),
+        ([3.5, 2.5, -9999, None], ""),
+    ],
+)
+def test_a_clipped_layer_says_how_much_river_it_lacks_above(above_km, said):
+    layer = lines_of(*FORK, **V2, ArbolateSu=above_km).assign(LENGTHKM=[1, 1, 1, 0.5])
+    stream = only(am.read_streams(layer))
+    assert "".join(re.findall(r"says flows in: (.*?)\.", notes(stream))) == said
+    cut = only(am.read_streams(layer, max_length_m=100))
+    assert ("lacks river" in notes(cut)) == bool(said)
+
+
+@pytest.mark.parametrize(
+    ("river", "clipped"), [("tylerforks", True), ("new_hope", False), ("yahara", False)]
+)
+def test_real_braids_are_not_taken_for_missing_river(river, clipped, outside_data):
+    streams = am.read_streams(outside_data(f"networks/{river}")).values()
+    assert any("lacks river" in notes(stream) for stream in streams) == clipped
 
 
 def test_an_outlet_that_names_a_tributary_gets_its_lowest_segment():
