@@ -123,4 +123,9 @@ def cautions(regime: Regime) -> list[Note]:
             texts.append("The `cost` column is not all numbers of 0 or more, so cost is left blank")
         elif len(costs) > 2 and (costs == costs[0]).all():
             texts.append(f"`cost` is each segment's own, so treating all costs {costs.sum():,.0f}")
+        if km := columns["length_m"][regime.treatable & (columns["access"] == 0)].sum() / 1000:
+            texts.append(
+                f"Treatments cover {km:,.1f} km that spawners cannot reach, and their cost includes "
+                "it. To leave it out, set treat_below"
+            )
     return [warning(text, 0, regime.habitat.stream.name) for text in texts] + regime.biology.notes()

@@ -9,6 +9,7 @@ from scipy import stats
 
 import ammocoete as am
 from ammocoete.scenarios.studies import spool as library
+from tests.builders import stream_of
 
 SMALL = {"hatch": 3000, "years": 5}
 CREEKS = ["example:salem", "example:wilmot", "example:oshawa"]
@@ -127,6 +128,21 @@ def test_bad_scenarios_are_refused_before_any_run(tmp_path, text, message):
     with pytest.raises(am.InputError, match=message):
         am.compare(tmp_path / "s.toml", store=tmp_path / "runs.sqlite")
     assert not (tmp_path / "runs.sqlite").exists()
+
+
+def test_a_warning_names_its_variants_and_says_when_cut_off_water_is_paid_for():
+    variants = {
+        "open": {},
+        "all": {"barriers": {3: 0}},
+        "below": {"barriers": {3: 0}, "treat_below": [2]},
+    }
+    terms = {"engine": "cohort", "years": 4, "treat_every": 4, "growth_cv": 0.1}
+    creek = stream_of(3, pct_gravel=20, pct_sand=80)
+    found = am.compare(am.Scenario(streams=creek, parameters=terms, variants=variants))
+    everywhere, one = [note.text for note in found.notes if note.severity == "warning"]
+    assert everywhere.startswith("growth_cv has no effect")
+    assert one.startswith("In 'all': Treatments cover 0.1 km that spawners cannot reach")
+    assert found.runs["cost"].tolist() == pytest.approx([294, 294, 196])
 
 
 def test_the_starter_scenario_from_the_command_line(cli):

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from ammocoete.errors import InputError
-from ammocoete.notes import Note
+from ammocoete.errors import InputError, listing
+from ammocoete.notes import Note, warning
 from ammocoete.scenarios.definition.scenario import Case, Scenario
 from ammocoete.scenarios.definition.setups import Layer, Setup, setups
 from ammocoete.scenarios.ensembles.runs import Identities, Outcome, Task, plain_run, seed_of
@@ -68,6 +68,7 @@ class Ensemble:
         self.is_random = False
         self._task, self._layers, self._identities = task, layers, Identities(task)
         self._notes: dict[tuple[str, str], Note] = {}
+        self._variants_of: dict[tuple[str, str], dict[str, None]] = {}  # of each note, in order
         self._kept: dict[tuple[str, ...], list[tuple[Setup, str]]] = {}
         self._check()
         self._store = RunStore(Path(how.store) if how.store else None)
@@ -121,14 +122,21 @@ class Ensemble:
                 outcome = self._store.load(key) or {"error": "its result was not saved"}
                 for note in (Note(*parts) for parts in outcome.get("notes", ())):
                     self._notes.setdefault((note.text, note.stream), note)
+                    self._variants_of.setdefault((note.text, note.stream), {})[case.variant] = None
                 by_stream.append(outcome | {"seed": seed})
             yield by_stream
 
     def notes(self) -> list[Note]:
-        """What the runs that were read had to say."""
+        """What the runs that were read had to say. A warning of only some variants names them."""
         given = [note for stream in self.scenario.loaded.values() for note in stream.notes]
         given += self.scenario.input_notes()
-        return given + list(self._notes.values())
+        every = {case.variant for case in self.cases()}
+        for key, note in self._notes.items():
+            if note.severity == "warning" and (own := self._variants_of[key]).keys() != every:
+                text = f"In {listing(map(repr, own), 4)}: {note.text}"
+                note = warning(text, note.segments, note.stream, note.km)
+            given.append(note)
+        return given
 
     def close(self) -> None:
         self._store.close()
