@@ -38,8 +38,8 @@ for stream in streams.values():
     doubts |= {str(n) for n in today.notes if n.severity == "warning" and "HSI" not in n}
     segments = today.segments.eval("km = (distance_m - length_m / 2) / 1000")
     if "geometry" in segments:
-        middles = segments.geometry.representative_point().to_crs(4326)
-        segments = segments.assign(latitude=middles.y.round(5), longitude=middles.x.round(5))
+        ends = stream.lower_ends.to_crs(4326).set_axis(segments.index)
+        segments = segments.assign(latitude=ends.y.round(5), longitude=ends.x.round(5))
     for site in segments.query("access > 0 and km >= @asked.min_km").to_dict("records"):
         after = run(stream, {site["segment"]: 0}).row
         prevented = before["transformers"] - after["transformers"]
@@ -53,14 +53,15 @@ for stream in streams.values():
                 "prevented": prevented,
                 "percent": 100 * prevented / (before["transformers"] or 1),
                 "cut_off_km": after["cut_off_km"] - before["cut_off_km"],
-                "latitude": site.get("latitude"),  # of a point part way along the segment
+                "latitude": site.get("latitude"),
                 "longitude": site.get("longitude"),
                 "caveat": stream.caveat,
             }
         )
 
 if not rows:
-    parser.error("spawners reach no segment that is so far from the mouth")
+    beyond = f" beyond --min-km {asked.min_km:g}" if asked.min_km else ""
+    parser.error(f"spawners reach no site{beyond}. If a barrier stops them, a new one adds nothing")
 sites = pd.DataFrame(rows).sort_values("prevented", ascending=False)
 sites["per_km"] = sites["prevented"] / sites["cut_off_km"].where(sites["cut_off_km"] > 0)
 sites.to_csv(asked.out, index=False, encoding="utf-8-sig")
