@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ammocoete.errors import listing
+from ammocoete.errors import InputError, listing
 from ammocoete.habitat import channel, mouths
 from ammocoete.habitat.lines import lower_ends
 from ammocoete.habitat.network import Network
 from ammocoete.habitat.stream import DEAD_END, Stream
+from ammocoete.io.fields import Fields
 from ammocoete.io.layouts import AT_COAST, MINOR, SINK
 from ammocoete.io.links import Linker
 from ammocoete.notes import Note, warning
@@ -93,7 +94,7 @@ def judge_ends(linked: Linker, network: Network) -> list[Note]:
 
 def _with_distance_to_go(table: pd.DataFrame, ends: np.ndarray) -> list[str]:
     """Their ids. NHDPlus also says how far each is from where its river truly ends."""
-    to_go_km = _nhd_field(table, "pathlength")
+    to_go_km = _nhd_field(table, "Pathlength")
     return [
         f"{segment} ({km:,.0f} km above its river's end)" if km >= 1 else segment
         for segment, km in zip(table["segment"][ends], to_go_km[ends], strict=True)
@@ -102,11 +103,12 @@ def _with_distance_to_go(table: pd.DataFrame, ends: np.ndarray) -> list[str]:
 
 def missing_above(linked: Linker, network: Network) -> dict[str, float]:
     """By segment, the km of river that NHDPlus says flow into it, but that the layer lacks."""
-    above_km = _nhd_field(linked.table, "arbolatesu")  # all the river above, and the line itself
+    above_km = _nhd_field(linked.table, "ArbolateSu")  # all the river above, and the line itself
     arriving = np.bincount(network.downstream + 1, above_km, len(network) + 1)[1:]
     for fork, side in linked.side_links:
         arriving[side] += above_km[fork]
-    missing = above_km - linked.table["length_m"].to_numpy() / 1000 - arriving
+    whole_km = np.bincount(linked.line, linked.table["length_m"])[linked.line] / 1000  # if cut
+    missing = above_km - whole_km - arriving
     lacking = (missing > _ROUNDING_KM) & ~linked.given.marked(MINOR)
     return dict(zip(linked.table["segment"][lacking], missing[lacking], strict=True))
 
@@ -124,9 +126,8 @@ def noting_missing(stream: Stream, missing_km: dict[str, float]) -> Stream:
 
 
 def _nhd_field(table: pd.DataFrame, name: str) -> np.ndarray:
-    """Its numbers, which are blank if the layer lacks it."""
-    own = [heading for heading in table if heading.casefold() == name]
-    if not own:
+    """Its numbers, or blanks. It only words a warning, so a fault in it does not refuse the layer."""
+    try:
+        return Fields(table).numbers(name).to_numpy(float)
+    except InputError:
         return np.full(len(table), np.nan)
-    numbers = pd.to_numeric(table[own[0]], errors="coerce").to_numpy(float, na_value=np.nan)
-    return np.where(numbers < 0, np.nan, numbers)  # such as -9999, for none
