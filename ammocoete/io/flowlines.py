@@ -17,12 +17,13 @@ from ammocoete.habitat.kinds import DROP
 from ammocoete.habitat.lines import geodesic_lengths_m, local_crs, reproject
 from ammocoete.habitat.stream import Stream
 from ammocoete.io.attributes import Attributes, read_attributes
+from ammocoete.io.clipping import missing_above, noting_missing
 from ammocoete.io.gis_export import with_whole_names
 from ammocoete.io.headings import is_our_export
 from ammocoete.io.layers import Layer, choose_layers, layers_in, located
 from ammocoete.io.layouts import AT_COAST, COAST, USUAL_LAYERS
 from ammocoete.io.links import Drawn, Linker
-from ammocoete.io.loose_ends import judge_ends, missing_above, noting_missing
+from ammocoete.io.loose_ends import judge_ends
 from ammocoete.io.options import ReadOptions
 from ammocoete.notes import Note, warning
 from ammocoete.records import faults_of

@@ -1,23 +1,21 @@
-"""Which of a layer's ends get spawners, and what to say of the rest and of any clipped off."""
+"""Which of a layer's ends get spawners, and what to say of the rest."""
 
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import shapely
 
-from ammocoete.errors import InputError, listing
+from ammocoete.errors import listing
 from ammocoete.habitat import channel, mouths
 from ammocoete.habitat.lines import lower_ends
 from ammocoete.habitat.network import Network
-from ammocoete.habitat.stream import DEAD_END, Stream
-from ammocoete.io.fields import Fields
-from ammocoete.io.layouts import AT_COAST, MINOR, SINK
+from ammocoete.habitat.stream import DEAD_END
+from ammocoete.io.clipping import with_distance_to_go
+from ammocoete.io.layouts import AT_COAST, SINK
 from ammocoete.io.links import Linker
 from ammocoete.notes import Note, warning
 
 _NAME_THEM = "name the true mouths with --mouth"
-_ROUNDING_KM = 1  # assumed: less river than this is not called missing
 
 
 def judge_ends(linked: Linker, network: Network) -> list[Note]:
@@ -81,7 +79,7 @@ def judge_ends(linked: Linker, network: Network) -> list[Note]:
         ("Links that lead out of the layer", linked.leads_out),
         ("Loose ends", ~linked.leads_out),
     ):
-        taken = _with_distance_to_go(table, loose & ~closed & rows)
+        taken = with_distance_to_go(table, loose & ~closed & rows)
         if len(taken) and (is_end & ~closed | at_coast).sum() > 1:
             text = f"{what} are taken as mouths, each with spawners of its own: {listing(taken, 8)}"
             notes.append(
@@ -90,44 +88,3 @@ def judge_ends(linked: Linker, network: Network) -> list[Note]:
         elif len(taken) and rows is linked.leads_out:
             notes.append(Note(f"The link of {taken[0]} leads out of the layer, and is the mouth"))
     return notes
-
-
-def _with_distance_to_go(table: pd.DataFrame, ends: np.ndarray) -> list[str]:
-    """Their ids. NHDPlus also says how far each is from where its river truly ends."""
-    to_go_km = _nhd_field(table, "Pathlength")
-    return [
-        f"{segment} ({km:,.0f} km above its river's end)" if km >= 1 else segment
-        for segment, km in zip(table["segment"][ends], to_go_km[ends], strict=True)
-    ]
-
-
-def missing_above(linked: Linker, network: Network) -> dict[str, float]:
-    """By segment, the km of river that NHDPlus says flow into it, but that the layer lacks."""
-    above_km = _nhd_field(linked.table, "ArbolateSu")  # all the river above, and the line itself
-    arriving = np.bincount(network.downstream + 1, above_km, len(network) + 1)[1:]
-    for fork, side in linked.side_links:
-        arriving[side] += above_km[fork]
-    whole_km = np.bincount(linked.line, linked.table["length_m"])[linked.line] / 1000  # if cut
-    missing = above_km - whole_km - arriving
-    lacking = (missing > _ROUNDING_KM) & ~linked.given.marked(MINOR)
-    return dict(zip(linked.table["segment"][lacking], missing[lacking], strict=True))
-
-
-def noting_missing(stream: Stream, missing_km: dict[str, float]) -> Stream:
-    own = sorted(missing_km.keys() & set(stream.ids), key=lambda s: (-missing_km[s], s))
-    if not own:
-        return stream
-    places = listing((f"{missing_km[s]:,.0f} km above {s}" for s in own), 5)
-    text = (
-        f"The layer lacks river that NHDPlus says flows in: {places}. Its larvae are not counted, "
-        "nor is it counted as cut off by a barrier. Download the whole basin"
-    )
-    return stream.noting(text, severity="warning")
-
-
-def _nhd_field(table: pd.DataFrame, name: str) -> np.ndarray:
-    """Its numbers, or blanks. It only words a warning, so a fault in it does not refuse the layer."""
-    try:
-        return Fields(table).numbers(name).to_numpy(float)
-    except InputError:
-        return np.full(len(table), np.nan)
