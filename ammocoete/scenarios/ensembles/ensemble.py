@@ -67,8 +67,7 @@ class Ensemble:
         self.reused = 0
         self.is_random = False
         self._task, self._layers, self._identities = task, layers, Identities(task)
-        self._notes: dict[tuple[str, str], Note] = {}
-        self._variants_of: dict[tuple[str, str], dict[str, None]] = {}  # of each note, in order
+        self._notes: dict[tuple[str, str], dict[str, Note]] = {}  # by text and stream, then variant
         self._kept: dict[tuple[str, ...], list[tuple[Setup, str]]] = {}
         self._check()
         self._store = RunStore(Path(how.store) if how.store else None)
@@ -121,8 +120,8 @@ class Ensemble:
             for key, _, seed in runs:
                 outcome = self._store.load(key) or {"error": "its result was not saved"}
                 for note in (Note(*parts) for parts in outcome.get("notes", ())):
-                    self._notes.setdefault((note.text, note.stream), note)
-                    self._variants_of.setdefault((note.text, note.stream), {})[case.variant] = None
+                    by_variant = self._notes.setdefault((note.text, note.stream), {})
+                    by_variant.setdefault(case.variant, note)
                 by_stream.append(outcome | {"seed": seed})
             yield by_stream
 
@@ -131,9 +130,10 @@ class Ensemble:
         given = [note for stream in self.scenario.loaded.values() for note in stream.notes]
         given += self.scenario.input_notes()
         every = {case.variant for case in self.cases()}
-        for key, note in self._notes.items():
-            if note.severity == "warning" and (own := self._variants_of[key]).keys() != every:
-                text = f"In {listing(map(repr, own), 4)}: {note.text}"
+        for by_variant in self._notes.values():
+            note, *_ = by_variant.values()
+            if note.severity == "warning" and by_variant.keys() != every:
+                text = f"In {listing(map(repr, by_variant), 4)}: {note.text}"
                 note = warning(text, note.segments, note.stream, note.km)
             given.append(note)
         return given
