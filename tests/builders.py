@@ -46,6 +46,19 @@ FORK = (
     [(-600, 2800), (0, 2000)],
     [(300, 2400), (0, 2000)],
 )
+FORK_LINKS = {"1": "", "2": "1", "3": "2", "4": "2"}
+# Its fields in NHDPlus V2: those of the lines, and those of the tables that join to them.
+V2 = {
+    "COMID": [1, 2, 3, 4],
+    "GNIS_NAME": [" ", "Trunk River", "West Branch", " "],
+    "LENGTHKM": [1.0, 1.0, 1.0, 0.5],
+    "FTYPE": ["ArtificialPath", "ArtificialPath", "StreamRiver", "StreamRiver"],
+}
+V2_ATTRIBUTES = {
+    "Hydroseq": [10.0, 20.0, 30.0, 40.0],
+    "DnHydroseq": [5.0, 10.0, 20.0, 20.0],
+    "TotDASqKM": [90.0, 80.0, 50.0, 20.0],
+}
 
 
 @st.composite

@@ -1,30 +1,25 @@
-"""River layers in: formats, published layouts, links from geometry, and reshaping."""
+"""Reading river layers: their formats, coordinates and fields."""
 
 import re
 import shutil
 
-import geopandas
 import numpy as np
 import pandas as pd
 import pyogrio
 import pytest
-import shapely
 
 import ammocoete as am
-from tests.builders import FORK, ORIGIN, UTM, lines_of, links, notes, only, stream_of
-
-FORK_LINKS = {"1": "", "2": "1", "3": "2", "4": "2"}
-V2 = {
-    "COMID": [1, 2, 3, 4],
-    "GNIS_NAME": [" ", "Trunk River", "West Branch", " "],
-    "LENGTHKM": [1.0, 1.0, 1.0, 0.5],
-    "FTYPE": ["ArtificialPath", "ArtificialPath", "StreamRiver", "StreamRiver"],
-}
-V2_ATTRIBUTES = {
-    "Hydroseq": [10.0, 20.0, 30.0, 40.0],
-    "DnHydroseq": [5.0, 10.0, 20.0, 20.0],
-    "TotDASqKM": [90.0, 80.0, 50.0, 20.0],
-}
+from tests.builders import (
+    FORK,
+    FORK_LINKS,
+    UTM,
+    V2,
+    V2_ATTRIBUTES,
+    lines_of,
+    links,
+    notes,
+    only,
+)
 
 
 @pytest.mark.parametrize(
@@ -107,12 +102,6 @@ def test_a_clipped_layer_says_how_much_river_it_lacks_above(above_km, said):
 def test_real_braids_are_not_taken_for_missing_river(river, clipped, outside_data):
     streams = am.read_streams(outside_data(f"networks/{river}")).values()
     assert any("lacks river" in notes(stream) for stream in streams) == clipped
-
-
-def test_an_outlet_that_names_a_tributary_gets_its_lowest_segment():
-    table = stream_of(4, name=["Main", "Main", "Fork", "Fork"]).segments
-    with pytest.raises(am.InputError, match=r"Fork is part of .* which is 3\."):
-        am.read_streams(table, outlet="Fork")
 
 
 def test_nhdplus_v2_download(tmp_path):
@@ -201,73 +190,6 @@ def test_any_layout_by_mapping():
         am.read_streams(layer.assign(Dow=[2, 1, 2, 2]), columns=mapping)
 
 
-CHAIN = [[(0, 1000 * (i + 1)), (0, 1000 * i)] for i in range(4)]
-CHAIN_LINKS = {"1": "", "2": "1", "3": "2", "4": "3"}
-
-
-@pytest.mark.parametrize(
-    ("paths", "expected", "note"),
-    [
-        (
-            [CHAIN[0], CHAIN[1][::-1], *CHAIN[2:]],
-            CHAIN_LINKS,
-            "turned to flow with their neighbours: 2",
-        ),
-        ([*FORK[:3], FORK[3][::-1]], FORK_LINKS, "neighbours: 4"),
-        (
-            [path[::-1] for path in FORK] + [[(0, 1000), (x, 1200)] for x in (-500, 500)],
-            FORK_LINKS | {"5": "1", "6": "1"},
-            "neighbours: 1, 2, 3, 4, 5, 6",
-        ),
-        ([*CHAIN[:3], [(0, 4000), (0.4, 3000.3)]], CHAIN_LINKS, "found from the geometry"),
-        ([*CHAIN, [(500, 1500), (0, 1500)]], CHAIN_LINKS | {"5": "2"}, "found from the geometry"),
-        ([*CHAIN, [(0, 2000), (300, 1500), (0, 1000)]], CHAIN_LINKS | {"5": "1"}, "no inflow: 5"),
-        (
-            [CHAIN[0], [(0, 1000.2), (0, 1000)], [(0, 3000), (0, 1000.2)], CHAIN[3]],
-            CHAIN_LINKS,
-            "found",
-        ),
-    ],
-    ids=[
-        "reversed line",
-        "reversed branch",
-        "all reversed",
-        "gap",
-        "unsplit junction",
-        "braid",
-        "tiny line",
-    ],
-)
-def test_links_from_geometry(paths, expected, note):
-    stream = only(am.read_streams(lines_of(*paths)))
-    assert links(stream) == expected
-    assert note in notes(stream)
-
-
-@pytest.mark.parametrize(
-    "paths",
-    [
-        [CHAIN[0][::-1], CHAIN[1]],
-        [CHAIN[0], CHAIN[1][::-1]],
-        [CHAIN[0], [(0, 0), (500, 500), (0, 1000)]],
-    ],
-    ids=["head to head", "tail to tail", "circle"],
-)
-def test_doubtful_directions_are_reported_and_no_line_is_lost(paths):
-    streams = am.read_streams(lines_of(*paths)).values()
-    assert sum(map(len, streams)) == 2
-    assert all("seem reversed" in notes(stream) for stream in streams)
-
-
-def test_multipart_lines():
-    layer = lines_of(*CHAIN)
-    halves = ORIGIN + np.array([[(0, 1500), (0, 1000)], [(0, 2000), (0, 1500)]])
-    layer.loc[1, "geometry"] = shapely.MultiLineString(halves.tolist())
-    stream = only(am.read_streams(layer))
-    assert links(stream) == CHAIN_LINKS
-    assert stream.segments.loc[1, "length_m"] == pytest.approx(1000.4, abs=0.1)
-
-
 def test_a_layer_needs_lines_and_a_true_coordinate_system():
     layer = lines_of(*FORK)
     for wrong, message in [
@@ -283,117 +205,11 @@ def test_a_layer_needs_lines_and_a_true_coordinate_system():
     )
 
 
-def test_outlet_and_headwaters():
-    layer = lines_of(*FORK, **V2, **V2_ATTRIBUTES)
-    assert links(am.read_streams(layer, outlet=2)["Trunk River above 2"]) == {
-        "2": "",
-        "3": "2",
-        "4": "2",
-    }
-    pruned = only(am.read_streams(layer, min_drainage_km2=30))
-    assert list(pruned.ids) == ["1", "2", "3"]
-    assert "were dropped (1 segment)" in notes(pruned)
-
-
-def test_cut_pieces_join_up_whichever_way_the_line_was_drawn():
-    layer = lines_of(
-        FORK[0],
-        FORK[1][::-1],
-        *FORK[2:],
-        **V2,
-        **V2_ATTRIBUTES,
-        nests=4,
-        passability=[1, 0.5, 1, 1],
-    )
-    segments = only(am.read_streams(layer, max_length_m=500)).segments.set_index("segment")
-    assert segments["downstream"].to_dict() == {
-        "1#1": "",
-        "1#2": "1#1",
-        "2#1": "1#2",
-        "2#2": "2#1",
-        "3#1": "2#2",
-        "3#2": "3#1",
-        "4": "2#2",
-    }
-    assert all(
-        segments.geometry[a].touches(segments.geometry[b])
-        for a, b in segments["downstream"].items()
-        if b
-    )
-    assert (
-        segments["length_m"].sum(),
-        segments["nests"].sum(),
-        segments["passability"].prod(),
-    ) == (3500, 16, 0.5)
-    with pytest.raises(am.InputError, match="over the limit"):
-        am.read_streams(layer, max_length_m=1e-4)
-
-
-def test_barriers_snap_to_the_line_that_ends_there(tmp_path):
-    points = shapely.points(ORIGIN + np.array([(0, 1000), (-310, 2400), (9000, 0)]))
-    geopandas.GeoDataFrame({"Passability": [0.5, 0, 0]}, geometry=points, crs=UTM).to_crs(
-        4326
-    ).to_file(tmp_path / "dams.geojson")
-    stream = only(am.read_streams(lines_of(*FORK), barriers=tmp_path / "dams.geojson"))
-    assert am.map_habitat(stream).segments["access"].tolist() == [1, 0.5, 0.5, 0, 0.5]
-    assert "left out: dams.geojson, row 3" in notes(stream)
-
-
-def test_a_tributary_joins_the_piece_that_it_touches():
-    layer = lines_of([(0, 1000), (0, 0)], [(150, 250), (0, 250)], length_m=[1000, 100])
-    assert links(only(am.read_streams(layer, max_length_m=100)))["2"] == "1#3"
-
-
-def test_cutting_leaves_the_thesis_bed_alone_however_the_stream_is_then_taken():
-    def wua(*source, **options):
-        return am.map_habitat(only(am.read_streams(*source, **options))).totals["wua_small_m2"]
-
-    assert wua("example:salem", outlet=2, max_length_m=10) == pytest.approx(
-        wua("example:salem", outlet=2)
-    )
-    assert wua(only(am.read_streams("example:salem", max_length_m=10)).segments) == pytest.approx(
-        wua("example:salem")
-    )
-
-
-def test_a_barrier_below_the_outlet_still_blocks():
-    above = only(am.read_streams(stream_of(5, passability=[1, 0, 1, 1, 1]), outlet=4))
-    assert am.map_habitat(above).totals["wua_small_reachable_m2"] == 0
-
-
-def test_dissolved_lines_are_refused_but_a_small_gap_is_not():
-    with pytest.raises(am.InputError, match="do not form one channel"):
-        am.read_streams(lines_of(*FORK).dissolve())
-    assert (
-        len(only(am.read_streams(lines_of([(0, 900), (0, 510)], [(0, 500), (0, 0)]).dissolve())))
-        == 1
-    )
-
-
 def test_a_shapefile_keeps_its_name_and_its_passability(tmp_path):
     lines_of(*FORK, passabilit=[1, 0.5, 1, 1]).to_file(tmp_path / "St. Marys.shp")
     assert (
         am.read_streams(tmp_path / "St. Marys.shp")["St. Marys"].segments["passability"].min()
         == 0.5
-    )
-
-
-def test_barriers_from_a_table(tmp_path):
-    (tmp_path / "dams.csv").write_text("segment\n2\n")
-    assert only(am.read_streams(stream_of(), barriers=tmp_path / "dams.csv")).segments[
-        "passability"
-    ].tolist() == [1, 0, 1]
-    with pytest.raises(am.InputError, match="several streams have a segment '2'"):
-        am.read_streams("example:salem", "example:bronte", barriers=tmp_path / "dams.csv")
-
-
-def test_a_table_is_laid_along_a_centre_line(tmp_path):
-    lines_of([(0, 800), (0, 0)], crs="EPSG:4326").to_file(tmp_path / "line.geojson")
-    laid = only(
-        am.read_streams(stream_of(length_m=[100, 100, 200]), centre_line=tmp_path / "line.geojson")
-    )
-    np.testing.assert_allclose(
-        laid.segments.to_crs(UTM).bounds["maxy"] - ORIGIN[1], [200, 400, 800], atol=0.1
     )
 
 
