@@ -1,6 +1,6 @@
 """All that a user's program can lean on, as plain data.
 
-To record a release, install it and run: python tests/released/surface.py tests/released/NAME.json
+To record a release, install it and run: python -m tests.released.surface tests/released/NAME.json
 """
 
 import contextlib
@@ -21,6 +21,7 @@ from typer.testing import CliRunner
 import ammocoete as am
 from ammocoete import assessment, validation
 from ammocoete.cli import app
+from tests.released import programs
 
 EXAMPLES = ("salem", "oshawa", "wilmot", "bronte", "synthetic")
 MANAGED = {
@@ -50,6 +51,10 @@ COMMAND_LINES = {
     "index": "adults index --subsets",
     "status": "adults status",
     "example": "adults example",
+    "area": "survey area",
+    "forecast": "forecast synthetic --draws 5 --years 3 --jobs 1",
+    "lake": "lake --draws 2 --years 4 --budget 0,200000 --target 50% --jobs 1",
+    "flow": "flow --gauge gauge.csv",
 }
 # The members that the manual or an example names, of the objects that have many more.
 MEMBERS = {
@@ -64,6 +69,12 @@ MEMBERS = {
     "note": "text segments stream",
     "parameters": "checked changed overlay plain timeline",
     "comparison": "runs summary ranks years failures notes reused",
+    "biology": "name defaults processes ignores parameters density mortality growth "
+    "transformation restlessness spawning nursery notes applied",
+    "policy": "name priority",
+    "lake_model": "step run budget year adults spent seed agents datacollector running",
+    "tributary": "name adults abundance transformers treated",
+    "lake": "judged_years plot save",
 }
 
 
@@ -98,7 +109,7 @@ def names():
     for module in (am, assessment, validation):
         for name in module.__all__:
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
-            if inspect.isfunction(thing) or name in ("StreamModel", "Scenario"):
+            if inspect.isfunction(thing) or name in ("StreamModel", "LakeModel", "Scenario"):
                 listed[path] = {"arguments": arguments(thing)}
             elif dataclasses.is_dataclass(thing) and name not in ("Habitat", "Stream"):
                 listed[path] = {
@@ -116,7 +127,13 @@ def names():
 def missing_members():
     model = am.StreamModel(am.example("salem"), engine="cohort")
     scenario = am.Scenario(streams=model.stream, parameters={"engine": "cohort", "years": 1})
+    lake_model = am.LakeModel("example:lake", history_years=2)
     things = {
+        "biology": am.FieldBiology(),
+        "policy": am.Policy(),
+        "lake_model": lake_model,
+        "tributary": next(iter(lake_model.agents)),
+        "lake": programs.lake(),
         "model": model,
         "segment": model.segments[0],
         "larva": model.larvae[0],
@@ -134,6 +151,7 @@ def missing_members():
 def written(name):
     """The files that a command writes, each with its columns if it is a table."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        programs.gauge().to_csv("gauge.csv", index=False)
         for words in (["init"], [*COMMAND_LINES[name].split(), "--out", name]):
             result = CliRunner().invoke(app, words, catch_exceptions=False)
             assert result.exit_code == 0, result.output
@@ -185,6 +203,8 @@ if __name__ == "__main__":
         "parameters": am.Parameters().plain(),
         "written": {name: written(name) for name in COMMAND_LINES},
         "numbers": {case: numbers(case) for case in runs()},
+        "programs": {name: program() for name, program in programs.PROGRAMS.items()},
+        "tables": programs.tables(),
     }
     parts = [
         f"{json.dumps(part)}: {{\n"

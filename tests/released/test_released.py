@@ -6,11 +6,16 @@ from pathlib import Path
 import pytest
 
 import ammocoete as am
-from tests.released import surface
+from tests.released import programs, surface
 
-RELEASE = json.loads(Path(__file__).with_name("ef48969.json").read_text("utf-8"))
-# For each of NumPy's samplers, the cases in which the release itself gives other numbers with it.
-BY_SAMPLER = json.loads(Path(__file__).with_name("ef48969_by_sampler.json").read_text("utf-8"))
+
+def record(name):
+    return json.loads(Path(__file__).with_name(f"{name}.json").read_text("utf-8"))
+
+
+RELEASES = {name: record(name) for name in ("ef48969", "81f9faa")}
+# For each of NumPy's samplers, the cases in which the first release gives other numbers with it.
+BY_SAMPLER = record("ef48969_by_sampler")
 POSITIONAL = ("POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL")
 
 # What the release took through `**keywords`.
@@ -23,19 +28,35 @@ KEYWORDS = {
 }
 
 
-def test_commands_keep_their_flags():
+def recorded(part):
+    """The names in one part of the records, each with what every release recorded for it."""
+    by_name = {}
+    for release in RELEASES.values():
+        for name, value in release.get(part, {}).items():
+            by_name.setdefault(name, []).append(value)
+    return by_name
+
+
+def in_order(columns, among):
+    return [name for name in among if name in columns] == columns
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_commands_keep_their_flags(release):
     now = surface.commands()
-    for command, flags in RELEASE["commands"].items():
+    for command, flags in RELEASES[release]["commands"].items():
         assert set(flags) <= set(now[command]), command
 
 
-@pytest.mark.parametrize("name", RELEASE["names"])
-def test_a_public_name_takes_what_it_took(name):
-    then, now = RELEASE["names"][name], surface.names()[name]
+@pytest.mark.parametrize(
+    ("release", "name"), [(key, name) for key in RELEASES for name in RELEASES[key]["names"]]
+)
+def test_a_public_name_takes_what_it_took(release, name):
+    then, now = RELEASES[release]["names"][name], surface.names()[name]
     assert set(then.get("fields", ())) <= set(now.get("fields", ()))
     old, new = then.get("arguments", []), now.get("arguments", [])
-    in_order = [each for each in old if each[1] in POSITIONAL]
-    assert new[: len(in_order)] == in_order
+    positional = [each for each in old if each[1] in POSITIONAL]
+    assert new[: len(positional)] == positional
     for each in old:
         if each[1] == "KEYWORD_ONLY":
             assert each in new
@@ -49,23 +70,46 @@ def test_objects_keep_their_members():
     assert surface.missing_members() == []
 
 
-def test_parameters_keep_their_names_and_defaults():
-    now = am.Parameters().plain()
-    assert {name: now[name] for name in RELEASE["parameters"]} == RELEASE["parameters"]
+@pytest.mark.parametrize("release", RELEASES)
+def test_parameters_keep_their_names_and_defaults(release):
+    then, now = RELEASES[release]["parameters"], am.Parameters().plain()
+    assert {name: now[name] for name in then} == then
 
 
-@pytest.mark.parametrize("command", RELEASE["written"])
+@pytest.mark.parametrize("command", recorded("written"))
 def test_a_command_writes_its_files_with_their_columns_in_order(command):
     now = surface.written(command)
-    for file, columns in RELEASE["written"][command].items():
-        assert [name for name in now[file] if name in columns] == columns, file
+    for files in recorded("written")[command]:
+        for file, columns in files.items():
+            assert in_order(columns, now[file]), file
 
 
-@pytest.mark.parametrize("case", RELEASE["numbers"])
+def test_a_functions_tables_keep_their_columns_and_their_attrs():
+    now = programs.tables()
+    for name, records in recorded("tables").items():
+        for then in records:
+            assert in_order(then["columns"], now[name]["columns"]), name
+            assert {key: now[name]["attrs"].get(key) for key in then["attrs"]} == then["attrs"], (
+                name
+            )
+
+
+@pytest.mark.parametrize("name", recorded("programs"))
+def test_a_users_program_gives_the_same_numbers(name):
+    now = programs.PROGRAMS[name]()
+    for then in recorded("programs")[name]:
+        assert {key: now[key] for key in then} == pytest.approx(then, rel=1e-6)
+
+
+@pytest.mark.parametrize("case", RELEASES["ef48969"]["numbers"])
 def test_the_examples_give_the_same_numbers(case):
     """On the individual engine too: every larva meets the fate that it met in the release."""
     own = BY_SAMPLER.get(surface.sampler())
     if own is None and "individual" in case:
         pytest.skip("the release has not been run with this NumPy's binomial sampler")
-    then, now = (own or {}).get(case, RELEASE["numbers"][case]), surface.numbers(case)
+    then = (own or {}).get(case, RELEASES["ef48969"]["numbers"][case])
+    now = surface.numbers(case)
     assert {name: now[name] for name in then} == pytest.approx(then, rel=1e-9)
+    if "cohort" in case:  # it draws nothing, so later releases' columns need no record by sampler
+        later = RELEASES["81f9faa"]["numbers"][case]
+        assert {name: now[name] for name in later} == pytest.approx(later, rel=1e-9)

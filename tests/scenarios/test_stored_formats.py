@@ -1,8 +1,10 @@
 """What users stored must open in every later release. Never edit the samples: add new ones."""
 
+import json
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ from ammocoete.scenarios.ensembles.store import RunStore
 from tests.conftest import ROOT
 
 FORMAT_1 = ROOT / "tests" / "data" / "format_1"
+STUDIES = FORMAT_1 / "81f9faa"  # the same version, with [forecast] and [lake] tables
 
 
 def test_a_scenario_file_and_a_run_record_give_the_stored_results():
@@ -37,3 +40,31 @@ def test_a_folder_of_released_results_is_still_known_as_ours(cli):
     shutil.copytree(FORMAT_1 / "results", "r")
     cli("survey", "allocate", "--sites", 9, "--figures", "none", "--out", "r")
     assert pd.read_csv("r/allocate.csv")["sites"].sum() == 9
+
+
+@pytest.mark.parametrize("file", ["scenario.toml", "results/run.json"])
+def test_a_stored_forecast_is_repeated(file):
+    stored = pd.read_csv(STUDIES / "forecast/results/forecast.csv").select_dtypes("number")
+    again = am.forecast(STUDIES / "forecast" / file).years
+    pd.testing.assert_frame_equal(again[stored.columns], stored, check_dtype=False)
+
+
+@pytest.mark.parametrize("file", ["scenario.toml", "results/run.json"])
+def test_a_stored_lake_is_repeated(file):
+    stored = pd.read_csv(STUDIES / "lake/results/lake.csv").select_dtypes("number")
+    again = am.lake(STUDIES / "lake" / file)
+    pd.testing.assert_frame_equal(again.summary[stored.columns], stored, check_dtype=False)
+    assert again.observed["observed"].unique().tolist() == [900, 1100]
+
+
+@pytest.mark.parametrize("command", ["forecast", "lake"])
+def test_a_study_runs_again_in_its_released_folder_and_keeps_its_saved_runs(cli, command):
+    shutil.copytree(STUDIES / command, ".", dirs_exist_ok=True)
+    with closing(sqlite3.connect("results/ensemble.sqlite")) as db:
+        db.executescript(Path("ensemble.sql").read_text("utf-8"))
+        saved = dict(db.execute("SELECT key, outcome FROM runs"))
+    cli(
+        command, "--scenario", "scenario.toml", "--jobs", 1, "--figures", "none", "--out", "results"
+    )
+    with closing(RunStore(Path("results/ensemble.sqlite"))) as store:
+        assert saved and all(store.load(key) == json.loads(text) for key, text in saved.items())
