@@ -23,7 +23,10 @@ from benchmarks.networks import generate_layer
 from tests.browser import choose, open_browser, open_page, press, serving, view_of
 
 STEPS, SEGMENTS = 9, 20_000
-SCHELLING = "from ammocoete.viz.app.server import *; serve('mesa.examples.basic.schelling.app', listen(0), print)"
+SCHELLING = (
+    "from ammocoete.app.server import *; from mesa.examples.basic.schelling import app; "
+    "serve(app, listen(0), print)"
+)
 TIME_A_STEP = """async (wanted) => {
   const pictures = () => [...document.querySelectorAll("img")].filter(image => image.width > 200);
   const before = new Set(pictures().map(image => image.src)), start = performance.now();

@@ -23,8 +23,8 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.assessment import CatchabilityModel, estr
-from ammocoete.assessment.larvae.bootstrap import GROWTH_CV, INPUTS, RATIO_CV
-from ammocoete.biology.metamorphosis import MIDPOINT_SD_MM, REGIONS
+from ammocoete.assessment.larvae.bootstrap import INPUTS, RATIO_CV
+from ammocoete.biology.metamorphosis import GROWTH_CV, MIDPOINT_SD_MM, REGIONS
 from benchmarks.measure import Report, peak_bytes
 
 DRAWS = 5000

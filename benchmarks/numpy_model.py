@@ -8,17 +8,17 @@ product's habitat and biology, follows the `network` rules, and draws from NumPy
 import numpy as np
 
 import ammocoete as am
+from ammocoete.sim.engines.movement import alias_tables, movement_tables
 from ammocoete.sim.hatch import hatch_size
-from ammocoete.sim.ways import alias_tables, ways_of
 
 
 class NumpyModel:
     def __init__(self, like: am.StreamModel, rng: int) -> None:
-        self.regime = regime = like.population.regime
-        self.p, self.biology = regime.parameters, regime.biology
-        self.rng, self.ways = np.random.default_rng(rng), ways_of(regime.routes)
-        self.chances, self.patches = alias_tables(regime.routes.choice)
-        self.shape = self.segments, self.classes = regime.routes.choice[:, 0].shape
+        self.setup = setup = like.population.setup
+        self.p, self.biology = setup.parameters, setup.biology
+        self.rng, self.ways = np.random.default_rng(rng), movement_tables(setup.routes)
+        self.chances, self.patches = alias_tables(setup.routes.choice)
+        self.shape = self.segments, self.classes = setup.routes.choice[:, 0].shape
         self.ages = np.arange(self.p.max_age + 1)[:, None, None]
         self.patch, self.age = np.empty(0, np.int32), np.empty(0, np.uint8)
         self.length, self.vigour = np.empty((2, 0), np.float32)
@@ -76,7 +76,7 @@ class NumpyModel:
         self.keep(~leaves)
 
     def sizes(self) -> np.ndarray:
-        medium, large = self.regime.limits
+        medium, large = self.setup.limits
         return (self.length >= medium).view(np.uint8) + (self.length >= large).view(np.uint8)
 
     def drift(self, segment: np.ndarray, size: np.ndarray, rows: np.ndarray) -> None:
@@ -89,7 +89,7 @@ class NumpyModel:
 
     def move(self) -> None:
         size, segment = self.sizes(), self.patch // self.classes
-        restless = self.biology.restlessness(self.density, self.regime.suitability)
+        restless = self.biology.restlessness(self.density, self.setup.suitability)
         moving = np.broadcast_to(restless, (3, *self.shape)).transpose(1, 2, 0).astype(np.float32)
         moving = (moving * self.p.downstream_share).ravel().take(self.patch * 3 + size)
         rows = np.flatnonzero(self.draws(len(size)) < moving)
@@ -108,7 +108,7 @@ class NumpyModel:
         self.keep(segment < self.segments)
 
     def hatch(self) -> None:
-        size = hatch_size(self.regime.habitat, self.p, 0, 0) * self.regime.spawned
-        settled = self.regime.settled(size)
-        chances = np.append(settled[:-1, None] * self.regime.routes.choice[:, 0], settled[-1])
+        size = hatch_size(self.setup.habitat, self.p, 0, 0) * self.setup.spawned
+        settled = self.setup.settled(size)
+        chances = np.append(settled[:-1, None] * self.setup.routes.choice[:, 0], settled[-1])
         self.young = self.rng.multinomial(round(size), chances / chances.sum())[:-1]

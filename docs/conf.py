@@ -8,7 +8,10 @@ html_theme = "furo"
 html_show_copyright = html_copy_source = html_show_search_summary = False
 highlight_language = "text"
 myst_heading_anchors = 3
-autodoc_default_options = {"members": True}
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "BaseModel,Model,DataFrame,BaseException",
+}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 default_role = "code"  # the docstrings mark code with single backticks

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.assessment import adult_index
-from ammocoete.io.examples import ADULTS as EXAMPLES
-from ammocoete.io.output import write_csv
+from ammocoete.core.examples import ADULTS as EXAMPLES
+from ammocoete.report.folder import write_csv
 
 CAVEAT = "Made-up data: the streams and numbers are invented."
 LAST_YEAR = 2015

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from ammocoete.io.examples import DATA
+from ammocoete.core.examples import DATA
 
 FLOWS_M3S, ROUGHNESS, STATIONS = (0.15, 0.3, 0.6, 1.2, 2.5, 5.0), 0.04, 20
 SEGMENTS = (

@@ -10,8 +10,8 @@ import geopandas
 import numpy as np
 import shapely
 
+from ammocoete.core.examples import DATA
 from ammocoete.habitat.network import Network
-from ammocoete.io.examples import DATA
 
 SEGMENT_M, STEPS = 400, 8
 # Each branch: the segment that it joins (0 for the lake), its segments, its bearing from north,

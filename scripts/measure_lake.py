@@ -5,7 +5,7 @@ import warnings
 import pandas as pd
 
 import ammocoete as am
-from ammocoete.io.examples import nine_streams
+from ammocoete.core.examples import nine_streams
 
 DRAWS, JOBS = 200, 2
 

@@ -10,7 +10,7 @@ import typer.main
 
 import ammocoete as am
 from ammocoete.cli import app
-from ammocoete.io.examples import ADULTS, DATA, SURVEYS
+from ammocoete.core.examples import ADULTS, DATA, SURVEYS
 from tests.manual import PAGES, TUTORIAL, blocks, commands, follow_tutorial, printed_by
 
 # Added to each command that takes them, to keep it short.
@@ -54,8 +54,8 @@ def workbook(folder, path):
 @pytest.fixture(scope="module")
 def readers_files(tmp_path_factory):
     """A made-up file for each name that the manual's commands use."""
-    from tests.flow.test_gauges import RDB
-    from tests.flow.test_rasters import reach
+    from tests.flows.test_gauges import RDB
+    from tests.flows.test_rasters import reach
 
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder := tmp_path_factory.mktemp("reader"))

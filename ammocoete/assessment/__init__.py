@@ -1,12 +1,11 @@
 """The field's estimators, for larvae and for adults."""
 
-from ammocoete.assessment.adults.coverage import adult_index_coverage
+from ammocoete.assessment.adults.diagnostics import adult_index_coverage, adult_index_subsets
 from ammocoete.assessment.adults.index import AdultIndex, adult_index
 from ammocoete.assessment.adults.lakewide import LakewideAbundance, lakewide_abundance
 from ammocoete.assessment.adults.regression import SpawnerPrediction, predict_spawners
 from ammocoete.assessment.adults.run_size import adult_run_size
 from ammocoete.assessment.adults.status import adult_status, adult_targets
-from ammocoete.assessment.adults.subsets import adult_index_subsets
 from ammocoete.assessment.larvae.allocate import allocate_effort
 from ammocoete.assessment.larvae.area import estimate_area
 from ammocoete.assessment.larvae.efficiency import (

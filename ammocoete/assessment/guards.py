@@ -1,22 +1,22 @@
 """Columns that could change an answer: each is used, or stops the work with its cure."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ammocoete.errors import Faults, listing
-from ammocoete.notes import Note
-from ammocoete.records import Column, faults_of
-from ammocoete.records.columns import match_headers, squash
-from ammocoete.records.conform import as_text
-from ammocoete.records.numbers import NO_VALUE
+from ammocoete.core.errors import Faults, listing
+from ammocoete.core.notes import Note
+from ammocoete.tables.cells import NO_VALUE, as_text
+from ammocoete.tables.columns import Column, squash
+from ammocoete.tables.headers import match_headers
+from ammocoete.tables.table import RawTable, TypedTable
 
 
-def _words(name: str, *failing: str) -> Column:
-    return Column(name, "text", required=False, blank=True, failing=failing)
+def _words(name: str, *fallback_names: str) -> Column:
+    return Column(name, "text", required=False, blank=True, fallback_names=fallback_names)
 
 
 SPECIES = _words(
@@ -62,21 +62,16 @@ _SHORT_DATE = re.compile(r"\d\d?[-/. ]\w+[-/. ](\d\d)(?!\d|:)")
 _YEAR_IN_TEXT = re.compile(r"(?<!\d)(?:19|20)\d\d(?=\d{4}$|\D|$)")
 
 
-def mapping_of(raw: pd.DataFrame) -> Mapping[str, str]:
-    """The user's names for our columns, where a table came with any."""
-    return getattr(raw, "attrs", {}).get("rename", {})
-
-
-def cells_of(raw: pd.DataFrame, column: Column) -> pd.Series | None:
+def cells_of(raw: RawTable, column: Column) -> pd.Series | None:
     """One column as text, with "" for no value, without reading the rest. None if it is absent."""
     column = replace(column, required=False)
-    rename = {k: v for k, v in mapping_of(raw).items() if squash(k) in column.spellings}
-    faults = faults_of(raw)
-    matched = match_headers([str(h) for h in raw.columns], [column], rename, faults, lenient=True)
+    rename = {k: v for k, v in raw.rename.items() if squash(k) in column.spellings}
+    faults = raw.faults()
+    matched = match_headers(raw.headers, [column], rename, faults, lenient=True)
     faults.raise_any()
     if not matched:
         return None
-    cells = raw.iloc[:, matched[column.name][0]]
+    cells = raw.cells.iloc[:, matched[column.name].position]
     words = {cell: as_text(cell) for cell in cells.dropna().unique()}
     return (
         cells.map({c: "" if t.casefold() in NO_VALUE else t for c, t in words.items()})
@@ -85,18 +80,11 @@ def cells_of(raw: pd.DataFrame, column: Column) -> pd.Series | None:
     )
 
 
-def with_note(raw: pd.DataFrame, text: str) -> pd.DataFrame:
-    """`raw`, to be read with one more note."""
-    raw = raw.copy(deep=False)
-    raw.attrs["notes"] = [*raw.attrs.get("notes", ()), Note(f"{faults_of(raw).source}: {text}")]
-    return raw
-
-
-def sea_lampreys(raw: pd.DataFrame, wanted: Collection[str] = ()) -> np.ndarray:
+def sea_lampreys(raw: RawTable, wanted: Collection[str] = ()) -> np.ndarray:
     """Which rows are of the species `wanted`, or else sea lampreys. All are, if none has a species."""
     names = cells_of(raw, SPECIES)
     faults, asked = (
-        faults_of(raw),
+        raw.faults(),
         set(map(squash, [wanted] if isinstance(wanted, str) else wanted)),
     )
     if names is None or not names.any():
@@ -105,7 +93,7 @@ def sea_lampreys(raw: pd.DataFrame, wanted: Collection[str] = ()) -> np.ndarray:
                 "a species was asked for, but there is no species column. Name it: --column species=FIELD."
             )
         faults.raise_any()
-        return np.ones(len(raw), dtype=bool)
+        return np.ones(len(raw.cells), dtype=bool)
     keys = names.map(squash)
     if asked:
         if absent := asked - set(keys):
@@ -123,23 +111,24 @@ def sea_lampreys(raw: pd.DataFrame, wanted: Collection[str] = ()) -> np.ndarray:
                 else "this cell is blank, so it may or may not be"
             )
             cure = "Correct it, or name each species to count with --species."
-            faults.add_rows(f"{problem} sea lamprey. {cure}", raw.index[names == name], "species")
+            faults.add_rows(
+                f"{problem} sea lamprey. {cure}", raw.cells.index[names == name], "species"
+            )
     faults.raise_any()
     return keys.map(lambda key: bool(_SEA_LAMPREY.fullmatch(key))).to_numpy(dtype=bool)
 
 
-def of_species(raw: pd.DataFrame, wanted: Collection[str] = ()) -> pd.DataFrame:
+def of_species(raw: RawTable, wanted: Collection[str] = ()) -> RawTable:
     """The rows that `sea_lampreys` picks, with a note of any others."""
     kept, names = sea_lampreys(raw, wanted), cells_of(raw, SPECIES)
     if kept.all() or names is None:
         return raw
-    return with_note(
-        raw[kept],
+    return raw.with_cells(raw.cells[kept]).with_note(
         f"{(~kept).sum():,} rows are of other species, and were left out: {listing(names[~kept].unique())}.",
     )
 
 
-def years_of(raw: pd.DataFrame) -> pd.Series | None:
+def years_of(raw: RawTable) -> pd.Series | None:
     """Each row's year as text, from a year or a date, or None if the table has neither."""
     for column in (YEAR, DATE):
         if (cells := cells_of(raw, column)) is not None and cells.any():
@@ -155,7 +144,7 @@ def _year_in(text: str) -> str:
 
 
 def refuse_mixture(
-    raw: pd.DataFrame, name: str, values: pd.Series | None, cure: str, faults: Faults
+    raw: RawTable, name: str, values: pd.Series | None, cure: str, faults: Faults
 ) -> None:
     """Refuse a table in which one stream has several `values` of `name`, which would be pooled."""
     if values is None:
@@ -173,38 +162,33 @@ def refuse_mixture(
             return
 
 
-def refuse_mixtures(raw: pd.DataFrame, columns: Iterable[Column], faults: Faults) -> None:
+def refuse_mixtures(raw: RawTable, columns: Iterable[Column], faults: Faults) -> None:
     for column in columns:
         cure = f"Keep the rows of one, or give --column {column.name}=none to count them all."
         refuse_mixture(raw, column.name, cells_of(raw, column), cure, faults)
 
 
 def check_tally(
-    raw: pd.DataFrame, table: pd.DataFrame, name: str, within: Sequence[str], faults: Faults
+    raw: RawTable, table: TypedTable, name: str, within: Sequence[str], faults: Faults
 ) -> None:
     """Refuse a tally that only numbers the rows, or a column that may be one and was not read."""
-    for header in table.attrs["unused"]:
+    for header in table.unused:
         if re.search("(un|not)measured|pluscount", squash(header)):
             faults.add(
                 "give larvae that were not measured a row with a count and no length, and remove this.",
                 column=header,
             )
-    asked = mapping_of(raw)
-    if name in asked:
+    if name in raw.rename:
         return
-    if name in table:
-        used = [
-            str(h)
-            for h in raw
-            if squash(h) in _VAGUE_TALLIES and str(h) not in table.attrs["unused"]
-        ]
-        if used and _may_number_the_rows(table, name, within):
+    if name in table.frame:
+        used = [h for h in raw.headers if squash(h) in _VAGUE_TALLIES and h not in table.unused]
+        if used and _may_number_the_rows(table.frame, name, within):
             _ask(used[0], name, "this runs 1, 2, 3, as if it numbered the rows", faults)
         elif used:
             text = f"{faults.source}: {used[0]} was read as the number of larvae that a row stands for."
-            table.attrs["notes"] = [*table.attrs["notes"], Note(text)]
+            table.notes.append(Note(text))
         return
-    for header in table.attrs["unused"]:
+    for header in table.unused:
         key = squash(header)
         if (
             (header.strip() == "#" or _LIKE_A_TALLY.search(key))
@@ -221,9 +205,9 @@ def _ask(header: str, name: str, doubt: str, faults: Faults) -> None:
     faults.add(f"{doubt}. {cure}", column=header)
 
 
-def holds_counts(raw: pd.DataFrame, header: str) -> bool:
+def holds_counts(raw: RawTable, header: str) -> bool:
     """Whether a column's numbers are all whole, and not all 1."""
-    cells = raw.loc[:, raw.columns.astype(str) == header].iloc[:, 0]
+    cells = raw.cells.iloc[:, raw.headers.index(header)]
     values = pd.to_numeric(cells, errors="coerce").dropna()
     return bool(len(values) and (values % 1 == 0).all() and (values != 1).any())
 

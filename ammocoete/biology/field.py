@@ -7,14 +7,14 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import expit
 
+from ammocoete.biology.base import BaseBiology
 from ammocoete.biology.metamorphosis import curve_of
 from ammocoete.biology.parameters import SPAWNERS_PER_CFS, THESIS_ONLY, BiologyParameters
-from ammocoete.biology.thesis import Biology
-from ammocoete.errors import InputError, listing
+from ammocoete.core.errors import InputError, listing
+from ammocoete.core.notes import Note, warning
 from ammocoete.habitat.mapping import Habitat
 from ammocoete.habitat.stream import Stream
-from ammocoete.notes import Note, warning
-from ammocoete.records.columns import CFS_M3S
+from ammocoete.tables.columns import CFS_M3S
 
 HATCH_PER_SPAWNER = 1070.0  # Manion and McLain 1971: 774,000 from 722 adults
 BASIN_GROWTH_MM_DAY = 0.172  # the mean of the five regional rates in Steeves 2002, Table 8
@@ -23,7 +23,7 @@ KILL = 0.925  # the middle of the 90 to 95% that Johnson et al. 2016 cite
 _FALLS_SLOPE, _FALLS_DROP_M, _FALLS_SHARE = 0.05, 3.0, 0.1  # all three are assumptions
 
 
-class FieldBiology(Biology):
+class FieldBiology(BaseBiology):
     """Rates from field studies. `biology="field"` gives it, and a subclass can change any of them.
 
     Habitat limits recruitment, survival does not depend on crowding, growth is von Bertalanffy's,
@@ -48,8 +48,8 @@ class FieldBiology(Biology):
         "growth_groups": 9,
         "treatment_mortality": (-math.log(1 - KILL),),
     }
-    processes = ("mortality", "transformation", "growth")
-    ignores = THESIS_ONLY
+    processes: tuple[str, ...] = ("mortality", "transformation", "growth")
+    ignores: tuple[str, ...] = THESIS_ONLY
     _from_basin: list[str]
 
     def applied(self, parameters: BiologyParameters, habitat: Habitat) -> Self:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ammocoete.biology.thesis import Biology
+from ammocoete.biology.base import BaseBiology
 
 _OLDEST = 30
 _SPAN_SD = 3.0
@@ -39,7 +39,7 @@ class LifeTable(NamedTuple):
         return self.transformers / np.maximum(self.living + self.transformers, 1e-300)
 
 
-def life_table(biology: Biology, groups: int = 25) -> LifeTable:
+def life_table(biology: BaseBiology, groups: int = 25) -> LifeTable:
     p = biology.parameters
     vigour, shares = vigour_groups(p.growth_cv, groups)
     ages, empty = np.minimum(np.arange(_OLDEST), p.max_age)[:, None, None], np.zeros((1, 1))

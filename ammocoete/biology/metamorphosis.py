@@ -3,8 +3,8 @@
 import statistics
 from functools import cache
 
-from ammocoete.errors import listing, nearest
-from ammocoete.records.columns import squash
+from ammocoete.core.errors import did_you_mean, listing
+from ammocoete.tables.columns import squash
 
 # Steeves 2002, Table A1, as (intercept, slope per mm). The thesis prints their headings swapped.
 REGIONS = {
@@ -34,7 +34,9 @@ def region_named(text: str) -> str:
         if squash(region) == squash(text):
             return region
     known = listing(REGIONS, len(REGIONS))
-    raise ValueError(f"{text!r} is not a known region.{nearest(text, REGIONS)} Use one of: {known}")
+    raise ValueError(
+        f"{text!r} is not a known region.{did_you_mean(text, REGIONS)} Use one of: {known}"
+    )
 
 
 @cache

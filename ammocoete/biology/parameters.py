@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, model_validator
 
 from ammocoete.biology.metamorphosis import region_named
+from ammocoete.core.settings import Listed, Settings, setting
 from ammocoete.habitat.parameters import NotNegative
-from ammocoete.records.columns import CFS_M3S
-from ammocoete.records.settings import Listed, Settings, setting
+from ammocoete.tables.columns import CFS_M3S
 
 # The thesis sets Salem Creek's hatch, and scales the others by Heinrich's spawners per discharge.
 SALEM_HATCH, SALEM_DISCHARGE_M3S, SPAWNERS_PER_CFS = 100_000, 0.1078, 46

@@ -1,19 +1,38 @@
-"""`Biology`: the rates of Ferreri (1990), and the class that any other biology starts from."""
+"""`Biology`: the rates that Ferreri (1990) assumed. The equation numbers are from that thesis."""
 
-import copy
-from collections.abc import Mapping
-from functools import cached_property
-from typing import ClassVar, Self
+from abc import ABCMeta
+from typing import ClassVar
 
 import numpy as np
 
-from ammocoete.biology.parameters import FIELD_ONLY, BiologyParameters
-from ammocoete.errors import InputError, nearest
-from ammocoete.habitat.mapping import Habitat
-from ammocoete.notes import Note, warning
+from ammocoete.biology.base import BaseBiology
+from ammocoete.biology.parameters import FIELD_ONLY
+from ammocoete.core.notes import Note, warning
 
 
-class Biology:
+class _FormerParent(ABCMeta):
+    """Keeps programs working that were written when `FieldBiology` was a subclass of `Biology`."""
+
+    def __subclasscheck__(cls, other: type) -> bool:
+        """Any biology counts as a `Biology`, for `issubclass` and `isinstance`."""
+        if cls is Biology:
+            return BaseBiology in other.__mro__
+        return super().__subclasscheck__(other)
+
+    def mro(cls) -> list[type]:
+        """Put `Biology` after `FieldBiology` in a class that inherits from both.
+
+        A user's subclass of `Biology` can be mixed in ahead of `FieldBiology`. In Python's own order,
+        the thesis's rates would then silently replace the field's.
+        """
+        order = super().mro()
+        thesis = [each for each in order if isinstance(each, _FormerParent)][-1]
+        order.remove(thesis)
+        order.insert(order.index(BaseBiology), thesis)
+        return order
+
+
+class Biology(BaseBiology, metaclass=_FormerParent):
     """What larvae do in a year. This one is the thesis's: override a method to change a rate.
 
     Each method takes arrays and returns an array, or anything that broadcasts to its shape. Both
@@ -41,48 +60,8 @@ class Biology:
     """
 
     name: ClassVar[str] = "thesis"
-    defaults: Mapping[str, object] = {}
     processes: tuple[str, ...] = ("mortality", "growth", "transformation")
     ignores: tuple[str, ...] = FIELD_ONLY
-    habitat: Habitat
-
-    def __init__(self, **parameters: object) -> None:
-        if parameters:
-            self.defaults = {**self.defaults, **BiologyParameters.checked(parameters).given()}
-
-    def __init_subclass__(cls) -> None:
-        cls.name = vars(cls).get("name", cls.__name__)
-        ours = [name for name, member in vars(Biology).items() if callable(member)]
-        for name, member in vars(cls).items():
-            if (
-                callable(member)
-                and name[0] != "_"
-                and not hasattr(super(cls, cls), name)
-                and (hint := nearest(name, ours, 0.85))
-            ):
-                raise InputError(f"{cls.name}.{name} would never be called.{hint}")
-
-    def __repr__(self) -> str:
-        own = {
-            k: v
-            for k, v in vars(self).items()
-            if k not in ("parameters", "habitat") and k[0] != "_"
-        }
-        own |= own.pop("defaults", {})
-        values = ", ".join(f"{key}={value!r}" for key, value in own.items())
-        return f"{self.name}({values})" if values else self.name
-
-    @cached_property
-    def parameters(self) -> BiologyParameters:
-        """The values in force. Outside a run, the defaults."""
-        own = BiologyParameters.model_fields
-        return BiologyParameters.checked({k: v for k, v in self.defaults.items() if k in own})
-
-    def applied(self, parameters: BiologyParameters, habitat: Habitat) -> Self:
-        """A copy for one stream, under one set of parameters. The model calls this."""
-        applied = copy.copy(self)
-        applied.parameters, applied.habitat = parameters, habitat
-        return applied
 
     def density(self, larvae: np.ndarray) -> np.ndarray:
         """The crowding that larvae feel all year, per m². Here it is that of their own patch.
@@ -128,19 +107,6 @@ class Biology:
         squared = np.maximum(length_mm - p.transformation_length_mm, 0.0) ** 2
         return p.transformation_max * squared / (squared + p.transformation_half_mm**2)
 
-    def restlessness(self, density_per_m2: np.ndarray, suitability: np.ndarray) -> np.ndarray:
-        """The share of larvae that are restless, some of which then move (eq. 15).
-
-        Args:
-            density_per_m2: What `density` gave.
-            suitability: Of each patch, from 0 to 1, with an axis of size classes ahead.
-        """
-        p = self.parameters
-        x = density_per_m2 / p.restless_half_density
-        crowding = x * x * x if p.restless_power == 3 else x**p.restless_power  # it is far faster
-        crowded = p.restless_base + p.restless_crowding - p.restless_crowding / (1 + crowding)
-        return np.where(suitability < p.content_preference, p.restless_poor_patch, crowded)
-
     def spawning(self, weights: np.ndarray) -> np.ndarray:
         """Each segment's share of the hatch. Spawners that a barrier stops spawn anywhere else.
 
@@ -163,7 +129,7 @@ class Biology:
         return self.parameters.drift_m, np.inf
 
     def notes(self) -> list[Note]:
-        """What a user should know of this biology on this stream."""
+        """Warn that partial barriers can mislead under this biology's rule for spawning."""
         passability, name = self.habitat.columns["passability"], self.habitat.stream.name
         if (
             type(self).spawning is Biology.spawning

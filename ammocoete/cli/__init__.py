@@ -1,4 +1,4 @@
-"""The command line: thin commands over the library. Heavy imports stay inside the commands."""
+"""The command line: thin commands over the study. Heavy imports stay inside the commands."""
 
 import io
 import sys
@@ -9,21 +9,9 @@ import typer
 from typer.core import TyperGroup
 
 from ammocoete._version import __version__
-from ammocoete.cli import (
-    adults,
-    calibrate,
-    ensembles,
-    flow,
-    forecast,
-    lake,
-    run,
-    starter,
-    survey,
-    teach,
-    validate,
-)
+from ammocoete.cli import adults, app_command, flow, forecast, lake, reference, run, studies, survey
 from ammocoete.cli.terminal import say
-from ammocoete.errors import InputError, ModelWarning
+from ammocoete.core.errors import InputError, ModelWarning
 
 _MOST_FAULTS = 200
 
@@ -85,13 +73,13 @@ for command in (
     lake.lake,
     flow.flow,
     run.habitat,
-    ensembles.compare,
-    ensembles.sensitivity,
-    calibrate.calibrate,
-    starter.init,
-    starter.parameters,
-    teach.app,
-    validate.validate,
+    studies.compare,
+    studies.sensitivity,
+    studies.calibrate,
+    reference.init,
+    reference.parameters,
+    app_command.app,
+    reference.validate,
 ):
     app.command()(command)
 app.add_typer(survey.app, name="survey")

@@ -4,17 +4,14 @@ from __future__ import annotations
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from ammocoete.cli.options import Columns, FigureFormat, Sheet, Species, Workbook, option
 from ammocoete.cli.results import results
 from ammocoete.cli.terminal import Out, progress, say
-from ammocoete.errors import InputError
-
-if TYPE_CHECKING:
-    pass
+from ammocoete.core.errors import InputError
 
 app = typer.Typer(help="Estimate spawning runs from trap records.", no_args_is_help=True)
 
@@ -51,7 +48,7 @@ def run_size(
     """Each stream's run, by mark and recapture."""
     from ammocoete.assessment import adult_run_size
     from ammocoete.assessment.adults import trap_records
-    from ammocoete.io.examples import ADULTS
+    from ammocoete.core.examples import ADULTS
 
     with results("adults run-size", out, (), FigureFormat.png, column, workbook) as files:
         records = files.cells(file or ADULTS / "trap_records.csv", trap_records.COLUMNS, sheet)
@@ -84,7 +81,7 @@ def lakewide(
 ) -> None:
     """Spawners in every stream and lake, by the Mullett method."""
     from ammocoete.assessment.adults.lakewide import COLUMNS, lakewide_abundance
-    from ammocoete.io.examples import ADULTS
+    from ammocoete.core.examples import ADULTS
 
     with results("adults lakewide", out, (), FigureFormat.png, column, workbook) as files:
         with progress("Estimating", None):
@@ -126,10 +123,10 @@ def index(
 ) -> None:
     """The Adult Index of each lake, with its gaps filled."""
     from ammocoete import assessment
+    from ammocoete.assessment.adults import views
     from ammocoete.assessment.adults.index import PREVIOUS_LAKE_COLUMNS
     from ammocoete.assessment.adults.index_input import ESTIMATE_COLUMNS, HISTORY_COLUMNS
-    from ammocoete.io.examples import ADULTS
-    from ammocoete.viz.results import adults as presenting
+    from ammocoete.core.examples import ADULTS
 
     if file is None:
         if previous or previous_lakes:
@@ -149,9 +146,9 @@ def index(
             fewer = assessment.adult_index_subsets(result.streams) if subsets else None
         files.add(result)
         if trials is not None:
-            presenting.coverage(trials, files)
+            views.present_coverage(files, trials)
         if fewer is not None:
-            presenting.subsets(fewer, files)
+            views.present_subsets(files, fewer)
 
 
 @app.command()
@@ -174,7 +171,7 @@ def status(
         TARGET_COLUMNS,
         adult_status,
     )
-    from ammocoete.io.examples import ADULTS
+    from ammocoete.core.examples import ADULTS
 
     with results("adults status", out, (), figures, column, workbook) as files:
         lakes = files.read(file or ADULTS / "lakes.csv", LAKE_COLUMNS, sheet)
@@ -187,8 +184,8 @@ def example(out: Out = Path("adults-example")) -> None:
     """Copy out the made-up example files, to see each command's columns."""
     import shutil
 
-    from ammocoete.io.examples import ADULTS
-    from ammocoete.io.output import results_folder
+    from ammocoete.core.examples import ADULTS
+    from ammocoete.report.folder import results_folder
 
     sources = sorted(ADULTS.glob("*.csv"))
     with results_folder(out, "adults example") as folder:

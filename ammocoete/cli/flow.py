@@ -1,13 +1,16 @@
 """`ammocoete flow`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ammocoete.cli import options as o
+from ammocoete.cli.options import Columns, FigureFormat, Figures, Sheet, Workbook, option
 from ammocoete.cli.results import results
 from ammocoete.cli.terminal import Out, progress, say
+
+if TYPE_CHECKING:
+    from ammocoete.tables.reading import TableSource
 
 
 def flow(
@@ -21,39 +24,39 @@ def flow(
     ] = None,
     curves: Annotated[
         Path | None,
-        o.option("--curves", "FILE", "Your own curves: stage, variable, value, suitability."),
+        option("--curves", "FILE", "Your own curves: stage, variable, value, suitability."),
     ] = None,
     gauge: Annotated[
         Path | None,
-        o.option("--gauge", "FILE", "Daily flows, from USGS or the Water Survey of Canada."),
+        option("--gauge", "FILE", "Daily flows, from USGS or the Water Survey of Canada."),
     ] = None,
     units: Annotated[
         str | None,
-        o.option("--units", "us|si", "For rasters: ft³/s, ft and ft/s; or m³/s, m and m/s."),
+        option("--units", "us|si", "For rasters: ft³/s, ft and ft/s; or m³/s, m and m/s."),
     ] = None,
     grain_unit: Annotated[
         str | None,
-        o.option("--grain-unit", "UNIT", "The unit of a raster of grain size, such as mm."),
+        option("--grain-unit", "UNIT", "The unit of a raster of grain size, such as mm."),
     ] = None,
-    column: o.Columns = None,
-    sheet: o.Sheet = None,
-    figures: o.Figures = o.FigureFormat.png,
-    workbook: o.Workbook = False,
+    column: Columns = None,
+    sheet: Sheet = None,
+    figures: Figures = FigureFormat.png,
+    workbook: Workbook = False,
     out: Out = Path("results/flow"),
 ) -> None:
     """Give WUA against discharge, and the habitat that lasts through the flows."""
-    from ammocoete.io.examples import REACH
-    from ammocoete.io.flow.curves import COLUMNS
-    from ammocoete.io.flow.raster_files import SUFFIXES
-    from ammocoete.scenarios.studies.flow import study
+    from ammocoete.core.examples import REACH
+    from ammocoete.flows import study
+    from ammocoete.flows.curves import CURVE_COLUMNS
+    from ammocoete.flows.raster_files import SUFFIXES
 
     with results(
         "flow", out, ("flow.csv", "lasting.csv", "report.html"), figures, column, workbook
     ) as files:
-        source: study.Source = cells or REACH
+        source: TableSource = cells or REACH
         if cells and cells.is_file() and cells.suffix.lower() not in SUFFIXES:
             source = files.cells(cells, study.CELL_COLUMNS, sheet)
-        own = files.cells(curves, COLUMNS) if curves else None
+        own = files.cells(curves, CURVE_COLUMNS) if curves else None
         with progress("Weighing the cells", None):
             made = study.flow(source, curves=own, gauge=gauge, units=units, grain_unit=grain_unit)
         files.add(made)

@@ -7,62 +7,57 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ammocoete.cli import options as o
-from ammocoete.cli.results import STORE, results
+from ammocoete.cli.options import FigureFormat, Figures, Seed, Workers, grouped, option
+from ammocoete.cli.results import results
 from ammocoete.cli.river import River
 from ammocoete.cli.terminal import Out, progress, say
-from ammocoete.errors import InputError
+from ammocoete.core.errors import InputError
 
 if TYPE_CHECKING:
-    from ammocoete.scenarios.definition.scenario import Scenario
+    from ammocoete.scenarios.scenario import Scenario
 
 
-@o.grouped
+@grouped
 def lake(
     river: River,
+    workers: Workers,
     out: Out = Path("results/lake"),
     budget: Annotated[
         str | None,
-        o.option("--budget", "0,200000", "Dollars a year to try.  [default: six, from 0 up]"),
+        option("--budget", "0,200000", "Dollars a year to try.  [default: six, from 0 up]"),
     ] = None,
     policies: Annotated[
         str | None,
-        o.option("--policies", "NAMES", "Any of none, cycle, ranking and perfect.  [default: all]"),
+        option("--policies", "NAMES", "Any of none, cycle, ranking and perfect.  [default: all]"),
     ] = None,
-    years: Annotated[
-        int | None, o.option("--years", "N", "Years of control.  [default: 40]")
-    ] = None,
+    years: Annotated[int | None, option("--years", "N", "Years of control.  [default: 40]")] = None,
     draws: Annotated[
-        int | None, o.option("--draws", "N", "Runs of each policy and budget.  [default: 100]")
+        int | None, option("--draws", "N", "Runs of each policy and budget.  [default: 100]")
     ] = None,
     target: Annotated[
         str | None,
-        o.option(
-            "--target", "N|P%", "The most adults wanted, or a share of those with no control."
-        ),
+        option("--target", "N|P%", "The most adults wanted, or a share of those with no control."),
     ] = None,
     observed: Annotated[
         Path | None,
-        o.option("--observed", "FILE", "Counted adults, from `adults index` or `adults lakewide`."),
+        option("--observed", "FILE", "Counted adults, from `adults index` or `adults lakewide`."),
     ] = None,
     great_lake: Annotated[
         str | None,
-        o.option("--lake", "NAME", "Which Great Lake this is, for how adults choose streams."),
+        option("--lake", "NAME", "Which Great Lake this is, for how adults choose streams."),
     ] = None,
     untreatable: Annotated[
         list[str] | None,
-        o.option("--untreatable", "STREAM", "It cannot be treated. Can be repeated."),
+        option("--untreatable", "STREAM", "It cannot be treated. Can be repeated."),
     ] = None,
     biology: Annotated[
-        str | None, o.option("--biology", "field", "The rates. Only field will do.")
+        str | None, option("--biology", "field", "The rates. Only field will do.")
     ] = None,
     engine: Annotated[
-        str | None, o.option("--engine", "cohort|individual", "The engine.  [default: cohort]")
+        str | None, option("--engine", "cohort|individual", "The engine.  [default: cohort]")
     ] = None,
-    seed: o.Seed = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    figures: o.Figures = o.FigureFormat.png,
+    seed: Seed = None,
+    figures: Figures = FigureFormat.png,
 ) -> None:
     """Find how many adults a budget for control leaves in a lake.
 
@@ -72,14 +67,14 @@ def lake(
     for text in filter(None, (budget, target)):
         if re.search(r",0\d\d(\D|$)", text):
             raise InputError(
-                f"{text}: a comma parts one amount from the next. Write each without any, as in 0,200000."
+                f"{text}: do not use thousands separators. Write 200000, or for several budgets 0,200000."
             )
     options = river.parameters(
         budget=budget, policies=policies, years=years, draws=draws, target=target, observed=observed,
         great_lake=great_lake, untreatable=untreatable, biology=biology, engine=engine,
     )  # fmt: skip
     scenario = river.open(seed, ("lake",), every_variant=True)
-    run_lake("lake", scenario, options, out, jobs, scheduler, figures)
+    run_lake("lake", scenario, options, out, workers, figures)
 
 
 def run_lake(
@@ -87,18 +82,16 @@ def run_lake(
     scenario: Scenario,
     options: Mapping[str, Any],
     out: Path,
-    jobs: int | None,
-    scheduler: str | None,
-    figures: o.FigureFormat,
+    workers: Workers,
+    figures: FigureFormat,
 ) -> None:
-    from ammocoete.scenarios.ensembles.ensemble import Execution
-    from ammocoete.scenarios.studies.lake.study import Study
+    from ammocoete.studies.lake.study import LakeStudy
 
-    study = Study(scenario, options)
+    study = LakeStudy(scenario, options)
     expected = ("lake.csv", "years.csv", "streams.csv", "draws.csv", "run.json", "report.html")
     with results(command, out, expected, figures) as files:
         with progress(f"{study.total:,} runs", study.total) as advance:
-            made = study.run(Execution(o.job_count(jobs), scheduler, out / STORE, advance))
+            made = study.run(workers.execution(out, advance))
         files.add(made)
         if made.reused:
             say(

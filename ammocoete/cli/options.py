@@ -5,13 +5,17 @@ import inspect
 import os
 import tomllib
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, is_dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ammocoete.errors import InputError
+from ammocoete.core.errors import InputError
+
+if TYPE_CHECKING:
+    from ammocoete.scenarios.ensemble import Execution
 
 
 class FigureFormat(StrEnum):
@@ -26,18 +30,77 @@ def option(flag: str, metavar: str | None, text: str) -> Any:
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take, as its first argument, a dataclass of options that others share."""
-    first, *rest = inspect.signature(command, eval_str=True).parameters.values()
-    shared = inspect.signature(first.annotation, eval_str=True).parameters
+    """Let a command take groups of options that other commands share, such as `River`.
+
+    A group is an argument whose type is a dataclass. Typer sees its fields in its place, after the
+    command's own options. Groups can hold groups.
+    """
 
     @functools.wraps(command)
-    def flat(**given: Any) -> None:
-        command(first.annotation(**{name: given.pop(name) for name in shared}), **given)
+    def with_flat_options(**values: Any) -> None:
+        _call_with_groups(command, values)
 
-    every = [*rest, *shared.values()]
-    flat.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
-    flat.__annotations__ = {each.name: each.annotation for each in every}
-    return flat
+    parameters = _flat_parameters(command)
+    with_flat_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flat_options.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_flat_options
+
+
+def _parameters_of(taker: Callable[..., Any]) -> list[inspect.Parameter]:
+    return list(inspect.signature(taker, eval_str=True).parameters.values())
+
+
+def _is_group(parameter: inspect.Parameter) -> bool:
+    return is_dataclass(parameter.annotation)
+
+
+def _flat_parameters(taker: Callable[..., Any]) -> list[inspect.Parameter]:
+    """Return the parameters of a command or a group, with each group replaced by its own."""
+    own = []
+    from_groups = []
+    for parameter in _parameters_of(taker):
+        if _is_group(parameter):
+            from_groups += _flat_parameters(parameter.annotation)
+        else:
+            own.append(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY))
+    return own + from_groups
+
+
+def _call_with_groups(taker: Callable[..., Any], values: Mapping[str, Any]) -> Any:
+    """Call a command or make a group, from the flat `values` that Typer parsed."""
+    arguments = {}
+    for parameter in _parameters_of(taker):
+        if _is_group(parameter):
+            arguments[parameter.name] = _call_with_groups(parameter.annotation, values)
+        else:
+            arguments[parameter.name] = values[parameter.name]
+    return taker(**arguments)
+
+
+@dataclass
+class Workers:
+    """The flags that say where an ensemble's runs are done."""
+
+    jobs: Annotated[
+        int | None, option("--jobs", "N", "Number of worker processes.  [default: all cores]")
+    ] = None
+    scheduler: Annotated[
+        str | None, option("--scheduler", "ADDRESS", "Send the runs to this Dask cluster instead.")
+    ] = None
+
+    def execution(self, out: Path, progress: Callable[[int], None]) -> "Execution":
+        """Return how to run an ensemble whose runs are saved in the results folder `out`."""
+        from ammocoete.scenarios.ensemble import Execution
+
+        jobs = _core_count() if self.jobs is None else self.jobs
+        return Execution(jobs, self.scheduler, out / "ensemble.sqlite", progress)
+
+
+def _core_count() -> int:
+    """Return the number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 Streams = Annotated[
@@ -63,12 +126,6 @@ Columns = Annotated[
 Sheet = Annotated[
     str | None,
     typer.Option("--sheet", "--layer", metavar="NAME", help="The sheet or layer to read."),
-]
-Jobs = Annotated[
-    int | None, option("--jobs", "N", "Local processes to run on.  [default: all cores]")
-]
-Scheduler = Annotated[
-    str | None, option("--scheduler", "ADDRESS", "Send the runs to this Dask cluster instead.")
 ]
 Hatch = Annotated[
     float | None, option("--hatch", "N", "Larvae hatched a year.  [default: from discharge]")
@@ -157,12 +214,6 @@ def _insert(into: dict[str, Any], values: Mapping[str, Any], item: str) -> None:
             _insert(into[key], value, item)
         elif into.setdefault(key, value) != value:
             raise InputError(f"--set {item}: {key} was set already. Give it once.")
-
-
-def job_count(jobs: int | None) -> int:
-    if jobs is not None:
-        return jobs
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def given(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ammocoete.cli.options import FigureFormat, pairs
 from ammocoete.cli.terminal import say, show_notes, show_table
-from ammocoete.errors import Faults, InputError, each_or_all_faults
-from ammocoete.viz.results.kinds import describe
-from ammocoete.viz.results.output import Output
+from ammocoete.core.errors import Faults, InputError, read_each
+from ammocoete.report.output import Output
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ammocoete.records import Column
+    from ammocoete.report.presentable import Presentable
+    from ammocoete.tables.columns import Column
+    from ammocoete.tables.table import RawTable
 
-STORE = "ensemble.sqlite"
 _MOST_ROWS = 32
 
 
@@ -31,37 +31,39 @@ class Results(Output):
     rename: Mapping[str, str]  # from --column
     renamed: set[str] = field(default_factory=set)
 
-    def cells(
-        self, path: Path, columns: Sequence[Column], sheet: str | None = None
-    ) -> pd.DataFrame:
-        """The cells as written, for an estimator that reports what it did with them."""
-        from ammocoete.io.extra_rows import without_totals
-        from ammocoete.io.tables import read_cells
-        from ammocoete.records.columns import left_unread, squash
-        from ammocoete.records.conform import remarks
+    def cells(self, path: Path, columns: Sequence[Column], sheet: str | None = None) -> RawTable:
+        """Read a file's cells, without any row of totals, under those `--column` names that fit it."""
+        from ammocoete.tables.columns import spellings_of, squash
+        from ammocoete.tables.extra_rows import without_totals
+        from ammocoete.tables.headers import unread_names
+        from ammocoete.tables.reading import read_cells
+        from ammocoete.tables.table import caveat_of
 
-        known = {key for column in columns for key in column.spellings}
+        known = spellings_of(columns)
         rename = {ours: theirs for ours, theirs in self.rename.items() if squash(ours) in known}
-        cells = without_totals(read_cells(path, columns, sheet=sheet, rename=rename))
-        headers, off = set(map(squash, cells.columns)), left_unread(rename, cells.columns)
-        cells.attrs["rename"] = {
-            k: v for k, v in rename.items() if squash(v) in headers or k in off
+        raw = without_totals(read_cells(path, columns, sheet=sheet, rename=rename))
+        headers = set(map(squash, raw.headers))
+        unread = unread_names(rename, raw.headers)
+        rename = {
+            ours: theirs
+            for ours, theirs in rename.items()
+            if squash(theirs) in headers or ours in unread
         }
-        self.renamed |= set(cells.attrs["rename"])
-        self.add_caveat(remarks(cells, [])[1])
-        return cells
+        self.renamed |= set(rename)
+        self.add_caveat(caveat_of(raw))
+        return replace(raw, rename=rename)
 
-    def read(self, path: Path, columns: Sequence[Column], sheet: str | None = None) -> pd.DataFrame:
-        """The same, with notes on them. Whatever takes them types them, and lists all faults at once."""
-        from ammocoete.records.columns import match_headers
-        from ammocoete.records.conform import remarks
+    def read(self, path: Path, columns: Sequence[Column], sheet: str | None = None) -> RawTable:
+        """Read `cells` and note how they were read, for an estimator whose result does not say."""
+        from ammocoete.tables.conform import unused_notes
+        from ammocoete.tables.headers import match_headers
 
-        cells = self.cells(path, columns, sheet)
-        headers = list(cells.columns)
-        matched = match_headers(headers, columns, cells.attrs["rename"], Faults(""), lenient=True)
-        used = {place for place, _ in matched.values()}
-        self.notes += remarks(cells, [name for i, name in enumerate(headers) if i not in used])[0]
-        return cells
+        raw = self.cells(path, columns, sheet)
+        matched = match_headers(raw.headers, columns, raw.rename, Faults(""), lenient=True)
+        used = {match.position for match in matched.values()}
+        unused = [header for position, header in enumerate(raw.headers) if position not in used]
+        self.notes += [*raw.notes, *unused_notes(raw, unused)]
+        return raw
 
     def survey(
         self,
@@ -69,20 +71,22 @@ class Results(Output):
         tables: Mapping[str, Sequence[Column]],
         required: Collection[str],
         sheets: list[str] | None = None,
-    ) -> dict[str, pd.DataFrame]:
+    ) -> dict[str, Any]:
         """The `cells` of each table in a folder or a workbook."""
-        from ammocoete.io.survey import find_tables
+        from ammocoete.assessment.larvae.files import find_tables
 
-        def read(name: str) -> pd.DataFrame:
+        def read(name: str) -> RawTable:
             return self.cells(places[name][0], tables[name], places[name][1])
 
         places, notes = find_tables(path, tables, required, pairs(sheets, "--sheet"))
         self.notes += notes
-        return dict(zip(places, each_or_all_faults(read, places), strict=True))
+        return dict(zip(places, read_each(read, places), strict=True))
 
-    def add(self, result: object) -> None:
-        """Take in one of the library's results."""
-        describe(result, self)
+    def add(self, result: Presentable) -> None:
+        """Add one of the library's results."""
+        from ammocoete.report.presentable import present
+
+        present(result, self)
 
     def say(self, text: str) -> None:
         super().say(text)
@@ -93,12 +97,10 @@ class Results(Output):
         table: pd.DataFrame,
         headings: Mapping[str, str] | None,
         title: str,
-        *,
-        notes: bool = True,
     ) -> None:
         if self.shown or self.said:
             say("")
-        super().show(table, headings, title, notes=notes)
+        super().show(table, headings, title)
         show_table(self.shown[title], title, most=_MOST_ROWS)
 
 
@@ -115,7 +117,7 @@ def results(
     polygons: bool = False,
 ) -> Iterator[Results]:
     """On success the files appear in `out`, and the notes on screen. See `results_folder`."""
-    from ammocoete.io.output import results_folder
+    from ammocoete.report.folder import results_folder
 
     with results_folder(out, command, expect) as folder:
         gathered = Results(command=command, folder=folder, rename=pairs(column, "--column"))

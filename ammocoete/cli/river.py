@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import Field, dataclass, field, fields, make_dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ammocoete.cli.options import Columns, Sheet, Streams, given, option, pairs, settings
-from ammocoete.errors import InputError, listing
-from ammocoete.notes import Note
+import typer
+
+from ammocoete.cli.options import Streams, given, option, pairs, settings
+from ammocoete.core.errors import InputError, listing
+from ammocoete.core.notes import Note
+from ammocoete.rivers.options import ColumnNames, ReadOptions, Segments, Texts
 
 if TYPE_CHECKING:
-    from ammocoete.scenarios.definition.scenario import Scenario
+    from ammocoete.scenarios.scenario import Scenario
 
 Biology = Annotated[
     str | None,
@@ -23,8 +26,40 @@ Biology = Annotated[
 ]
 
 
+def _reading_flag(declared: Field[Any]) -> tuple[str, Any, Any]:
+    """Return one field of `ReadOptions` as a flag: its name, its Typer annotation and its default."""
+    text = declared.metadata["meaning"]
+    kind: Any = declared.type
+    if kind in (ColumnNames, Segments, Texts):
+        kind = list[str]
+        text += " Can be repeated."
+    elif isinstance(declared.default, float):
+        text += f"  [default: {declared.default:g}]"
+    metavar = declared.metadata["metavar"]
+    flag = typer.Option(*declared.metadata["flags"], metavar=metavar, help=text, show_default=False)
+    # With no flag, the value is None, so that a scenario file's own value holds.
+    return declared.name, Annotated[kind | None, flag], None
+
+
+ReadingFlags: Any = make_dataclass("ReadingFlags", map(_reading_flag, fields(ReadOptions)))
+
+
+def _reading_options(flags: Any) -> dict[str, Any]:
+    """Return the keywords of `read_streams` for those of the `ReadingFlags` that were given."""
+    values = {}
+    for declared in fields(ReadOptions):
+        value = getattr(flags, declared.name)
+        if declared.type == ColumnNames:
+            value = pairs(value, declared.metadata["flags"][0])
+        values[declared.name] = value
+    return given(values)
+
+
 @dataclass
 class River:
+    """The arguments that say which river is meant, how to read it, and under what settings."""
+
+    reading: ReadingFlags = field(default_factory=ReadingFlags)
     streams: Streams = None
     scenario: Annotated[
         Path | None,
@@ -60,62 +95,6 @@ class River:
     tune: Annotated[
         Path | None, option("--tune", "FILE", "Observed mean percentages, to tune each bed to.")
     ] = None
-    barriers: Annotated[
-        Path | None, option("--barriers", "FILE", "Barriers, as points or as a table of segments.")
-    ] = None
-    barrier_column: Annotated[
-        list[str] | None,
-        option("--barrier-column", "NAME=THEIRS", "As --column, for the barriers."),
-    ] = None
-    barrier_layer: Annotated[
-        str | None, option("--barrier-layer", "NAME", "As --layer, for the barriers.")
-    ] = None
-    barrier_crs: Annotated[
-        str | None, option("--barrier-crs", "CODE", "As --crs, for the barriers.")
-    ] = None
-    snap: Annotated[
-        float | None,
-        option("--snap", "M", "How far a barrier may be from its line.  [default: 100]"),
-    ] = None
-    column: Columns = None
-    layer: Sheet = None
-    crs: Annotated[
-        str | None,
-        option("--crs", "CODE", "The coordinate system, if the layer lacks the right one."),
-    ] = None
-    join: Annotated[
-        float | None,
-        option("--join", "M", "Join line ends this close, where there are no links.  [default: 1]"),
-    ] = None
-    outlet: Annotated[
-        list[str] | None,
-        option(
-            "--outlet",
-            "ID",
-            "Keep this stream, or what drains through this segment. Can be repeated.",
-        ),
-    ] = None
-    mouth: Annotated[
-        list[str] | None,
-        option(
-            "--mouth", "ID", "A true mouth. No spawners come in by any other end. Can be repeated."
-        ),
-    ] = None
-    reverse: Annotated[bool, option("--reverse", None, "The layer's lines are drawn upstream.")] = (
-        False
-    )
-    lakes: Annotated[
-        Path | None, option("--lakes", "FILE", "Polygons. The lines within them are lakes.")
-    ] = None
-    mark: Annotated[
-        list[str] | None,
-        option(
-            "--mark",
-            "KIND:FIELD=VALUE",
-            "Take those lines as lake, tidal, intermittent, ephemeral, canal, culvert, pipeline or river, "
-            "or drop them. Can be repeated.",
-        ),
-    ] = None
     habitat_in: Annotated[
         list[str] | None,
         option(
@@ -123,16 +102,6 @@ class River:
             "KIND|all",
             "Let larvae live in this kind of water after all. Can be repeated.",
         ),
-    ] = None
-    min_drainage: Annotated[
-        float | None, option("--min-drainage", "KM2", "Drop headwaters that drain less than this.")
-    ] = None
-    max_length: Annotated[
-        float | None, option("--max-length", "M", "Cut longer segments into equal pieces.")
-    ] = None
-    centre_line: Annotated[
-        Path | None,
-        option("--centre-line", "FILE", "A line, drawn downstream, to lay a table along."),
     ] = None
 
     def open(
@@ -144,9 +113,9 @@ class River:
     ) -> Scenario:
         """The scenario file if there is one, under these options. With no river at all, the
         `examples`, or else the four creeks."""
-        from ammocoete.io.examples import CREEKS, EXAMPLES, PREFIX
-        from ammocoete.scenarios.definition.files import read_scenario
-        from ammocoete.scenarios.definition.scenario import Scenario
+        from ammocoete.core.examples import CREEKS, EXAMPLES, PREFIX
+        from ammocoete.scenarios.files import read_scenario
+        from ammocoete.scenarios.scenario import Scenario
 
         sources = [
             PREFIX + name if name.casefold() in EXAMPLES and not _is_data(Path(name)) else name
@@ -168,28 +137,8 @@ class River:
             text = "One variant was taken, with no sweep. --variant picks another"
             notes += (Note(f"{text}, and `ammocoete compare` runs all"),)
             variants = dict(list(variants.items())[:1])
-        reading = {
-            "columns": pairs(self.column, "--column"),
-            "layer": self.layer,
-            "crs": self.crs,
-            "join_m": self.join,
-            "outlet": self.outlet,
-            "min_drainage_km2": self.min_drainage,
-            "max_length_m": self.max_length,
-            "centre_line": self.centre_line,
-            "barriers": self.barriers,
-            "snap_m": self.snap,
-            "barrier_columns": pairs(self.barrier_column, "--barrier-column"),
-            "barrier_layer": self.barrier_layer,
-            "barrier_crs": self.barrier_crs,
-            "mouths": self.mouth,
-            "reverse": self.reverse or None,
-            "mark": self.mark,
-            "lakes": self.lakes,
-        }
-        changes = given(
-            {"streams": sources, "seed": seed, "input": {**base.input, **given(reading)}}
-        )
+        reading = {**base.input, **_reading_options(self.reading)}
+        changes = given({"streams": sources, "seed": seed, "input": reading})
         return replace(
             base,
             variants=variants,
@@ -209,6 +158,6 @@ class River:
 
 def _is_data(path: Path) -> bool:
     """Whether there is a user's file or folder at `path`, rather than nothing or our results."""
-    from ammocoete.io.output import MANIFEST
+    from ammocoete.report.folder import MANIFEST
 
     return path.exists() and not (path / MANIFEST).exists()

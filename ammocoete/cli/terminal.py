@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ammocoete.display import rounded
-from ammocoete.notes import Note, merge_notes
+from ammocoete.core.notes import Note, merge_notes
+from ammocoete.report.rounding import rounded
 
 if TYPE_CHECKING:
     import pandas as pd

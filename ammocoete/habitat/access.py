@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ammocoete.errors import listing
+from ammocoete.core.errors import listing
 from ammocoete.habitat.network import Network
 from ammocoete.habitat.stream import ALSO_DOWNSTREAM, DEAD_END, Passage, Stream
 
@@ -88,7 +88,7 @@ def _with_ways_in(stream: Stream, home: Mapping[str, Stream]) -> Stream:
     away = [s for s in ways if s not in stream.places and s not in stream.places_beside]
     if lost := [segment for segment in away if segment not in home]:
         text = f"{ALSO_DOWNSTREAM} names {listing(lost)}, not found here. That way round a barrier is left out"
-        stream = stream.noting(text, len(lost), "warning")
+        stream = stream.with_note(text, len(lost), "warning")
     found = passages_from(away, home, stream)
     return replace(stream, beside=(*stream.beside, *found)) if found else stream
 

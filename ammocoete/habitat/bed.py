@@ -5,7 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ammocoete.errors import InputError, listing
+from ammocoete.core.errors import InputError, listing
+from ammocoete.core.notes import Severity
 from ammocoete.habitat import fitted
 from ammocoete.habitat.classes import CLASSES, PARTS
 from ammocoete.habitat.columns import TUNING_COLUMNS
@@ -14,7 +15,6 @@ from ammocoete.habitat.stream import COUNT_FROM_MOUTH, Stream
 from ammocoete.habitat.substrate import observed_bed, shear_bed, thesis_bed
 from ammocoete.habitat.tuning import drop_slivers, mean_percent, tune_by_hand, tune_to_means
 from ammocoete.habitat.types import class_percentages
-from ammocoete.notes import Severity
 
 UNTUNED = (
     "The bed rests on the untuned `thesis` method, which predicts real streams worse than a "
@@ -22,7 +22,7 @@ UNTUNED = (
 )
 
 
-class Noter(Protocol):
+class AddNote(Protocol):
     """Takes a note's text and the segments that it concerns, and says nothing if there are none."""
 
     def __call__(self, text: str, where: np.ndarray, severity: Severity = "note") -> None: ...
@@ -33,7 +33,7 @@ def map_bed(
     hydraulics: Mapping[str, np.ndarray],
     river: np.ndarray,
     p: HabitatParameters,
-    note: Noter,
+    note: AddNote,
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Shares by segment and class, and the columns that say how each segment got them."""
     width, depth, slope = (hydraulics[name] for name in ("width_m", "depth_m", "slope"))
@@ -73,7 +73,7 @@ def map_bed(
         [stream.column(*pair) for pair in zip(TUNING_COLUMNS, (1, 1, 0), strict=True)]
     )
     shares[predicted] = tune_by_hand(shares[predicted], *factors[:, predicted])
-    shares = _within_the_bed(shares, note)
+    shares = _scaled_to_fit(shares, note)
     if p.tune_to and river.any():
         area_m2 = hydraulics["length_m"] * width * river
         shares = _tune(shares, area_m2, predicted, p, note)
@@ -83,7 +83,7 @@ def map_bed(
     method = np.select(
         [typed, observed, shear, thesis], ["types", "observed", "shear", "thesis"], "none"
     )
-    shares = _within_the_bed(_change(shares, stream, p), note) * river[:, None]
+    shares = _scaled_to_fit(_change(shares, stream, p), note) * river[:, None]
     columns = {"substrate_method": method.astype(object), "grain_size_mm": grain_mm}
     return drop_slivers(shares, p.resolved_min_share), columns
 
@@ -110,7 +110,7 @@ def _choose_methods(
     return observed, shear, thesis
 
 
-def _within_the_bed(shares: np.ndarray, note: Noter) -> np.ndarray:
+def _scaled_to_fit(shares: np.ndarray, note: AddNote) -> np.ndarray:
     total = shares.sum(axis=1)
     over = total > 1 + 1e-9
     note("Factors made more substrate than there is bed, and it was scaled down to fit", over)
@@ -118,7 +118,7 @@ def _within_the_bed(shares: np.ndarray, note: Noter) -> np.ndarray:
 
 
 def _tune(
-    shares: np.ndarray, area_m2: np.ndarray, free: np.ndarray, p: HabitatParameters, note: Noter
+    shares: np.ndarray, area_m2: np.ndarray, free: np.ndarray, p: HabitatParameters, note: AddNote
 ) -> np.ndarray:
     shares = tune_to_means(shares, area_m2, free, p.tune_to, p.resolved_min_share)
     note("The bed was tuned to the stream's mean percentages", free)

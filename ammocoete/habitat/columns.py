@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ammocoete.errors import Faults, InputError
+from ammocoete.core.errors import Faults, InputError
+from ammocoete.core.limits import MAX_SEGMENTS
 from ammocoete.habitat import kinds, types
 from ammocoete.habitat.classes import CLASSES, GROUPS, PARTS
 from ammocoete.habitat.stream import (
@@ -15,9 +16,7 @@ from ammocoete.habitat.stream import (
     DEAD_END,
     DETAILS,
 )
-from ammocoete.limits import MAX_SEGMENTS
-from ammocoete.records import Column
-from ammocoete.records.columns import squash
+from ammocoete.tables.columns import Column, squash
 
 SIZE_COLUMNS = ("length_m", "width_m", "depth_m", "discharge_m3s", "drainage_km2")
 TUNING_COLUMNS = ("gravel_factor", "sand_factor", "sand_to_silt")

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ammocoete.errors import listing
+from ammocoete.core.errors import listing
+from ammocoete.core.notes import Note, warning
 from ammocoete.habitat.parameters import SECONDS_A_YEAR, HabitatParameters
 from ammocoete.habitat.stream import ALSO_DOWNSTREAM, UPSTREAM_KM, Stream
 from ammocoete.habitat.types import AREAS
-from ammocoete.notes import Note, warning
 
 _ESTIMATES = {
     "drainage": "Drainage area was estimated from the length of channel upstream",
@@ -53,8 +53,10 @@ def complete_hydraulics(
         "slope": stream.column("_slope_estimated", 0) == 1,
     }
     by_length = stream.columns[UPSTREAM_KM] * p.drainage_km2_per_km
-    drainage = np.where(gaps["drainage"], _in_keeping(drainage, by_length, stream), drainage)
-    discharge = _in_keeping(discharge, runoff_discharge_m3s(drainage, p.runoff_mm), stream)
+    drainage = np.where(
+        gaps["drainage"], _fill_between_known(drainage, by_length, stream), drainage
+    )
+    discharge = _fill_between_known(discharge, runoff_discharge_m3s(drainage, p.runoff_mm), stream)
     usual_width = p.width_coefficient_m * discharge**p.width_exponent
     usual_depth = p.depth_coefficient_m * discharge**p.depth_exponent
     columns = {
@@ -68,7 +70,7 @@ def complete_hydraulics(
     if areas := [stream.column(name, 0) for name in AREAS if name in stream.columns]:
         needed_m = sum(areas) / np.where(columns["length_m"] > 0, columns["length_m"], np.inf)
         columns["width_m"] = np.maximum(columns["width_m"], needed_m)  # measured areas must fit
-    notes = _contradictions(stream, columns, usual_width, gaps)
+    notes = _implausible_sizes(stream, columns, usual_width, gaps)
     # Results that are read again say which values we estimated. One that was edited is the user's.
     unedited = {"width": np.isclose(width, usual_width), "depth": np.isclose(depth, usual_depth)}
     for name in gaps:
@@ -80,7 +82,7 @@ def complete_hydraulics(
     return columns | {f"{name}_estimated": gap for name, gap in gaps.items()}, notes
 
 
-def _in_keeping(given: np.ndarray, estimate: np.ndarray, stream: Stream) -> np.ndarray:
+def _fill_between_known(given: np.ndarray, estimate: np.ndarray, stream: Stream) -> np.ndarray:
     """`given`, with each blank estimated, but not under what is given above or over that below."""
     missing, network = np.isnan(given), stream.network
     if missing.all() or not missing.any():
@@ -91,7 +93,7 @@ def _in_keeping(given: np.ndarray, estimate: np.ndarray, stream: Stream) -> np.n
     )
 
 
-def _contradictions(
+def _implausible_sizes(
     stream: Stream,
     columns: Mapping[str, np.ndarray],
     usual_width: np.ndarray,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ammocoete.compiling import kernel
+from ammocoete.core.compiling import kernel
 
 PERCENTILE = 0.95
 

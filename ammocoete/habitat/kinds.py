@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from ammocoete.errors import Faults, listing
-from ammocoete.records.columns import squash
+from ammocoete.core.errors import Faults, listing
+from ammocoete.tables.columns import squash
 
 # Each kind, and what a note calls its lines.
 KINDS = {

@@ -1,45 +1,19 @@
 """Measuring, orienting and cutting the lines of a stream."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pyproj
 import shapely
 from shapely.ops import substring
 
+from ammocoete.core.projections import undistorted
 from ammocoete.habitat.network import Network
 
 _AT_AN_END, _ROUNDING = 0.02, 0.002  # as shares of a line
 
 
-@lru_cache(maxsize=16)  # slow to set up, and a download can hold thousands of streams
-def _transformer(source: Any, target: Any) -> pyproj.Transformer:
-    return pyproj.Transformer.from_crs(source, target, always_xy=True)
-
-
-def reproject(shapes: np.ndarray, source: Any, target: Any) -> np.ndarray:
-    return shapely.transform(shapes, _transformer(source, target).transform, interleaved=False)
-
-
-def local_crs(shapes: np.ndarray, crs: Any) -> pyproj.CRS:
-    """A projection in true metres around `shapes`."""
-    west, south, east, north = shapely.total_bounds(shapes)
-    lon, lat = _transformer(crs, "EPSG:4326").transform((west + east) / 2, (south + north) / 2)
-    return pyproj.CRS(proj="aeqd", lat_0=lat, lon_0=lon, datum="WGS84")
-
-
-def geodesic_lengths_m(lines: np.ndarray, crs: Any) -> np.ndarray:
-    """Lengths on the ellipsoid, whatever the projection. Gaps between parts do not count."""
-    parts, line_of = shapely.get_parts(reproject(lines, crs, "EPSG:4326"), return_index=True)
-    points, part_of = shapely.get_coordinates(parts, return_index=True)
-    joined = np.flatnonzero(part_of[1:] == part_of[:-1])
-    steps = pyproj.Geod(ellps="WGS84").inv(*points[joined].T, *points[joined + 1].T)[2]
-    return np.bincount(line_of[part_of[joined]], weights=steps, minlength=len(lines))
-
-
-def merged(lines: np.ndarray) -> np.ndarray:
+def merge_parts(lines: np.ndarray) -> np.ndarray:
     """Multipart lines as single ones, wherever their parts join end to start."""
     lines = lines.copy()
     many = shapely.get_num_geometries(lines) > 1
@@ -49,7 +23,7 @@ def merged(lines: np.ndarray) -> np.ndarray:
 
 def ends(lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first and the last point of each line."""
-    lines = merged(lines)
+    lines = merge_parts(lines)
     first, last = shapely.get_geometry(lines, 0), shapely.get_geometry(lines, -1)
     return shapely.get_point(first, 0), shapely.get_point(last, -1)
 
@@ -83,16 +57,8 @@ def lower_ends(lines: np.ndarray, network: Network) -> np.ndarray:
 
 def share_up(lines: np.ndarray, points: np.ndarray, backwards: np.ndarray) -> np.ndarray:
     """How far up each line, from 0 to 1, its point is."""
-    along = np.nan_to_num(shapely.line_locate_point(merged(lines), points, normalized=True))
+    along = np.nan_to_num(shapely.line_locate_point(merge_parts(lines), points, normalized=True))
     return np.where(backwards, along, 1 - along)
-
-
-def undistorted(lines: np.ndarray, crs: Any) -> np.ndarray:
-    """Lines whose lengths east and north are in one unit, as they are not in degrees."""
-    if crs is None or not pyproj.CRS(crs).is_geographic:
-        return lines
-    _, south, _, north = shapely.total_bounds(lines)
-    return shapely.transform(lines, lambda xy: xy * (np.cos(np.radians((south + north) / 2)), 1))
 
 
 def pieces(line: Any, edges: np.ndarray) -> list[Any]:
@@ -118,7 +84,7 @@ def cut_lines(
 ) -> np.ndarray:
     """The lines, with each of `cuts` parted at those rising shares of the way up, lowest first."""
     chosen = list(cuts)
-    whole = merged(lines[chosen])
+    whole = merge_parts(lines[chosen])
     parted = {}
     for i, line, true in zip(chosen, whole, undistorted(whole, crs), strict=True):
         along = cuts[i] if backwards[i] else 1 - cuts[i][::-1]

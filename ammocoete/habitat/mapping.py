@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
@@ -10,6 +10,7 @@ from types import MappingProxyType
 import numpy as np
 import pandas as pd
 
+from ammocoete.core.notes import Note, Severity
 from ammocoete.habitat.access import access_to
 from ammocoete.habitat.bed import map_bed
 from ammocoete.habitat.bed_error import drawn_bed
@@ -20,9 +21,10 @@ from ammocoete.habitat.kinds import KINDS, kinds_in, left_out
 from ammocoete.habitat.network import Network, read_only
 from ammocoete.habitat.parameters import HabitatParameters
 from ammocoete.habitat.preferences import preference_table
-from ammocoete.habitat.stream import DEAD_END, Stream, one_stream
-from ammocoete.notes import Note, Severity
-from ammocoete.presenting import Presentable
+from ammocoete.habitat.stream import DEAD_END, Stream, require_one_stream
+from ammocoete.report.gis import join_segments
+from ammocoete.report.output import Output
+from ammocoete.report.presentable import Presentable
 
 # Ensembles and calibration run one stream again and again, so it keeps its latest few maps.
 _MAPS_KEPT = 4
@@ -46,6 +48,8 @@ class Habitat(Presentable):
     >>> am.map_habitat(am.example("salem")).suitability.shape
     (18, 5, 11)
     """
+
+    _command = "habitat"
 
     stream: Stream
     columns: Mapping[str, np.ndarray]  # hydraulics, flags and methods
@@ -132,6 +136,19 @@ class Habitat(Presentable):
                 columns[f"{name}_input"] = values
         return self.stream.table(columns)
 
+    def _present(self, output: Output) -> None:
+        present_habitats(output, [self])
+
+
+def present_habitats(output: Output, habitats: Sequence[Habitat]) -> None:
+    """Add the habitats of one or more streams to `output`, as one result."""
+    from ammocoete.habitat import views
+
+    summary = pd.concat([habitat.summary for habitat in habitats], ignore_index=True)
+    segments = join_segments([habitat.segments for habitat in habitats])
+    output.notes += [note for habitat in habitats for note in habitat.notes]
+    views.present(output, summary, segments)
+
 
 def map_habitat(
     stream: Stream, *, rules: str = "thesis", substrate: str = "auto", **parameters: object
@@ -153,7 +170,7 @@ def map_habitat(
     2847
     """
     chosen = {"rules": rules, "substrate": substrate, **parameters}
-    return habitat_of(one_stream(stream, "map_habitat"), HabitatParameters.checked(chosen))
+    return habitat_of(require_one_stream(stream, "map_habitat"), HabitatParameters.checked(chosen))
 
 
 def habitat_of(stream: Stream, p: HabitatParameters) -> Habitat:

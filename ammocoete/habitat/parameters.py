@@ -4,16 +4,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from ammocoete.errors import nearest
+from ammocoete.core.errors import did_you_mean
+from ammocoete.core.settings import Listed, SegmentId, Settings, setting
 from ammocoete.habitat import fitted
 from ammocoete.habitat.classes import PARTS
 from ammocoete.habitat.kinds import KINDS
-from ammocoete.records.settings import Listed, SegmentId, Settings, setting
 
 
 def _known_part(name: str) -> str:
     if name not in PARTS:
-        raise ValueError(f"this is not a substrate class or group.{nearest(name, PARTS, 0)}")
+        raise ValueError(f"this is not a substrate class or group.{did_you_mean(name, PARTS, 0)}")
     return name
 
 

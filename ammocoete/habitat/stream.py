@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ammocoete.errors import InputError, listing
+from ammocoete.core.errors import InputError, listing
+from ammocoete.core.notes import Note, Severity
 from ammocoete.habitat.network import Network, read_only
-from ammocoete.notes import Note, Severity
-from ammocoete.records import Column, conform
-from ammocoete.records.columns import squash
+from ammocoete.tables.columns import Column, squash
+from ammocoete.tables.conform import conform
+from ammocoete.tables.table import RawTable
 
 # Columns kept for the model's own use. They outlast cutting and pruning, and are never output.
 COUNT_FROM_MOUTH, UPSTREAM_KM = "_count_from_mouth", "_upstream_km"
@@ -118,8 +119,7 @@ class Stream:
             if own:
                 heading = name if name in own else next(iter(own))
                 cells = pd.DataFrame({name: own[heading]}, [f"of segment {s}" for s in self.ids])
-                cells.attrs["source"] = self.name
-                values = conform(cells.assign(_kept=1), [column])[name].to_numpy()
+                values = conform(RawTable(cells, self.name), [column]).frame[name].to_numpy()
             self._details[name] = read_only(values)
         return self._details[name]
 
@@ -196,7 +196,7 @@ class Stream:
             lines=None if self.lines is None else self.lines[keep],
         )
 
-    def noting(self, text: str, segments: int = 0, severity: Severity = "note") -> Stream:
+    def with_note(self, text: str, segments: int = 0, severity: Severity = "note") -> Stream:
         return replace(self, notes=(*self.notes, Note(text, segments, self.name, severity)))
 
     @cached_property
@@ -212,7 +212,7 @@ class Stream:
         return digest.hexdigest()
 
 
-def one_stream(given: object, taker: str) -> Stream:
+def require_one_stream(given: object, taker: str) -> Stream:
     """`given`, if it is one stream. The slips that are easy to make each get their cure."""
     if isinstance(given, Stream):
         return given

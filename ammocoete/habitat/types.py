@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ammocoete.errors import Faults
+from ammocoete.core.errors import Faults
 from ammocoete.habitat.classes import BURROWABLE, CLASSES, TYPE_1, TYPE_2
 from ammocoete.habitat.parameters import HabitatParameters
 

@@ -1,1 +1,1 @@
-"""Many runs: what a scenario says, how its runs are done, and what they can answer."""
+"""Scenarios, and running many of them: in this process, in workers or on a cluster."""

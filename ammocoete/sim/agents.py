@@ -12,9 +12,9 @@ import pandas as pd
 from mesa.discrete_space import Cell, FixedAgent
 from numpy.typing import ArrayLike
 
-from ammocoete.errors import InputError
+from ammocoete.core.errors import InputError
 from ammocoete.habitat.classes import CLASSES, SIZES, STAGES
-from ammocoete.sim.engine import Rows
+from ammocoete.sim.engines.base import Rows
 from ammocoete.sim.population import Population
 from ammocoete.sim.routes import size_class
 
@@ -40,7 +40,7 @@ class Segment(FixedAgent):
     @property
     def wua_m2(self) -> dict[str, float]:
         return dict(
-            zip(STAGES, self._population.regime.habitat.wua_m2[self.index].tolist(), strict=True)
+            zip(STAGES, self._population.setup.habitat.wua_m2[self.index].tolist(), strict=True)
         )
 
     @property

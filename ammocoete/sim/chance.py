@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from ammocoete.compiling import kernel, kernel_part
+from ammocoete.core.compiling import kernel, kernel_part
 
 # The constants of SplitMix64 (Steele, Lea and Flood 2014, with Stafford's thirteenth mixer).
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)

@@ -6,15 +6,16 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ammocoete.errors import InputError, listing, nearest
+from ammocoete.core.errors import InputError, did_you_mean, listing
+from ammocoete.core.limits import MAX_HATCH
 from ammocoete.habitat.classes import CLASSES, GRAVEL, STAGES
 from ammocoete.habitat.mapping import Habitat
-from ammocoete.habitat.reshape import SHARED_OUT
-from ammocoete.limits import MAX_HATCH
-from ammocoete.records import Column, conform
-from ammocoete.records.columns import squash
+from ammocoete.rivers.reshape import SHARED_OUT
 from ammocoete.sim import chance
 from ammocoete.sim.parameters import Parameters
+from ammocoete.tables.columns import Column, squash
+from ammocoete.tables.conform import conform
+from ammocoete.tables.table import RawTable
 
 
 def _spawning_area_m2(habitat: Habitat, p: Parameters) -> np.ndarray:
@@ -52,8 +53,8 @@ def hatch_size(
     else:
         size = p.hatch_per_m3s * habitat.mouth_discharge_m3s
     if p.hatch_cv:
-        luck = chance.normal(seed, habitat.stream.name, "hatch", year)
-        size *= float(chance.lognormal(luck, p.hatch_cv))
+        normal = chance.normal(seed, habitat.stream.name, "hatch", year)
+        size *= float(chance.lognormal(normal, p.hatch_cv))
     if size > MAX_HATCH:
         raise InputError(
             f"{habitat.stream.name}: a hatch of {size:.3g} is over the limit of {MAX_HATCH:.0e}. "
@@ -62,15 +63,15 @@ def hatch_size(
     return size
 
 
-def year_class_luck(stream: str, year: int, seed: int) -> float:
+def year_class_normal(stream: str, year: int, seed: int) -> float:
     """A standard normal draw: how good this year is for recruitment in this stream."""
     return chance.normal(seed, stream, "recruitment", year)
 
 
 def year_class_strength(stream: str, p: Parameters, year: int, seed: int) -> float:
     """What the hatch and the room for it are both multiplied by. It is 1 in a median year."""
-    luck = year_class_luck(stream, year, seed) if p.recruitment_sd else 0.0
-    return p.recruitment_factor * math.exp(p.recruitment_sd * luck)
+    normal = year_class_normal(stream, year, seed) if p.recruitment_sd else 0.0
+    return p.recruitment_factor * math.exp(p.recruitment_sd * normal)
 
 
 def hatch_weights(habitat: Habitat, p: Parameters) -> np.ndarray:
@@ -106,12 +107,11 @@ def _from_column(habitat: Habitat, rule: str) -> np.ndarray:
     if name is None:
         raise InputError(
             f"hatch_rule = {rule!r} is neither a rule nor a column of {stream.name}."
-            f"{nearest(rule, [*HATCH_RULES, *own], 0.6)} The rules are {listing(HATCH_RULES)}."
+            f"{did_you_mean(rule, [*HATCH_RULES, *own], 0.6)} The rules are {listing(HATCH_RULES)}."
         )
     cells = pd.DataFrame(
         {name: stream.columns[name]}, index=[f"of segment {s}" for s in stream.ids]
     )
-    cells.attrs["source"] = stream.name
-    counts = conform(cells, [Column(name, minimum=0)])[name].to_numpy()
+    counts = conform(RawTable(cells, stream.name), [Column(name, minimum=0)]).frame[name].to_numpy()
     # Cutting a line shares out its `nests`, but copies a column that it knows nothing of.
     return counts if name in SHARED_OUT else counts * stream.column("_share_of_line", 1)

@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 from mesa.discrete_space import Network
 
-from ammocoete.errors import InputError
+from ammocoete.core.errors import InputError
 from ammocoete.sim.agents import Segment
 from ammocoete.sim.population import Population
 from ammocoete.sim.result import YEAR_COLUMNS
@@ -52,21 +52,21 @@ class MesaModel(mesa.Model):
         self.population, self._broken, self._placed = population, False, True
         # Mesa takes `step` as it finds it, and calls that however time is advanced. It then puts
         # its own wrapper there, which in 3.5 takes no arguments, so one more goes round that.
-        self.step = self._whole_step  # type: ignore[method-assign]
+        self.step = self._step_and_collect  # type: ignore[method-assign]
         super().__init__(rng=population.engine.seed)
-        self._mesa_step, self.step = self.step, self._ordered_step  # type: ignore[method-assign]
+        self._mesa_step, self.step = self.step, self._step_with_orders  # type: ignore[method-assign]
         self._placed = False
 
-    def _ordered_step(self, **orders: Any) -> None:
+    def _step_with_orders(self, **orders: Any) -> None:
         """Advance one year. `help(StreamModel.step)` has the arguments."""
-        self._refuse_if_broken()
+        self._refuse_if_failed()
         self._take_orders(**orders)
         self._mesa_step()
 
     def _take_orders(self, **orders: Any) -> None:
         raise NotImplementedError
 
-    def _whole_step(self) -> None:
+    def _step_and_collect(self) -> None:
         """The class's `step`, which may be a user's, and then the collector if it did not call it."""
 
         def rows() -> list[int]:
@@ -82,7 +82,7 @@ class MesaModel(mesa.Model):
             self._broken = True
             raise
 
-    def _refuse_if_broken(self) -> None:
+    def _refuse_if_failed(self) -> None:
         """After one exception, Mesa 3.5 takes no more steps and says nothing."""
         if self._broken:
             year = self.population.engine.year
@@ -91,11 +91,11 @@ class MesaModel(mesa.Model):
     if hasattr(mesa.Model, "run_for"):
 
         def run_for(self, duration: float) -> None:
-            self._refuse_if_broken()
+            self._refuse_if_failed()
             super().run_for(duration)
 
         def run_until(self, end_time: float) -> None:
-            self._refuse_if_broken()
+            self._refuse_if_failed()
             super().run_until(end_time)
 
     @property

@@ -5,18 +5,18 @@ import numbers
 from collections.abc import Callable
 from typing import Any
 
-from ammocoete.biology.thesis import Biology
-from ammocoete.errors import InputError, listing
+from ammocoete.biology.base import BaseBiology
+from ammocoete.core.errors import InputError, listing
+from ammocoete.core.limits import MAX_YEARS
+from ammocoete.core.notes import Note, emit_warnings, warning
 from ammocoete.habitat.mapping import Habitat
-from ammocoete.habitat.stream import Stream, one_stream
-from ammocoete.limits import MAX_YEARS
-from ammocoete.notes import Note, announce, warning
+from ammocoete.habitat.stream import Stream, require_one_stream
 from ammocoete.sim.agents import Larvae
 from ammocoete.sim.mesa_model import MesaModel, Seed, YearlyCollector, seed_from
 from ammocoete.sim.parameters import Orders, Parameters
 from ammocoete.sim.population import END_OF_YEAR, NO_ORDERS, Population
-from ammocoete.sim.regime import cautions, regime_of
 from ammocoete.sim.result import YEAR_COLUMNS, Result
+from ammocoete.sim.stream_setup import cautions, set_up_stream
 
 Process = Callable[["StreamModel"], object]
 
@@ -54,13 +54,13 @@ class StreamModel(MesaModel):
         *,
         rng: Seed = None,
         threads: int | None = None,
-        biology: str | Biology | None = None,
+        biology: str | BaseBiology | None = None,
         engine: str | None = None,
         rules: str | None = None,
         years: int | None = None,
         **changes: object,
     ) -> None:
-        one_stream(stream, "StreamModel")
+        require_one_stream(stream, "StreamModel")
         if not isinstance(parameters, Parameters | None):
             raise InputError(
                 "Give a model's settings by name, as in StreamModel(stream, years=20), or a dict "
@@ -71,20 +71,20 @@ class StreamModel(MesaModel):
         named = {"biology": biology, "engine": engine, "rules": rules, "years": years}
         changes |= {name: value for name, value in named.items() if value is not None}
         p = parameters.overlay(changes) if parameters else Parameters.checked(changes)
-        regime = later = regime_of(stream, p)
+        setup = later = set_up_stream(stream, p)
         for stage in list(p.timeline().values())[1:]:  # find their faults now
-            later = regime_of(stream, stage, later)
+            later = set_up_stream(stream, stage, later)
         self.stream, self.seed, self._start = stream, seed_from(rng), p
         self._from_year, self._orders = dict(p.from_year), dict(p.orders)
         self._schedule: dict[str, Process | None] = dict.fromkeys(
-            (*regime.biology.processes, *END_OF_YEAR)
+            (*setup.biology.processes, *END_OF_YEAR)
         )
         self._notes: dict[Note, None] = {}
         self._reported: dict[str, dict[int, float]] = {}
-        super().__init__(Population(regime, self.seed, threads))
+        super().__init__(Population(setup, self.seed, threads))
         self._running = p.years > 0
         self._view = Larvae(self.population)
-        self._note(*(n for n in self.habitat.notes if n.severity == "warning"), *cautions(regime))
+        self._note(*(n for n in self.habitat.notes if n.severity == "warning"), *cautions(setup))
         if (weight := self.population.engine.larvae_per_agent) > 1:
             self._warn(f"One agent stands for {weight:,} larvae, to stay under max_agents")
 
@@ -110,12 +110,12 @@ class StreamModel(MesaModel):
         """
         self._take_orders(spawners=spawners, treat=treat, kill=kill)
         population, year = self.population, self.year + 1
-        regime = population.regime
+        setup = population.setup
         if year in self._from_year:
-            p = self.parameters.from_then(year, self._from_year[year])
-            regime = regime_of(self.stream, p, regime)
-            self._note(*cautions(regime))
-        population.begin_year(regime, self._orders.get(year, NO_ORDERS))
+            p = self.parameters.changed_in_year(year, self._from_year[year])
+            setup = set_up_stream(self.stream, p, setup)
+            self._note(*cautions(setup))
+        population.begin_year(setup, self._orders.get(year, NO_ORDERS))
         for name, process in self._schedule.items():
             if process:
                 population.begin_process(name)
@@ -165,7 +165,9 @@ class StreamModel(MesaModel):
         """
         year = self.year + 1
         merged = Parameters.merged(self._from_year.get(year, {}), changes)
-        regime_of(self.stream, self.parameters.from_then(year, merged), self.population.regime)
+        set_up_stream(
+            self.stream, self.parameters.changed_in_year(year, merged), self.population.setup
+        )
         self._from_year[year] = merged
 
     def reset_rng(self, rng: Seed = None) -> None:
@@ -237,12 +239,12 @@ class StreamModel(MesaModel):
     @property
     def parameters(self) -> Parameters:
         """The parameters now in force."""
-        return self.population.regime.parameters
+        return self.population.setup.parameters
 
     @property
     def habitat(self) -> Habitat:
         """The bed and its WUA, under the barriers now in force."""
-        return self.population.regime.habitat
+        return self.population.setup.habitat
 
     @property
     def larvae(self) -> Larvae:
@@ -254,7 +256,7 @@ class StreamModel(MesaModel):
     @property
     def result(self) -> Result:
         """The run so far."""
-        self._refuse_if_broken()
+        self._refuse_if_failed()
         population, p, year = self.population, self._start, self.year
         steered = {
             "years": year,
@@ -277,7 +279,7 @@ class StreamModel(MesaModel):
             population.transformers,
             population.transformers_total.copy(),
             population.cost,
-            population.regime.hatch_shares,
+            population.setup.hatch_shares,
             population.engine.larvae_per_agent,
             (*(name for name, process in self._schedule.items() if process), *by_hand),
         )
@@ -307,5 +309,5 @@ class StreamModel(MesaModel):
         self._note(warning(text, 0, self.stream.name))
 
     def _note(self, *notes: Note) -> None:
-        announce(note for note in notes if note not in self._notes)
+        emit_warnings(note for note in notes if note not in self._notes)
         self._notes |= dict.fromkeys(notes)

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
+from ammocoete.biology.base import BaseBiology
 from ammocoete.biology.field import FieldBiology
-from ammocoete.biology.parameters import BiologyParameters
+from ammocoete.biology.parameters import GROWTH, BiologyParameters
 from ammocoete.biology.thesis import Biology
-from ammocoete.errors import InputError, listing, nearest
+from ammocoete.core.errors import InputError, did_you_mean, listing
+from ammocoete.core.limits import MAX_HATCH, MAX_YEARS
+from ammocoete.core.settings import Listed, SegmentId, Settings, setting
 from ammocoete.habitat.parameters import HabitatParameters, NotNegative, Share
-from ammocoete.limits import MAX_HATCH, MAX_YEARS
-from ammocoete.records.settings import Listed, SegmentId, Settings, setting
 
 BIOLOGIES = {biology.name: biology for biology in (Biology, FieldBiology)}
 HATCH_SOURCES = frozenset({"hatch", "spawners", "spawners_by_year"})
@@ -27,15 +28,15 @@ FIXED_FOR_A_RUN = (set(HabitatParameters.model_fields) - {"barriers"}) | {
 }
 
 
-def biology_of(value: object) -> Biology:
+def biology_of(value: object) -> BaseBiology:
     """The biology that a parameter's value stands for."""
     if isinstance(value, str) and value in BIOLOGIES:
         return BIOLOGIES[value]()
-    if isinstance(value, type) and issubclass(value, Biology):
+    if isinstance(value, type) and issubclass(value, BaseBiology):
         raise ValueError(f"biology takes an object, not its class. Write {value.__name__}()")
-    if not isinstance(value, Biology):
+    if not isinstance(value, BaseBiology):
         raise ValueError(
-            f"there is no biology {value!r}.{nearest(str(value), BIOLOGIES)} Give one of "
+            f"there is no biology {value!r}.{did_you_mean(str(value), BIOLOGIES)} Give one of "
             f"{listing(BIOLOGIES)}, or in Python a Biology"
         )
     if sorted(value.processes) != sorted(Biology.processes):
@@ -83,7 +84,7 @@ class Parameters(BiologyParameters, HabitatParameters):
     (0.8154, 10)
     """
 
-    biology: Annotated[str | Biology, PlainValidator(lambda value: value)] = setting(
+    biology: Annotated[str | BaseBiology, PlainValidator(lambda value: value)] = setting(
         "thesis",
         "",
         "The rates of a larva's life: `thesis`, `field`, or in Python your own `Biology`",
@@ -202,7 +203,7 @@ class Parameters(BiologyParameters, HabitatParameters):
         cleared = {name: "none" for name in _ADDING_UP if name in changes}
         return self.checked(self.merged(self.given() | cleared, changes), source)
 
-    def from_then(self, year: int, changes: Mapping[str, Any]) -> Parameters:
+    def changed_in_year(self, year: int, changes: Mapping[str, Any]) -> Parameters:
         """The parameters in force once `changes` are made in `year`, with no later ones."""
         if fixed := FIXED_FOR_A_RUN & changes.keys():
             raise InputError(f"{', '.join(sorted(fixed))} cannot change part way through a run.")
@@ -214,7 +215,7 @@ class Parameters(BiologyParameters, HabitatParameters):
         current: Parameters = self
         stages = {0: current}
         for year, changes in sorted(self.from_year.items()):
-            stages[year] = current = current.from_then(year, changes)
+            stages[year] = current = current.changed_in_year(year, changes)
         return stages
 
     def plain(self) -> dict[str, Any]:
@@ -225,7 +226,7 @@ class Parameters(BiologyParameters, HabitatParameters):
 def plain_value(value: Any) -> Any:
     if type(value) in (float, int, str, type(None)):
         return value
-    if isinstance(value, Biology):
+    if isinstance(value, BaseBiology):
         return repr(value)
     if isinstance(value, PathLike):
         return str(value)
@@ -238,3 +239,33 @@ def plain_value(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain_value(item) for item in value]
     return value.item() if hasattr(value, "item") else value
+
+
+# Setting one of these can reset the others, so they are always written side by side.
+_FAMILIES = (
+    {"hatch", "hatch_by_year", "spawners", "spawners_by_year"},
+    {"growth", *GROWTH["thesis"]},
+)
+
+
+def plain_parameters(
+    by_stream: Mapping[str, Parameters], processes: Sequence[Any]
+) -> dict[str, Any]:
+    """Return every parameter of some streams' runs as plain data, for `run.json` and the report.
+
+    Values that all the streams share are at the top. The rest are under `streams`, by name.
+    """
+    values = {name: parameters.plain() for name, parameters in by_stream.items()}
+    first = next(iter(values.values()))
+    varying = [key for key in first if any(own[key] != first[key] for own in values.values())]
+    for family in _FAMILIES:
+        if family.intersection(varying):
+            varying += sorted(family.difference(varying))
+    plain = {key: value for key, value in first.items() if key not in varying}
+    if processes:  # so that reading it back says that they are missing
+        plain["processes"] = plain_value(processes)
+    if varying:
+        plain["streams"] = {
+            name: {key: own[key] for key in varying} for name, own in values.items()
+        }
+    return plain

@@ -1,19 +1,24 @@
 """What a run found."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ammocoete.core.notes import Note
 from ammocoete.habitat.classes import SIZES
 from ammocoete.habitat.indices import indices
 from ammocoete.habitat.mapping import Habitat
-from ammocoete.notes import Note
-from ammocoete.presenting import Presentable
-from ammocoete.sim.parameters import Parameters, biology_of, plain_value
+from ammocoete.report.gis import join_segments
+from ammocoete.report.output import Output
+from ammocoete.report.presentable import Presentable
+from ammocoete.report.run_record import write_run_record
+from ammocoete.rivers.saving import save_streams
+from ammocoete.sim.parameters import Parameters, biology_of, plain_parameters, plain_value
 
 # Each year: living before + hatched = living + died + killed + transformers + washed_out.
 FLOWS = ("hatched", "died", "killed", "transformers", "washed_out")
@@ -38,6 +43,8 @@ class Result(Presentable):
     >>> len(result.years), len(result.segments)
     (6, 18)
     """
+
+    _command = "run"
 
     habitat: Habitat
     parameters: Parameters
@@ -125,6 +132,36 @@ class Result(Presentable):
             f"<Result {row['stream']!r}, {row['engine']} engine, year {row['years']}: "
             f"hsi {row['hsi']:.3f}, abundance {row['abundance']:,.0f}>"
         )
+
+    def _present(self, output: Output) -> None:
+        stream = self.habitat.stream
+        parameters = plain_parameters({stream.name: self.parameters}, self._processes)
+
+        def write_record(folder: Path, home: Path) -> None:
+            files = save_streams([stream], folder)
+            settings = {
+                "streams": files,
+                "parameters": parameters,
+                "replicates": 1,
+                "seed": self.seed,
+            }
+            write_run_record(settings, files, output.notes, folder, home)
+
+        present_runs(output, [self], parameters, self.seed)
+        output.writers.append(write_record)
+
+
+def present_runs(
+    output: Output, results: Sequence[Result], parameters: Mapping[str, Any], seed: int
+) -> None:
+    """Add one run of each of some streams to `output`. `parameters` is from `plain_parameters`."""
+    from ammocoete.sim import views
+
+    summary = pd.DataFrame([result.row for result in results])
+    years = pd.concat([result.years for result in results], ignore_index=True)
+    segments = join_segments([result.segments for result in results])
+    output.notes += [note for result in results for note in result.notes]
+    views.present(output, summary, years, segments, parameters, seed)
 
 
 def _over(number: np.ndarray, divisor: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ammocoete.compiling import kernel, kernel_part
+from ammocoete.core.compiling import kernel, kernel_part
 from ammocoete.habitat.classes import SIZES
 from ammocoete.habitat.mapping import Habitat
 from ammocoete.sim.parameters import Parameters
@@ -110,7 +110,7 @@ def spread_hatch(
     order: np.ndarray,
     downstream: np.ndarray,
 ) -> np.ndarray:
-    """How much of `Regime.spawning` settles in each segment, and last how much in the lake."""
+    """How much of `StreamSetup.spawning` settles in each segment, and last how much in the lake."""
     settled, arriving = np.zeros(len(room) + 1), np.append(spawning[1], 0.0)
     _spread(spawning[0], settling, room, order, downstream, settled, arriving)
     settled[-1] = arriving[-1]

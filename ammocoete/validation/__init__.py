@@ -1,16 +1,16 @@
 """Published results, recomputed."""
 
 from dataclasses import replace
-from importlib import import_module
 
 import pandas as pd
 
-from ammocoete.io.examples import DATA
+from ammocoete.core.examples import DATA
+from ammocoete.validation import adams, ferreri, field, fluri_beamish, mullett, steeves
 
 __all__ = ["validate"]
 
-# Each is a module here whose `checks()` yields its rows.
-PAPERS = ("ferreri", "fluri_beamish", "steeves", "mullett", "adams", "field")
+# Each has a function `checks`, which yields its rows.
+PAPERS = (ferreri, fluri_beamish, steeves, mullett, adams, field)
 PINNED = DATA / "validation.csv"  # our own value on every row; scripts/pin_validation.py writes it
 _COLUMNS = "source item printed ours difference tolerance status reason pinned subject"
 
@@ -33,7 +33,7 @@ def validate() -> pd.DataFrame:
     checks = [
         replace(check, pinned=pins.get((check.source, check.item), "nothing"))
         for paper in PAPERS
-        for check in import_module(f"{__name__}.{paper}").checks()
+        for check in paper.checks()
     ]
     return pd.DataFrame([{name: getattr(c, name) for name in _COLUMNS.split()} for c in checks])
 

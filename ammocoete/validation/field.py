@@ -11,8 +11,8 @@ import pandas as pd
 
 import ammocoete as am
 from ammocoete.biology.life_table import life_table
-from ammocoete.io.examples import nine_streams
-from ammocoete.scenarios.studies.forecasting.surveys import HELD_ITEM, SCORE_ITEM, error_factor
+from ammocoete.core.examples import nine_streams
+from ammocoete.studies.forecast.surveys import HELD_ITEM, SCORE_ITEM, error_factor
 from ammocoete.validation import fluri_beamish, steeves
 from ammocoete.validation.check import AGAINST_THE_FIELD, Check
 

@@ -8,8 +8,8 @@ from ammocoete.assessment import ProfileResult, allocate_effort, estimate_profil
 from ammocoete.assessment.larvae.columns import REACHES
 from ammocoete.assessment.larvae.density import TABLE_8
 from ammocoete.assessment.larvae.profile import SHEETS
-from ammocoete.io.examples import SURVEYS
-from ammocoete.io.tables import read_table
+from ammocoete.core.examples import SURVEYS
+from ammocoete.tables.reading import read_table
 from ammocoete.validation.check import Check
 
 SOURCE = "Fluri and Beamish 1991"
@@ -112,7 +112,7 @@ _DENSITY_COLUMNS = {"density_m2": "removal", "density_petersen_m2": "Petersen"}
 
 def checks() -> Iterator[Check]:
     files = (SURVEYS / "fluri_beamish").glob("*.csv")
-    sheets = {file.stem: read_table(file, SHEETS[file.stem]) for file in files}
+    sheets = {file.stem: read_table(file, SHEETS[file.stem]).frame for file in files}
     yield from _removal()
     yield from _table_7()
     yield from _table_8(sheets["sites"])

@@ -7,9 +7,9 @@ import pandas as pd
 
 from ammocoete.assessment import CatchabilityModel, estimate_recapture, estr, fit_catchability
 from ammocoete.assessment.larvae.columns import MARKS, TRIALS
-from ammocoete.io.examples import SURVEYS
-from ammocoete.io.tables import read_table
-from ammocoete.records import Column
+from ammocoete.core.examples import SURVEYS
+from ammocoete.tables.columns import Column
+from ammocoete.tables.reading import read_table
 from ammocoete.validation.check import Check
 
 SOURCE = "Steeves 2002"
@@ -60,7 +60,7 @@ def checks() -> Iterator[Check]:
 
 
 def _table_6() -> Iterator[Check]:
-    trials = read_table(SURVEYS / "trials.csv", TRIALS)
+    trials = read_table(SURVEYS / "trials.csv", TRIALS).frame
     ours = fit_catchability(trials, exclude=["54"]).table
     printed = CatchabilityModel.published().coefficients
     for term, value, se, refit in zip(
@@ -79,7 +79,7 @@ def _table_6() -> Iterator[Check]:
 
 
 def _table_9() -> Iterator[Check]:
-    marks = read_table(SURVEYS / "recapture.csv", (Column("site", "text"), *MARKS))
+    marks = read_table(SURVEYS / "recapture.csv", (Column("site", "text"), *MARKS)).frame
     ours = estimate_recapture(marks, "steeves", "normal").set_index("site")
     for stream, examined in zip(marks["site"], marks["examined"], strict=True):
         row = ours.loc[stream]

@@ -152,7 +152,7 @@ def test_validate_fails_when_a_reproduced_figure_drifts(cli, monkeypatch):
     from ammocoete import validation
     from ammocoete.validation import ferreri
 
-    monkeypatch.setattr(validation, "PAPERS", ["ferreri"])
+    monkeypatch.setattr(validation, "PAPERS", [validation.ferreri])
     monkeypatch.setattr(ferreri, "checks", ferreri._preferences)
     monkeypatch.setitem(ferreri.TABLE_3, "spawner", (9, 64, 2, 60))
     assert "spawner preference for fine gravel" in cli("validate", status=1)
@@ -162,7 +162,7 @@ def test_validate_fails_when_a_figure_that_differs_drifts(cli, monkeypatch):
     from ammocoete import validation
     from ammocoete.validation import field
 
-    monkeypatch.setattr(validation, "PAPERS", ["field"])
+    monkeypatch.setattr(validation, "PAPERS", [validation.field])
     monkeypatch.setattr(field, "checks", field._thesis)
     assert "drifted" not in cli("validate")
     monkeypatch.setattr(am.Biology, "growth", lambda self, density, age: (74.1, 0.55))

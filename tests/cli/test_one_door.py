@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import ammocoete as am
-from ammocoete.io.examples import ADULTS, DATA, SURVEYS
+from ammocoete.core.examples import ADULTS, DATA, SURVEYS
 
 # Each command, its table, a column in it, and the file that it writes.
 COMMANDS = {

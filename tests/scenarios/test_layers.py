@@ -13,14 +13,14 @@ EACH = am.Parameters().hatch_per_spawner
 
 def hatches(parameters, variant):
     """The hatch in years 0 to 3 under the variant."""
-    from ammocoete.scenarios.definition.setups import setups
+    from ammocoete.scenarios.specs import run_specs
 
     scenario = am.Scenario(
         streams="example:salem",
         parameters=parameters | {"engine": "cohort"},
         variants={"v": variant},
     )
-    return setups(scenario)[0].model(1).run(3).years["hatched"].tolist()
+    return run_specs(scenario)[0].model(1).run(3).years["hatched"].tolist()
 
 
 @pytest.mark.parametrize(

@@ -15,8 +15,8 @@ import pandas as pd
 import pytest
 
 import ammocoete as am
+from ammocoete.core.sources import PACKAGE
 from ammocoete.sim.population import Population
-from ammocoete.sources import PACKAGE
 
 PROGRAM = """
 import ammocoete as am
@@ -24,7 +24,7 @@ terms = {"engine": "cohort", "rules": "network", "years": 1}
 comparison = am.compare(am.Scenario(streams="example:salem", parameters=terms), store="runs.sqlite")
 print(comparison.reused, comparison.runs["abundance"].item())
 """
-SMALL_KERNEL = "import ammocoete.sim.rates as r, numpy; print(r.checked(numpy.ones(1), '').item())"
+SMALL_KERNEL = "import ammocoete.sim.engines.base as r, numpy; print(r.checked_rates(numpy.ones(1), '').item())"
 
 
 def python(code, folder, **environment):
@@ -63,7 +63,7 @@ def test_a_rate_edited_after_a_warm_run_with_a_store(package, tmp_path):
 def test_a_kernel_that_another_file_calls_is_edited(package, tmp_path):
     code = """
 import numpy as np
-from ammocoete.sim.cohort_kernels import census
+from ammocoete.sim.engines.cohort_kernels import census
 larvae, count = np.zeros((1, 3)), np.ones((1, 2))
 census(np.zeros(1, "u4"), count, 90 * count, 1, (80.0, 125.0), larvae, np.zeros(4))
 print(*larvae[0].astype(int))"""
@@ -73,7 +73,7 @@ print(*larvae[0].astype(int))"""
 
 
 def test_a_file_edited_while_python_runs_is_not_taken_for_the_running_code(package, tmp_path):
-    show = "from ammocoete.sources import source_hash; print(source_hash())"
+    show = "from ammocoete.core.sources import source_hash; print(source_hash())"
     touch = "import ammocoete; print(file=open('ammocoete/biology/thesis.py', 'a'), flush=True); "
     assert python(touch + show, tmp_path) != python(show, tmp_path) == python(show, tmp_path)
 

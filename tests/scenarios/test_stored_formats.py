@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import ammocoete as am
-from ammocoete.scenarios.ensembles.store import RunStore
+from ammocoete.scenarios.store import RunStore
 from tests.conftest import ROOT
 
 FORMAT_1 = ROOT / "tests" / "data" / "format_1"

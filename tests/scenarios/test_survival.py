@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 
 import ammocoete as am
-from ammocoete.io.output import write_csv
-from ammocoete.scenarios.ensembles.store import RunStore
+from ammocoete.report.folder import write_csv
+from ammocoete.scenarios.store import RunStore
 
 pytestmark = pytest.mark.slow
 
@@ -165,7 +165,7 @@ def test_the_loss_of_the_last_dask_worker_is_reported(monkeypatch):
     with distributed.LocalCluster(**options) as cluster:
 
         def close_the_worker(_):
-            monkeypatch.setattr("ammocoete.scenarios.ensembles.workers._CLUSTER_WAIT_SECONDS", 1)
+            monkeypatch.setattr("ammocoete.scenarios.workers._CLUSTER_WAIT_SECONDS", 1)
             cluster.scale(0)
             time.sleep(0.2)
 

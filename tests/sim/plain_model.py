@@ -28,7 +28,7 @@ class PlainModel:
     def path_from(self, s):
         return [] if s == LAKE else [s, *self.path_from(self.below[s])]
 
-    def appeal(self, s, length_mm):
+    def adult_share(self, s, length_mm):
         """Each patch's weight for a settler."""
         likes = self.likes[size_of(length_mm)]
         return [
@@ -36,7 +36,7 @@ class PlainModel:
         ]
 
     def settling(self, s, length_mm):
-        wua = sum(self.appeal(s, length_mm))
+        wua = sum(self.adult_share(s, length_mm))
         return wua / (self.table[s]["width_m"] * 100) if wua else 0.0
 
     def step(self):
@@ -122,12 +122,12 @@ class PlainModel:
                         onward.append((n * passes, length_mm))
                         here.append((n * (1 - passes), length_mm))
                 for n, length_mm in self.groups(here):
-                    appeal = self.appeal(s, length_mm)
-                    if not any(appeal):
+                    adult_share = self.adult_share(s, length_mm)
+                    if not any(adult_share):
                         onward.append((n, length_mm))
-                    for c, weight in enumerate(appeal):
+                    for c, weight in enumerate(adult_share):
                         if weight:
-                            self.larvae[s, c, age, length_mm] += n * weight / sum(appeal)
+                            self.larvae[s, c, age, length_mm] += n * weight / sum(adult_share)
         for pool in (staying, arriving) if self.network else (staying,):
             self.flows["washed_out"] += sum(n for age in range(7) for n, _ in pool[LAKE, age])
 

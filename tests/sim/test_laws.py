@@ -12,8 +12,8 @@ from scipy.special import ndtri
 
 import ammocoete as am
 from ammocoete.sim import chance
-from ammocoete.sim.shards import at_once
-from ammocoete.sim.ways import alias_tables
+from ammocoete.sim.engines.movement import alias_tables
+from ammocoete.sim.engines.shards import in_threads
 from tests.builders import ENGINES, networks, notes, stream_of
 
 STILL = {"downstream_share": 0, "upstream_share": 0}
@@ -204,7 +204,7 @@ def test_growth_varies_for_life_about_the_same_mean():
 @pytest.mark.parametrize("edited", [False, True])
 def test_one_seed_gives_one_result_on_any_count_of_threads(biology, edited, monkeypatch):
     """With a treatment that empties the shards, and a process that reads the rows by their order."""
-    monkeypatch.setattr("ammocoete.sim.individual._AGENTS_FOR_A_SHARD", 2000)
+    monkeypatch.setattr("ammocoete.sim.engines.individual._AGENTS_FOR_A_SHARD", 2000)
 
     def by_row(model):
         model.larvae.grow(np.arange(len(model.larvae)) % 3)
@@ -242,7 +242,7 @@ def test_a_fault_on_any_thread_reaches_the_caller():
         return 1 / (threading.current_thread() is caller)
 
     with pytest.raises(ZeroDivisionError):
-        at_once(task, 2)
+        in_threads(task, 2)
 
 
 def test_draws_are_the_leading_bits_of_splitmix64():

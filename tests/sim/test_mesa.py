@@ -115,7 +115,7 @@ def test_a_kill_is_the_share_of_larvae_that_would_have_lived():
 
 def test_a_late_update_does_no_more_work_than_an_early_one(monkeypatch):
     model, work = salem(), []
-    for owner, name in ((module, "regime_of"), (am.Parameters, "overlay")):
+    for owner, name in ((module, "set_up_stream"), (am.Parameters, "overlay")):
         sound = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *a, f=sound: work.append(model.year) or f(*a))
     for year in range(40):

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 
 import ammocoete as am
-from ammocoete.sim.cohort import CohortEngine
-from ammocoete.sim.individual import IndividualEngine
+from ammocoete.sim.engines.cohort import CohortEngine
+from ammocoete.sim.engines.individual import IndividualEngine
 from benchmarks.numpy_model import NumpyModel
 from benchmarks.object_model import ObjectModel, shrunk
 from tests.builders import ENGINES, networks, only, stream_of

@@ -1,30 +1,32 @@
 """The Adult Index (Adams et al. 2021): the sum of the runs in each lake's index streams."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ammocoete.assessment.adults import rows as shared
+from ammocoete.assessment.adults import common
 from ammocoete.assessment.adults.anova import FEWEST_ESTIMATES, StreamYearAnova
-from ammocoete.assessment.adults.index_input import NEW, RESULTS, IndexStreams, gather
+from ammocoete.assessment.adults.common import ROW
+from ammocoete.assessment.adults.index_input import NEW, RESULTS, IndexStreams, read_index_input
 from ammocoete.assessment.adults.intervals import lognormal_limits, summed_margin, t95
 from ammocoete.assessment.adults.lakes import built_in_streams, lake_name
-from ammocoete.assessment.adults.rows import ROW
-from ammocoete.errors import Faults, listing
-from ammocoete.notes import Note, warning
-from ammocoete.presenting import Presentable
-from ammocoete.records import Column, faults_of, refuse_repeats
-from ammocoete.records.results import presented
+from ammocoete.core.errors import Faults, listing
+from ammocoete.core.notes import Note, warning
+from ammocoete.report.output import Output
+from ammocoete.report.presentable import Presentable
+from ammocoete.tables.columns import Column
+from ammocoete.tables.conform import refuse_repeats
+from ammocoete.tables.table import TableInput, caveats_of, raw_table
 
 # The program's factors from its own index streams to the whole lake.
 EXPANSION = {1: 4.64, 2: 1.89, 3: 2.86, 4: 1.20, 5: 2.24}
 
 PREVIOUS_LAKE_COLUMNS = (
-    shared.LAKE,
-    shared.YEAR,
+    common.LAKE,
+    common.YEAR,
     *(Column(name, blank=True) for name in ("index", "ilo", "ihi")),
 )
 _STREAMS = ["year", "lake", "lscode", "strname", "trapcatch", "PEmr", "CVmr", "index", *RESULTS]
@@ -51,19 +53,27 @@ class AdultIndex(Presentable):
     5
     """
 
+    _command = "adults index"
+
     streams: pd.DataFrame
     lakes: pd.DataFrame
     fits: pd.DataFrame
     spawners: pd.DataFrame
     notes: tuple[Note, ...]
+    _caveats: tuple[str, ...] = field(default=(), repr=False)
+
+    def _present(self, output: Output) -> None:
+        from ammocoete.assessment.adults import views
+
+        output.notes += self.notes
+        views.present_index(output, self.streams, self.lakes, self.spawners, self.fits)
 
 
-@presented
 def adult_index(
-    estimates: pd.DataFrame,
-    previous: pd.DataFrame | None = None,
+    estimates: TableInput,
+    previous: TableInput | None = None,
     *,
-    previous_lakes: pd.DataFrame | None = None,
+    previous_lakes: TableInput | None = None,
     index_streams: Iterable[float | str] | None = None,
 ) -> AdultIndex:
     """The Adult Index: the sum of the spawning runs in each lake's index streams.
@@ -88,8 +98,8 @@ def adult_index(
     >>> adult_index(runs).lakes["index"].item()
     4500.0
     """
-    given = gather(estimates, previous, index_streams)
-    table, notes, faults = given.table, given.notes, faults_of(estimates)
+    given = read_index_input(estimates, previous, index_streams)
+    table, notes, faults = given.table, given.notes, raw_table(estimates).faults()
     _count_estimates(table)
     fits = []
     for lake, rows in table[table["index"]].groupby("lake"):
@@ -119,6 +129,7 @@ def adult_index(
         pd.DataFrame(fits, columns=_FITS.split()),
         _spawners(table),
         tuple(notes + _lake_notes(lakes)),
+        caveats_of(estimates, previous, previous_lakes),
     )
 
 
@@ -228,8 +239,8 @@ def _total(rows: pd.DataFrame, codes: frozenset[float]) -> dict[str, Any]:
     }
 
 
-def _keep_stored_intervals(lakes: pd.DataFrame, previous_lakes: pd.DataFrame) -> None:
-    stored, faults = shared.read_rows(previous_lakes, PREVIOUS_LAKE_COLUMNS)
+def _keep_stored_intervals(lakes: pd.DataFrame, previous_lakes: TableInput) -> None:
+    stored, faults = common.read_rows(previous_lakes, PREVIOUS_LAKE_COLUMNS)
     refuse_repeats(stored, ["lake", "year"], faults, stored[ROW])
     faults.raise_any()
     history = lakes.loc[lakes["frozen"], ["lake", "year", "index"]].reset_index(names="place")
@@ -247,13 +258,13 @@ def _keep_stored_intervals(lakes: pd.DataFrame, previous_lakes: pd.DataFrame) ->
 
 def _lake_notes(lakes: pd.DataFrame) -> list[Note]:
     notes = [
-        warning(f"{lake_name(lake)}, {shared.spans(rows['year'])}: {note}.")
+        warning(f"{lake_name(lake)}, {common.year_ranges(rows['year'])}: {note}.")
         for (lake, note), rows in lakes[lakes["note"] != ""].groupby(["lake", "note"])
     ]
     mostly_filled = lakes[~lakes["frozen"] & (lakes["filled_share"] > 0.5)]
     return notes + [
         warning(
-            f"{lake_name(lake)}, {shared.spans(rows['year'])}: over half of the index is filled by "
+            f"{lake_name(lake)}, {common.year_ranges(rows['year'])}: over half of the index is filled by "
             "the ANOVA, not measured."
         )
         for lake, rows in mostly_filled.groupby("lake")
@@ -262,7 +273,7 @@ def _lake_notes(lakes: pd.DataFrame) -> list[Note]:
 
 def _spawners(table: pd.DataFrame) -> pd.DataFrame:
     runs = table.assign(
-        stream=shared.stream_labels(table), spawners=table["indexContrib"].fillna(table["PEmr"])
+        stream=common.stream_labels(table), spawners=table["indexContrib"].fillna(table["PEmr"])
     )
     columns = ["stream", "year", "spawners", "source", "lake", "lscode"]
     return runs.loc[runs["spawners"].notna(), columns].reset_index(drop=True)

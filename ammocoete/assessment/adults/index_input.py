@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ammocoete.assessment.adults import rows as shared
+from ammocoete.assessment.adults import common
+from ammocoete.assessment.adults.common import ROW
 from ammocoete.assessment.adults.lakes import (
     INDEX_STREAMS,
     LAKES,
@@ -14,23 +15,24 @@ from ammocoete.assessment.adults.lakes import (
     lake_name,
     read_code,
 )
-from ammocoete.assessment.adults.rows import ROW
-from ammocoete.errors import Faults, InputError, listing
-from ammocoete.notes import Note
-from ammocoete.records import Column, refuse_repeats
+from ammocoete.core.errors import Faults, InputError, listing
+from ammocoete.core.notes import Note
+from ammocoete.tables.columns import Column
+from ammocoete.tables.conform import refuse_repeats
+from ammocoete.tables.table import TableInput
 
 MOST_ESTIMATES = 5_000  # for one lake's index streams; the program has under 200
 
 _IN_INDEX = Column("index", "flag", required=False, blank=True)
 _CONTRIBUTION = Column("indexContrib", blank=True, above=0)
 _SHARED = (
-    shared.YEAR,
-    replace(shared.LAKE, required=False),
-    shared.CODE,
-    shared.NAME,
-    shared.CATCH,
-    shared.ESTIMATE,
-    shared.CV,
+    common.YEAR,
+    replace(common.LAKE, required=False),
+    common.CODE,
+    common.NAME,
+    common.CATCH,
+    common.ESTIMATE,
+    common.CV,
     _IN_INDEX,
     Column("indexContribCV", required=False, blank=True),
     Column("lower", required=False, blank=True, minimum=0),
@@ -57,9 +59,9 @@ class IndexInput:
     notes: list[Note]
 
 
-def gather(
-    estimates: pd.DataFrame,
-    previous: pd.DataFrame | None,
+def read_index_input(
+    estimates: TableInput,
+    previous: TableInput | None,
     index_streams: Iterable[float | str] | None,
 ) -> IndexInput:
     """Check both tables and join them, or raise all that is wrong with either."""
@@ -117,10 +119,10 @@ def index_rows(streams: pd.DataFrame) -> pd.DataFrame:
     return table[table["lscode"].isin(members)].astype({"lake": int, "year": int})
 
 
-def _read(raw: pd.DataFrame, columns: Sequence[Column]) -> tuple[pd.DataFrame, Faults, list[Note]]:
-    table, faults = shared.read_rows(raw, columns, keep_others=True)
+def _read(raw: TableInput, columns: Sequence[Column]) -> tuple[pd.DataFrame, Faults, list[Note]]:
+    table, faults = common.read_rows(raw, columns, keep_others=True)
     refuse_repeats(table, ["lscode", "year"], faults, table[ROW])
-    notes = shared.check_estimates(table, faults)
+    notes = common.check_estimates(table, faults)
     absent = {"strname": "", **dict.fromkeys(["trapcatch", "index", *RESULTS], np.nan)}
     table = table.assign(**{name: value for name, value in absent.items() if name not in table})
     value = table["PEmr"].fillna(table["indexContrib"])
@@ -178,7 +180,7 @@ def _check_new_rows(
         name = f" ({INDEX_STREAMS[code]})" if code in INDEX_STREAMS else ""
         faults.add(
             f"{lake_name(int(code))}'s index stream {code:.3f}{name} has no row for "
-            f"{shared.spans(years)}. Add one, with PEmr and CVmr blank if there is no estimate."
+            f"{common.year_ranges(years)}. Add one, with PEmr and CVmr blank if there is no estimate."
         )
 
 
@@ -201,14 +203,14 @@ def _notes_on_new(new: pd.DataFrame, members: frozenset[float], faults: Faults) 
             )
         )
     outside = ~new["lscode"].isin(members)
-    notes += shared.row_note(
+    notes += common.row_note(
         faults,
         new.loc[new["index"].notna() & ((new["index"] == 1) == outside), ROW],
         "the column index disagrees with the index streams in use, and was overruled. To change "
         "them, name the index streams.",
         "warning",
     )
-    return notes + shared.row_note(
+    return notes + common.row_note(
         faults,
         new.loc[outside & new["PEmr"].notna(), ROW],
         "not an index stream, so its estimate is kept in the table but not counted.",
@@ -217,13 +219,13 @@ def _notes_on_new(new: pd.DataFrame, members: frozenset[float], faults: Faults) 
 
 def _notes_on_history(old: pd.DataFrame, members: frozenset[float], faults: Faults) -> list[Note]:
     old = old[old["lscode"].isin(members)]
-    return shared.row_note(
+    return common.row_note(
         faults,
         old.loc[(old["PEmr"] - old["indexContrib"]).abs() > 0.5, ROW],
         "PEmr differs from the frozen indexContrib, which is what the index counts. To revise "
         "a year, move its rows to the new estimates.",
         "warning",
-    ) + shared.row_note(
+    ) + common.row_note(
         faults,
         old.loc[old["indexContribCV"] < 0, ROW],
         "indexContribCV is negative. It was kept, and only its square is used.",

@@ -1,8 +1,7 @@
 """The five lakes, their index streams, and the control program's codes for both."""
 
-from ammocoete.errors import nearest
-from ammocoete.records.conform import as_text
-from ammocoete.records.numbers import read_number
+from ammocoete.core.errors import did_you_mean
+from ammocoete.tables.cells import as_text, read_number
 
 LAKES = {1: "Superior", 2: "Michigan", 3: "Huron", 4: "Erie", 5: "Ontario"}
 
@@ -58,7 +57,7 @@ def read_lake(cell: object) -> int | str:
     if (number := _decimal(key)) in LAKES:
         return int(number)
     return _NUMBERS.get(key) or (
-        f"{text!r} is not a lake.{nearest(key, LAKES.values(), 0.6)} Write 1 to 5, or "
+        f"{text!r} is not a lake.{did_you_mean(key, LAKES.values(), 0.6)} Write 1 to 5, or "
         f"{', '.join(LAKES.values())}."
     )
 

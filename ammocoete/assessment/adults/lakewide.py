@@ -1,39 +1,39 @@
 """Lake-wide abundance by the Mullett method (Mullett et al. 2003): a sum over every stream."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ammocoete.assessment.adults import regression
-from ammocoete.assessment.adults import rows as shared
+from ammocoete.assessment.adults import common, regression
+from ammocoete.assessment.adults.common import ROW
 from ammocoete.assessment.adults.lakes import LAKES, lake_name
 from ammocoete.assessment.adults.regression import REGIONS, Regression
-from ammocoete.assessment.adults.rows import ROW
-from ammocoete.errors import Faults, InputError, listing
-from ammocoete.notes import Note, warning
-from ammocoete.presenting import Presentable
-from ammocoete.records import Column, refuse_repeats
-from ammocoete.records.columns import squash
-from ammocoete.records.numbers import NO_VALUE
-from ammocoete.records.results import presented
+from ammocoete.core.errors import Faults, InputError, listing
+from ammocoete.core.notes import Note, warning
+from ammocoete.report.output import Output
+from ammocoete.report.presentable import Presentable
+from ammocoete.tables.cells import NO_VALUE
+from ammocoete.tables.columns import Column, squash
+from ammocoete.tables.conform import refuse_repeats
+from ammocoete.tables.table import TableInput, caveats_of, raw_table
 
 COLUMNS = (
-    shared.YEAR,
-    shared.LAKE,
-    replace(shared.CODE, required=False),
-    shared.NAME,
+    common.YEAR,
+    common.LAKE,
+    replace(common.CODE, required=False),
+    common.NAME,
     Column("region", "text", required=False, blank=True),
     Column("poten", "text", blank=True, aliases=("potential", "production_potential")),
     Column(
         "drainage_km2", blank=True, above=0, maximum=1e7, aliases=("drain", "drainage_area_km2")
     ),
     Column("lasttrt", blank=True, minimum=0, maximum=200, aliases=("years_since_treatment",)),
-    shared.CATCH,
-    replace(shared.ESTIMATE, required=False),
-    replace(shared.CV, required=False),
+    common.CATCH,
+    replace(common.ESTIMATE, required=False),
+    replace(common.CV, required=False),
     Column("tper", "integer", required=False, aliases=("trapping_period",)),
     Column("build", "flag", required=False),
 )
@@ -68,16 +68,24 @@ class LakewideAbundance(Presentable):
     'regression'
     """
 
+    _command = "adults lakewide"
+
     streams: pd.DataFrame
     lakes: pd.DataFrame
     fits: pd.DataFrame
     coefficients: pd.DataFrame
     notes: tuple[Note, ...]
+    _caveats: tuple[str, ...] = field(default=(), repr=False)
+
+    def _present(self, output: Output) -> None:
+        from ammocoete.assessment.adults import views
+
+        output.notes += self.notes
+        views.present_lakewide(output, self.streams, self.lakes, self.fits, self.coefficients)
 
 
-@presented
 def lakewide_abundance(
-    streams: pd.DataFrame,
+    streams: TableInput,
     *,
     published: bool = False,
     correction: Literal["paper", "program"] = "paper",
@@ -146,23 +154,25 @@ def lakewide_abundance(
         _fits(models),
         _coefficients(models),
         tuple(notes),
+        caveats_of(streams),
     )
 
 
-def _read(streams: pd.DataFrame) -> tuple[pd.DataFrame, Faults, list[Note]]:
-    table, faults = shared.read_rows(streams, COLUMNS)
+def _read(streams: TableInput) -> tuple[pd.DataFrame, Faults, list[Note]]:
+    raw = raw_table(streams)
+    table, faults = common.read_rows(raw, COLUMNS)
     absent = {"strname": "", "region": "", "tper": 1}
     absent |= dict.fromkeys(("trapcatch", "PEmr", "CVmr"), np.nan)
     table = table.assign(**{name: value for name, value in absent.items() if name not in table})
     for name in ("region", "poten"):
         table[name] = ["" if cell.casefold() in NO_VALUE else cell for cell in table[name]]
-    table["secondary"] = shared.read_words(table, "poten", regression.read_potential, faults)
+    table["secondary"] = common.read_words(table, "poten", regression.read_potential, faults)
     table["region_dummy"] = 0.0
     for lake, rows in table[table["lake"].isin(REGIONS)].groupby("lake"):
         read = partial(regression.read_region, int(lake))
-        table.loc[rows.index, "region_dummy"] = shared.read_words(rows, "region", read, faults)
+        table.loc[rows.index, "region_dummy"] = common.read_words(rows, "region", read, faults)
     if "lscode" in table:
-        table["stream"] = shared.stream_labels(table)
+        table["stream"] = common.stream_labels(table)
     else:
         faults.add_rows(
             "this stream has no name. Give it one, or give every stream an lscode.",
@@ -179,16 +189,16 @@ def _read(streams: pd.DataFrame) -> tuple[pd.DataFrame, Faults, list[Note]]:
         for stream, has in rows.groupby("stream")["year"]:
             if lacks := years - set(has):
                 faults.add(
-                    f"{lake_name(lake)}'s stream {stream} has no row for {shared.spans(lacks)}, "
+                    f"{lake_name(lake)}'s stream {stream} has no row for {common.year_ranges(lacks)}, "
                     "so the lake's totals could not be compared. Add the rows, or correct the "
                     f"stream in row {rows.at[has.index[0], ROW]} if it is mistyped."
                 )
-    notes = shared.check_estimates(table, faults)
+    notes = common.check_estimates(table, faults)
     faults.raise_any()
     # Estimates under a header of the user's own would otherwise give way to predictions unseen.
     known = {"caveat", ""}.union(*(column.spellings for column in COLUMNS))
-    known |= set(map(squash, streams.attrs.get("rename", {}).values()))
-    if unread := [name for name in streams.columns if squash(name) not in known]:
+    known |= set(map(squash, raw.rename.values()))
+    if unread := [name for name in raw.headers if squash(name) not in known]:
         notes.append(
             warning(f"{faults.source}: these columns were not read: {listing(unread, 12)}.")
         )
@@ -207,11 +217,11 @@ def _sampled_runs(table: pd.DataFrame, faults: Faults) -> list[Note]:
     table["spawners"] = estimate.mask(trapped, catch / efficiency)
     table["cv_pct"] = table["CVmr"].mask(trapped, sums["sd"] / sums["run"])
     table["source"] = np.select([estimate.notna(), trapped], SOURCES[:2], "")
-    return shared.row_note(
+    return common.row_note(
         faults,
         table.loc[estimate.isna() & (catch == 0), ROW],
         "the trap caught nothing, which has no logarithm, so the regression gives the run.",
-    ) + shared.row_note(
+    ) + common.row_note(
         faults,
         table.loc[table["spawners"].isna() & (catch > 0), ROW],
         "this trap's efficiency is unknown, as no year of its trapping period has both a catch "
@@ -229,7 +239,7 @@ def _choose_fitted_rows(table: pd.DataFrame, published: bool, faults: Faults) ->
             table.loc[table[name].isna() & (table["in_fit"] | ~sampled), ROW],
             column,
         )
-    return shared.row_note(
+    return common.row_note(
         faults,
         [] if published or "build" in table else table.loc[sampled & ~described, ROW],
         "counted, but left out of the fit for a blank drainage area, region, poten or lasttrt.",
@@ -266,7 +276,7 @@ def _result_notes(
     table: pd.DataFrame, lakes: pd.DataFrame, models: dict[int, Regression], published: bool
 ) -> list[Note]:
     notes = [
-        warning(f"{lake_name(lake)}, {shared.spans(rows['year'])}: {note}.")
+        warning(f"{lake_name(lake)}, {common.year_ranges(rows['year'])}: {note}.")
         for (lake, note), rows in lakes[lakes["note"] != ""].groupby(["lake", "note"])
     ]
     if published:
@@ -290,7 +300,7 @@ def _result_notes(
         if len(inflated := rows[rows["log_variance"] / 2 > np.log(2)]):
             notes.append(
                 warning(
-                    f"{lake_name(lake)}, {shared.spans(inflated['year'])}: the correction exp(v/2) "
+                    f"{lake_name(lake)}, {common.year_ranges(inflated['year'])}: the correction exp(v/2) "
                     f"multiplies predictions by up to {np.exp(rows['log_variance'].max() / 2):,.1f}, "
                     "because they are so uncertain."
                 )

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.assessment.adults.lakes import lake_name, read_lake
-from ammocoete.errors import InputError
-from ammocoete.notes import Note, warning
-from ammocoete.records.conform import as_text
+from ammocoete.core.errors import InputError
+from ammocoete.core.notes import Note, warning
+from ammocoete.tables.cells import as_text
 
 # The first of each pair is the paper's 0, and the second its 1.
 REGIONS = {1: ("West", "East"), 2: ("North", "South"), 3: ("North", "South")}

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,10 @@ from scipy.special import chdtrc
 
 from ammocoete.assessment.adults.intervals import lognormal_limits, uncaught_limits
 from ammocoete.assessment.adults.trap_records import Season, read_seasons
-from ammocoete.errors import InputError
-from ammocoete.records.results import presented
+from ammocoete.core.errors import InputError
+from ammocoete.report.output import Output
+from ammocoete.report.presentable import ResultTable
+from ammocoete.tables.table import TableInput, caveats_of
 
 FEWEST_RECAPTURES = 3
 _MUCH_TOO_LOW = 1.25  # (an assumption)
@@ -29,9 +31,22 @@ class _Estimate:
     notes: list[str]
 
 
-@presented
+class RunSizeTable(ResultTable):
+    """The table that `adult_run_size` returns."""
+
+    _command = "adults run-size"
+    _metadata: ClassVar[list[str]] = [*ResultTable._metadata, "_method"]
+    _method: str
+
+    def _present(self, output: Output) -> None:
+        from ammocoete.assessment.adults import views
+
+        output.notes += self._notes
+        views.present_run_size(output, self, self._method)
+
+
 def adult_run_size(
-    records: pd.DataFrame,
+    records: TableInput,
     method: Literal["petersen", "schaefer"] = "petersen",
     *,
     species: Collection[str] = (),
@@ -64,8 +79,9 @@ def adult_run_size(
         columns=[*seasons[0].labels, *_RESULTS.split()],
     )
     table = table.astype({"lake": int}) if "lake" in table else table
-    table.attrs["notes"] = notes
-    return table
+    result = RunSizeTable.of(table, notes, caveats_of(records))
+    result._method = method
+    return result
 
 
 def _summary(season: Season, method: str) -> dict[str, Any]:
@@ -121,11 +137,11 @@ def _petersen(season: Season) -> _Estimate:
             f"not scaled up, so the estimate is low: at the trap's efficiency of {r / m:.0%}, the whole catch "
             f"stands for {unmarked.sum() * m / r:,.0f}"
         )
-    notes += _on_mixing(season)
+    notes += _notes_on_mixing(season)
     return _Estimate(run, variance, lower, upper, notes)
 
 
-def _on_mixing(season: Season) -> list[str]:
+def _notes_on_mixing(season: Season) -> list[str]:
     """Pearson's test that each week's marks came back at one rate, which is what pooling assumes."""
     released = season.marked @ np.equal.outer(season.week, season.marks)
     returned, released = season.by_mark.sum(axis=1)[released > 0], released[released > 0]

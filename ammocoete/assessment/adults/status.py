@@ -1,14 +1,17 @@
 """Each lake's target, and its status and trend as the control program reports them."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from ammocoete.assessment.adults import rows as shared
-from ammocoete.assessment.adults.rows import ROW
-from ammocoete.records import Column, refuse_repeats
-from ammocoete.records.results import presented
+from ammocoete.assessment.adults import common
+from ammocoete.assessment.adults.common import ROW
+from ammocoete.report.output import Output
+from ammocoete.report.presentable import ResultTable
+from ammocoete.tables.columns import Column
+from ammocoete.tables.conform import refuse_repeats
+from ammocoete.tables.table import TableInput, caveats_of
 
 # The first and last years whose mean index sets the target, and the share of it that is allowed.
 TARGET_RULES = {
@@ -24,15 +27,15 @@ SIGNIFICANCE = 0.05
 
 _LIMITS = ("lower", "upper", "ilo", "ihi")
 LAKE_COLUMNS = (
-    shared.LAKE,
-    shared.YEAR,
-    Column("index", blank=True, above=0, maximum=shared.MOST_SPAWNERS),
+    common.LAKE,
+    common.YEAR,
+    Column("index", blank=True, above=0, maximum=common.MOST_SPAWNERS),
     *(Column(name, required=False, blank=True) for name in _LIMITS),
 )
-TARGET_COLUMNS = (shared.LAKE, Column("targInd", blank=True, above=0, aliases=("target",)))
+TARGET_COLUMNS = (common.LAKE, Column("targInd", blank=True, above=0, aliases=("target",)))
 
 
-def adult_targets(lakes: pd.DataFrame, targets: pd.DataFrame | None = None) -> pd.DataFrame:
+def adult_targets(lakes: TableInput, targets: TableInput | None = None) -> pd.DataFrame:
     """Each lake's target: a share of its mean index over five set years.
 
     Args:
@@ -50,8 +53,21 @@ def adult_targets(lakes: pd.DataFrame, targets: pd.DataFrame | None = None) -> p
     return _targets(_read_lakes(lakes), targets)
 
 
-@presented
-def adult_status(lakes: pd.DataFrame, targets: pd.DataFrame | None = None) -> pd.DataFrame:
+class StatusTable(ResultTable):
+    """The table that `adult_status` returns."""
+
+    _command = "adults status"
+    _metadata: ClassVar[list[str]] = [*ResultTable._metadata, "_targets"]
+    _targets: pd.DataFrame
+
+    def _present(self, output: Output) -> None:
+        from ammocoete.assessment.adults import views
+
+        output.notes += self._notes
+        views.present_status(output, self, self._targets)
+
+
+def adult_status(lakes: TableInput, targets: TableInput | None = None) -> pd.DataFrame:
     """The status and trend of each lake in each year.
 
     Args:
@@ -70,7 +86,8 @@ def adult_status(lakes: pd.DataFrame, targets: pd.DataFrame | None = None) -> pd
     ['Met', 'Decreasing']
     """
     table = _read_lakes(lakes)
-    rules = _targets(table, targets).set_index("lake")
+    target_table = _targets(table, targets)
+    rules = target_table.set_index("lake")
     lake_years = []
     for lake, rows in table.groupby("lake"):
         years = pd.RangeIndex(rows["year"].min(), table["year"].max() + 1, name="year")
@@ -81,18 +98,20 @@ def adult_status(lakes: pd.DataFrame, targets: pd.DataFrame | None = None) -> pd
             {"lake": lake, "year": year, **row, **_judge(known, year, target, caveat)}
             for year, row in series.iterrows()
         ]
-    return pd.DataFrame(lake_years)
+    result = StatusTable.of(pd.DataFrame(lake_years), caveats=caveats_of(lakes, targets))
+    result._targets = target_table
+    return result
 
 
-def _read_lakes(lakes: pd.DataFrame) -> pd.DataFrame:
-    table, faults = shared.read_rows(lakes, LAKE_COLUMNS)
+def _read_lakes(lakes: TableInput) -> pd.DataFrame:
+    table, faults = common.read_rows(lakes, LAKE_COLUMNS)
     refuse_repeats(table, ["lake", "year"], faults, table[ROW])
     faults.raise_any()
     return table.astype({"lake": int})
 
 
-def _read_targets(targets: pd.DataFrame) -> dict[int, float]:
-    table, faults = shared.read_rows(targets, TARGET_COLUMNS)
+def _read_targets(targets: TableInput) -> dict[int, float]:
+    table, faults = common.read_rows(targets, TARGET_COLUMNS)
     refuse_repeats(table, ["lake"], faults, table[ROW])
     faults.raise_any()
     return (
@@ -100,7 +119,7 @@ def _read_targets(targets: pd.DataFrame) -> dict[int, float]:
     )
 
 
-def _targets(table: pd.DataFrame, targets: pd.DataFrame | None) -> pd.DataFrame:
+def _targets(table: pd.DataFrame, targets: TableInput | None) -> pd.DataFrame:
     given = {} if targets is None else _read_targets(targets)
     by_lake = []
     for lake, rows in table.groupby("lake"):
@@ -109,12 +128,14 @@ def _targets(table: pd.DataFrame, targets: pd.DataFrame | None) -> pd.DataFrame:
             continue
         first, last, share = TARGET_RULES[lake]
         used = rows[rows["year"].between(first, last)].dropna(subset="index")
-        missing = shared.spans(set(range(first, last + 1)) - set(used["year"]))
+        missing = common.year_ranges(set(range(first, last + 1)) - set(used["year"]))
         note = ""
         if used.empty:
             note = f"no target: there is no index for {missing}, so give one (--targets)"
         elif missing:
-            note = f"the target is from {shared.spans(used['year'])}, as {missing} has no index"
+            note = (
+                f"the target is from {common.year_ranges(used['year'])}, as {missing} has no index"
+            )
         basis = f"mean index of {first}-{last}"
         by_lake.append((lake, used["index"].mean() * share, basis, share, note))
     return pd.DataFrame(by_lake, columns=["lake", "targInd", "basis", "share", "note"])

@@ -8,47 +8,48 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.assessment import guards
-from ammocoete.assessment.adults import rows as shared
-from ammocoete.assessment.adults.rows import ROW
-from ammocoete.errors import Faults, InputError, listing
-from ammocoete.notes import Note
-from ammocoete.records import Column, refuse_repeats
-from ammocoete.records.columns import squash
+from ammocoete.assessment.adults import common
+from ammocoete.assessment.adults.common import ROW
+from ammocoete.core.errors import Faults, listing
+from ammocoete.core.notes import Note
+from ammocoete.tables.columns import Column, squash
+from ammocoete.tables.conform import refuse_repeats
+from ammocoete.tables.table import TableInput, raw_table
 
-_COUNT = Column("", "integer", required=False, minimum=0, maximum=shared.MOST_SPAWNERS)
+_COUNT = Column("", "integer", required=False, minimum=0, maximum=common.MOST_SPAWNERS)
 COLUMNS = (
     Column(
         "stream",
         "text",
         required=False,
         aliases=("strname", "stream_name"),
-        failing=("river", "creek", "tributary"),
+        fallback_names=("river", "creek", "tributary"),
     ),
-    replace(shared.CODE, required=False),
-    replace(shared.YEAR, required=False, failing=(*guards.YEAR.failing, "season")),
+    replace(common.CODE, required=False),
+    replace(common.YEAR, required=False, fallback_names=(*guards.YEAR.fallback_names, "season")),
     Column("date", "date", required=False),
     Column("week", "integer", required=False, minimum=0, maximum=53),
-    replace(_COUNT, name="unmarked", failing=("unmarked_catch", "new", "untagged")),
+    replace(_COUNT, name="unmarked", fallback_names=("unmarked_catch", "new", "untagged")),
     replace(_COUNT, name="total_catch"),
     replace(
         _COUNT,
         name="marked",
         required=True,
         aliases=("marked_released",),
-        failing=("mark", "marks", "tagged", "released", "marked_and_released"),
+        fallback_names=("mark", "marks", "tagged", "released", "marked_and_released"),
     ),
     replace(
         _COUNT,
         name="recaptured",
         aliases=("recaptures",),
-        failing=("recap", "recaps", "recapture"),
+        fallback_names=("recap", "recaps", "recapture"),
     ),
     Column(
         "trap",
         "text",
         required=False,
         blank=True,
-        failing=("trap_id", "trap_name", "trap_no", "trap_number"),
+        fallback_names=("trap_id", "trap_name", "trap_no", "trap_number"),
     ),
     Column("sex", "text", required=False, blank=True),
     guards.SPECIES,
@@ -86,23 +87,21 @@ def _mark_columns(headers: Iterable[object]) -> dict[int, str]:
 
 
 def read_seasons(
-    records: pd.DataFrame, by_mark: bool, species: Collection[str] = ()
+    records: TableInput, by_mark: bool, species: Collection[str] = ()
 ) -> tuple[list[Season], list[Note]]:
     """The seasons in `records`, and notes. `by_mark` requires the recaptures of each week's mark."""
-    if not isinstance(records, pd.DataFrame):
-        raise InputError(f"records must be a pandas DataFrame, not {type(records).__name__}.")
-    records = guards.of_species(records, species)
+    raw = guards.of_species(raw_table(records, "records"), species)
     marks = {
         week: replace(
             _COUNT,
             name=f"recaptured_{week}",
             blank=True,
-            aliases=tuple(h for h in map(str, records.columns) if week in _mark_columns([h])),
+            aliases=tuple(h for h in raw.headers if week in _mark_columns([h])),
         )
-        for week in _mark_columns(records.columns)
+        for week in _mark_columns(raw.headers)
     }
     notes: list[Note] = []
-    table, faults = shared.read_rows(records, [*COLUMNS, *marks.values()], notes=notes)
+    table, faults = common.read_rows(raw, [*COLUMNS, *marks.values()], notes=notes)
     _check_columns(table, bool(marks), by_mark, faults)
     faults.raise_any()
 

@@ -7,10 +7,12 @@ import pandas as pd
 
 from ammocoete.assessment.larvae.checking import places
 from ammocoete.assessment.larvae.columns import STRATA
-from ammocoete.errors import InputError, listing
-from ammocoete.notes import Note
-from ammocoete.records import conform, faults_of, refuse_repeats
-from ammocoete.records.results import presented
+from ammocoete.core.errors import InputError, listing
+from ammocoete.core.notes import Note
+from ammocoete.report.output import Output
+from ammocoete.report.presentable import ResultTable
+from ammocoete.tables.conform import conform, refuse_repeats
+from ammocoete.tables.table import TableInput, caveats_of, raw_table
 
 MAX_SITES = 100_000
 
@@ -21,8 +23,19 @@ TABLE_10 = {
 }
 
 
-@presented
-def allocate_effort(habitats: pd.DataFrame, sites: int | None = None) -> pd.DataFrame:
+class AllocationTable(ResultTable):
+    """The table that `allocate_effort` returns."""
+
+    _command = "survey allocate"
+
+    def _present(self, output: Output) -> None:
+        from ammocoete.assessment.larvae import views
+
+        output.notes += self._notes
+        views.present_allocation(output, self)
+
+
+def allocate_effort(habitats: TableInput, sites: int | None = None) -> pd.DataFrame:
     """The best share of sites for each habitat: share × sd / √cost, scaled to sum to 1.
 
     Args:
@@ -42,8 +55,8 @@ def allocate_effort(habitats: pd.DataFrame, sites: int | None = None) -> pd.Data
     """
     if sites is not None and not (isinstance(sites, Integral) and 1 <= sites <= MAX_SITES):
         raise InputError(f"sites must be a whole number from 1 to {MAX_SITES:,}, not {sites!r}.")
-    table = conform(habitats, STRATA, "habitats")
-    faults = faults_of(table)
+    typed = conform(raw_table(habitats, "habitats"), STRATA)
+    table, faults = typed.frame, typed.faults()
     refuse_repeats(table, [name for name in ("stream", "habitat") if name in table], faults)
     borrowed = [name for name in TABLE_10 if name not in table or table[name].isna().all()]
     for name, published in TABLE_10.items():
@@ -83,12 +96,8 @@ def allocate_effort(habitats: pd.DataFrame, sites: int | None = None) -> pd.Data
         if sites is not None:
             split["sites"][at] = _whole_sites(effort, present_at, sites)
     result = table.assign(**split, note=note).reset_index(drop=True)
-    result.attrs = {
-        "notes": [
-            Note(f"Each {name} is Fluri and Beamish's (1991, Table 10).") for name in borrowed
-        ]
-    }
-    return result
+    notes = [Note(f"Each {name} is Fluri and Beamish's (1991, Table 10).") for name in borrowed]
+    return AllocationTable.of(result, notes, caveats_of(habitats))
 
 
 def _whole_sites(effort: np.ndarray, present: np.ndarray, sites: int) -> np.ndarray:

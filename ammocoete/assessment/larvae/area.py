@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ammocoete.assessment.larvae import skewed
 from ammocoete.assessment.larvae.catches import (
     Catch,
     catches_of,
@@ -15,12 +14,22 @@ from ammocoete.assessment.larvae.catches import (
     one_survey,
     with_lengths,
 )
-from ammocoete.assessment.larvae.checking import collectors, keys, places, within
+from ammocoete.assessment.larvae.checking import (
+    check_range,
+    fault_collectors,
+    frames_of,
+    keys,
+    places,
+    raw_tables,
+)
 from ammocoete.assessment.larvae.columns import AREA
-from ammocoete.errors import Faults, InputError, listing, nearest
-from ammocoete.notes import Note
-from ammocoete.records import refuse_repeats
-from ammocoete.records.results import presented
+from ammocoete.assessment.larvae.intervals import NONE_SEEN_95, relative_error, skewed_factors
+from ammocoete.core.errors import Faults, InputError, did_you_mean, listing
+from ammocoete.core.notes import Note
+from ammocoete.report.output import Output
+from ammocoete.report.presentable import ResultTable
+from ammocoete.tables.conform import refuse_repeats
+from ammocoete.tables.table import TableInput, caveats_of
 
 DEEPWATER, OVERALL = "deepwater", "all strata"
 # A larva of L mm in a deepwater electrofisher's catch stands for 1 + exp(a + b × L) (the control
@@ -43,11 +52,22 @@ _COLUMNS = [
 ]
 
 
-@presented
+class AreaTable(ResultTable):
+    """The table that `estimate_area` returns."""
+
+    _command = "survey area"
+
+    def _present(self, output: Output) -> None:
+        from ammocoete.assessment.larvae import views
+
+        output.notes += self._notes
+        views.present_area(output, self)
+
+
 def estimate_area(
-    strata: pd.DataFrame,
-    samples: pd.DataFrame,
-    larvae: pd.DataFrame | None = None,
+    strata: TableInput,
+    samples: TableInput,
+    larvae: TableInput | None = None,
     *,
     catchability: float | str = 1.0,
     species: Collection[str] = (),
@@ -77,10 +97,12 @@ def estimate_area(
     [3000.0, 3000.0]
     """
     if catchability != DEEPWATER:
-        catchability = within("catchability", catchability, 0.01, 1)
-    given = one_survey({"strata": strata, "samples": samples, "larvae": larvae}, year, species)
-    tables = conform_survey(given, AREA, species)
-    catches = _checked_catches(tables)
+        catchability = check_range("catchability", catchability, 0.01, 1)
+    given = raw_tables({"strata": strata, "samples": samples, "larvae": larvae})
+    survey = one_survey(given, year, species)
+    typed = conform_survey(survey.tables, AREA, species)
+    tables = frames_of(typed)
+    catches = _checked_catches(tables, fault_collectors(typed), survey.had_other_species)
     lengths = with_lengths(catches)
     if isinstance(catchability, float):
         counts, usual = np.array([len(own) for own in lengths]) / catchability, catchability
@@ -109,19 +131,18 @@ def estimate_area(
         notes.append(
             Note("Larvae that were only counted were given the lengths of those measured.")
         )
-    result.attrs["notes"] = [
-        *notes,
-        *(note for table in tables.values() for note in table.attrs["notes"]),
-    ]
-    return result
+    notes += [note for table in typed.values() for note in table.notes]
+    return AreaTable.of(result, notes, caveats_of(*given.values()))
 
 
-def _checked_catches(tables: dict[str, pd.DataFrame]) -> list[Catch]:
-    strata, samples, faults = tables["strata"], tables["samples"], collectors(tables)
+def _checked_catches(
+    tables: dict[str, pd.DataFrame], faults: dict[str, Faults], had_other_species: bool
+) -> list[Catch]:
+    strata, samples = tables["strata"], tables["samples"]
     refuse_repeats(strata, ["stratum"], faults["strata"])
     names = set(strata["stratum"])
     for name in set(samples["stratum"]) - names:
-        problem = f"{name!r} is not among the strata.{nearest(name, names)} Add it there, or correct it here."
+        problem = f"{name!r} is not among the strata.{did_you_mean(name, names)} Add it there, or correct it here."
         faults["samples"].add_rows(problem, samples.index[samples["stratum"] == name], "stratum")
     if (
         "larvae" not in tables
@@ -134,7 +155,9 @@ def _checked_catches(tables: dict[str, pd.DataFrame]) -> list[Catch]:
         )
     refuse_repeats(samples, _SAMPLE_KEY, faults["samples"])
     larvae = tables.get("larvae", pd.DataFrame(columns=[*_SAMPLE_KEY, "length_mm"], dtype=float))
-    catches = catches_of(samples, larvae, _SAMPLE_KEY, {"larvae": Faults("larvae")} | faults)
+    catches = catches_of(
+        samples, larvae, _SAMPLE_KEY, {"larvae": Faults("larvae")} | faults, had_other_species
+    )
     Faults("").raise_any(*faults.values())
     return [catches[key] for key in keys(samples, *_SAMPLE_KEY)]
 
@@ -158,7 +181,7 @@ def _stratum(name: str, area_m2: Any, samples: pd.DataFrame, catchability: float
         "note": "",
     }
     if not catch:
-        upper = skewed.NONE_SEEN_95 / catchability * area_m2 / sampled_m2
+        upper = NONE_SEEN_95 / catchability * area_m2 / sampled_m2
         row |= {
             "se": 0.0,
             "lower": 0.0,
@@ -179,8 +202,8 @@ def _stratum(name: str, area_m2: Any, samples: pd.DataFrame, catchability: float
 
 
 def _limits(row: dict[str, Any], df: float) -> dict[str, float]:
-    cv = skewed.relative_error(row["larvae"], row["se"], row["catch"])
-    lower, upper = row["larvae"] * skewed.factors(cv, df, _LIMITS)
+    cv = relative_error(row["larvae"], row["se"], row["catch"])
+    lower, upper = row["larvae"] * skewed_factors(cv, df, _LIMITS)
     return {"lower": min(max(lower, row["catch"]), row["larvae"]), "upper": upper}
 
 

@@ -5,13 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ammocoete.assessment.larvae import skewed
 from ammocoete.assessment.larvae.efficiency import (
     STEEPEST_CROWDING,
     CatchabilityModel,
     logit_terms,
 )
-from ammocoete.assessment.larvae.sampling import generator, normal_draws
+from ammocoete.assessment.larvae.intervals import (
+    generator,
+    normal_draws,
+    relative_error,
+    skewed_factors,
+)
 from ammocoete.assessment.larvae.sheets import SurveyedStream
 from ammocoete.biology.metamorphosis import GROWTH_CV, MIDPOINT_SD_MM, REGIONS
 
@@ -108,10 +112,10 @@ def skewed_draws(
     if not (draws and larvae and by_site.any()):
         return resampled
     se = by_site.std(ddof=1) / np.sqrt(sites) if sites > 1 else by_site.mean()
-    cv = skewed.relative_error(by_site.mean(), se, stream.catch)
+    cv = relative_error(by_site.mean(), se, stream.catch)
     chances = generator(method.seed, stream.name, "sampling").permutation(draws) + 0.5
     rates = bootstrap(stream, method, draws, {*held, *_RECORDS})[:, 0] / larvae
-    drawn = by_site.mean() * skewed.factors(cv, max(sites - 1, 1), chances / draws) * rates
+    drawn = by_site.mean() * skewed_factors(cv, max(sites - 1, 1), chances / draws) * rates
     share, caught = np.full(draws, transformers / larvae), resampled[:, 0] > 0
     share[caught] = resampled[caught, 1] / resampled[caught, 0]
     # A small catch often holds no larva that is about to transform. So half the draws take the

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ammocoete.assessment.larvae.sheets import Records
-from ammocoete.compiling import kernel, kernel_making_arrays
+from ammocoete.core.compiling import kernel, kernel_making_arrays
 
 
 @kernel

@@ -6,12 +6,19 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.assessment import guards
-from ammocoete.assessment.larvae.checking import collectors, keys, places, vocabulary
+from ammocoete.assessment.larvae.checking import (
+    fault_collectors,
+    frames_of,
+    keys,
+    match_words,
+    places,
+)
 from ammocoete.assessment.larvae.columns import HABITATS, REACHES
 from ammocoete.assessment.larvae.reaches import VARIABLES, Branch
 from ammocoete.assessment.larvae.trends import MIN_TRANSECTS, Trend, fit_trend
-from ammocoete.errors import Faults, listing, nearest
-from ammocoete.records import refuse_repeats
+from ammocoete.core.errors import Faults, did_you_mean, listing
+from ammocoete.tables.conform import refuse_repeats
+from ammocoete.tables.table import TypedTable
 
 MAX_BRANCHES = 5_000
 METHODS = ("total", "zippin", "carle-strub", "removal", "petersen", "chapman")
@@ -23,9 +30,10 @@ _POWER = {"width": 0.0} | dict.fromkeys(HABITATS, 0.5)
 _ROUNDING_PCT = 2  # four whole percentages can pass 100 by this much
 
 
-def check_sheets(tables: Mapping[str, pd.DataFrame]) -> None:
+def check_sheets(typed: Mapping[str, TypedTable]) -> None:
     """Name the impossible records of conformed tables by row, and respell their known words."""
-    faults = collectors(tables)
+    tables = frames_of(typed)
+    faults = fault_collectors(typed)
     branches = tables["branches"]
     _check_branches(branches, faults["branches"])
     lengths = dict(zip(keys(branches, "stream", "branch"), branches["length_m"], strict=True))
@@ -41,7 +49,7 @@ def check_sheets(tables: Mapping[str, pd.DataFrame]) -> None:
                         column="branch",
                     )
     if (table := tables.get("transects")) is not None:
-        guards.refuse_mixtures(table, [guards.YEAR], faults["transects"])
+        guards.refuse_mixtures(typed["transects"].as_raw(), [guards.YEAR], faults["transects"])
         length = [lengths.get(key, np.inf) for key in keys(table, "stream", "branch")]
         faults["transects"].add_rows(
             "this is past the end of its branch. Correct it, or the branch's length.",
@@ -56,18 +64,20 @@ def check_sheets(tables: Mapping[str, pd.DataFrame]) -> None:
         if 0 < total.max() <= 1 + _ROUNDING_PCT / 100:
             faults["transects"].add("the habitats look like fractions. Write 25 for a quarter.")
     if (table := tables.get("profiles")) is not None:
-        table["variable"] = vocabulary(table, "variable", VARIABLES, faults["profiles"])
+        table["variable"] = match_words(table, "variable", VARIABLES, faults["profiles"])
         refuse_repeats(table, ["stream", "branch", "variable"], faults["profiles"])
     if (table := tables.get("sites")) is not None:
-        guards.refuse_mixtures(table, [guards.SPECIES, guards.YEAR], faults["sites"])
+        guards.refuse_mixtures(
+            typed["sites"].as_raw(), [guards.SPECIES, guards.YEAR], faults["sites"]
+        )
         for column, known in (("reach", REACHES), ("habitat", HABITATS), ("method", METHODS)):
             if column in table:
-                table[column] = vocabulary(table, column, known, faults["sites"])
+                table[column] = match_words(table, column, known, faults["sites"])
         streams = set(branches["stream"])
         for unknown, at in places(table["stream"]).items():
             if unknown not in streams:
                 faults["sites"].add_rows(
-                    f"{unknown!r} has no branches.{nearest(str(unknown), streams)} Add them, or "
+                    f"{unknown!r} has no branches.{did_you_mean(str(unknown), streams)} Add them, or "
                     "correct it here.",
                     table.index[at],
                     "stream",

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ import pandas as pd
 from ammocoete.assessment import guards
 from ammocoete.assessment.larvae.checking import conform_all, keys, places
 from ammocoete.assessment.larvae.columns import NOT_TO_MIX
-from ammocoete.errors import Faults, InputError, listing, nearest
-from ammocoete.limits import MAX_ROWS
-from ammocoete.notes import Note
-from ammocoete.records import Column, faults_of, refuse_repeats
-from ammocoete.records.columns import squash
+from ammocoete.core.errors import Faults, InputError, did_you_mean, listing
+from ammocoete.core.limits import MAX_ROWS
+from ammocoete.core.notes import Note
+from ammocoete.tables.columns import Column, spellings_of, squash
+from ammocoete.tables.conform import refuse_repeats
+from ammocoete.tables.table import RawTable, TypedTable
 
 Key = tuple[str, ...]
 
@@ -24,113 +26,127 @@ class Catch(NamedTuple):
     unmeasured: int
 
 
+class Survey(NamedTuple):
+    """The rows of one year, and in the table of larvae, of one species."""
+
+    tables: dict[str, RawTable]
+    had_other_species: bool  # some larvae were left out for their species
+
+
 def one_survey(
-    frames: Mapping[str, pd.DataFrame | None], year: int | None, species: Collection[str]
-) -> dict[str, pd.DataFrame | None]:
-    """The raw tables, with only the rows of that year and species. Other rows are not even read."""
-    kept, faults, dated, several, named = dict(frames), list[Faults](), False, False, False
-    for name, raw in frames.items():
-        if not isinstance(raw, pd.DataFrame):
-            continue
-        raw = raw.copy(deep=False)
-        raw.attrs.setdefault("source", name)
-        faults.append(faults_of(raw))
-        years = guards.years_of(raw)
-        named |= guards.cells_of(raw, guards.SPECIES) is not None
-        if name in ("plots", "samples") and years is not None:
-            several = years.nunique() > 1
-        if name == "larvae" and year is not None and several and years is None:
-            faults[-1].add(
-                "the survey has several years, but these larvae have none. Add a year column."
-            )
-        if year is None and name == "plots" and guards.cells_of(raw, guards.YEAR) is None:
-            pass  # their dates are held against the season's end
-        elif year is None:
-            guards.refuse_mixture(raw, "year", years, "Choose one with --year.", faults[-1])
-        elif years is not None and (name not in ("transects", "strata") or str(year) in set(years)):
-            dated, raw = True, raw[years.isin([str(year), ""])]
-            if raw.empty and name != "larvae":
-                faults[-1].add(f"no row is of {year}. Its years are {listing(years.unique())}.")
+    tables: Mapping[str, RawTable], year: int | None, species: Collection[str]
+) -> Survey:
+    """Keep only the rows of that year and species, so that no fault in another row stops the work."""
+    years = {name: guards.years_of(raw) for name, raw in tables.items()}
+    faults = {name: raw.faults() for name, raw in tables.items()}
+    of_plots = years.get("plots", years.get("samples"))
+    several_years = of_plots is not None and of_plots.nunique() > 1
+    if year is not None and several_years and "larvae" in tables and years["larvae"] is None:
+        faults["larvae"].add(
+            "the survey has several years, but these larvae have none. Add a year column."
+        )
+
+    kept = {}
+    is_dated = False
+    for name, raw in tables.items():
+        own = years[name]
+        if year is None:
+            # Plots that have only dates are checked later, against the season's end.
+            if name != "plots" or guards.cells_of(raw, guards.YEAR) is not None:
+                guards.refuse_mixture(raw, "year", own, "Choose one with --year.", faults[name])
+        elif own is not None and (name not in ("transects", "strata") or str(year) in set(own)):
+            is_dated = True
+            raw = raw.with_cells(raw.cells[own.isin([str(year), ""])])
+            if raw.cells.empty and name != "larvae":
+                faults[name].add(f"no row is of {year}. Its years are {listing(own.unique())}.")
         else:  # habitat that was mapped once serves every year
-            guards.refuse_mixture(raw, "year", years, "Keep the rows of one.", faults[-1])
-        if name == "larvae":
-            raw = _with_empty_plots(raw, species)
-            guards.refuse_mixtures(raw, NOT_TO_MIX, faults[-1])
+            guards.refuse_mixture(raw, "year", own, "Keep the rows of one.", faults[name])
         kept[name] = raw
-    Faults("").raise_any(*faults)
-    if year is not None and not dated:
+
+    had_other_species = False
+    if "larvae" in kept:
+        kept["larvae"], had_other_species = _larvae_of_species(kept["larvae"], species)
+        guards.refuse_mixtures(kept["larvae"], NOT_TO_MIX, faults["larvae"])
+    Faults("").raise_any(*faults.values())
+    if year is not None and not is_dated:
         raise InputError(f"The year {year} was asked for, but no table has a year or a date.")
-    if species and not named:
+    if species and all(guards.cells_of(raw, guards.SPECIES) is None for raw in tables.values()):
         raise InputError(
             "A species was asked for, but there is no species column. Name it: --column species=FIELD."
         )
-    return kept
+    return Survey(kept, had_other_species)
 
 
-def _with_empty_plots(raw: pd.DataFrame, species: Collection[str]) -> pd.DataFrame:
-    """The rows of that species. A tally of 0 needs no species, and is only there to list its plot."""
-    counts = guards.cells_of(raw, Column("count", "text", failing=guards.TALLIES))
-    listed = raw if counts is None else raw[counts != "0"]
-    named = len(listed) and guards.cells_of(raw, guards.SPECIES) is not None
-    own = guards.of_species(listed, species) if named else listed
-    own.attrs["other_species"] = len(own) < len(listed)
-    return own
+def _larvae_of_species(raw: RawTable, species: Collection[str]) -> tuple[RawTable, bool]:
+    """Return the rows of that species, and whether there were others.
+
+    Rows with a count of 0 are dropped first. They only list an empty plot, so need no species.
+    """
+    counts = guards.cells_of(raw, Column("count", "text", fallback_names=guards.TALLIES))
+    if counts is not None:
+        raw = raw.with_cells(raw.cells[counts != "0"])
+    if len(raw.cells) == 0 or guards.cells_of(raw, guards.SPECIES) is None:
+        return raw, False
+    kept = guards.of_species(raw, species)
+    return kept, len(kept.cells) < len(raw.cells)
 
 
 def conform_survey(
-    frames: Mapping[str, pd.DataFrame | None],
+    given: Mapping[str, RawTable],
     columns: Mapping[str, Sequence[Column]],
     species: Collection[str],
     needless: Collection[str] = (),
-) -> dict[str, pd.DataFrame]:
-    """As `conform_all`, with no tally passed over. The `needless` columns are not even looked at."""
-    skipped = {
-        key for own in columns.values() for c in own if c.name in needless for key in c.spellings
-    }
+) -> dict[str, TypedTable]:
+    """Conform a survey's tables, refusing any column that may be a count and would go unread.
+
+    The columns named in `needless` are dropped unseen, so that a fault in them stops nothing.
+    """
+    skipped = spellings_of(c for own in columns.values() for c in own if c.name in needless)
     columns = {name: [c for c in own if c.name not in needless] for name, own in columns.items()}
-    frames = {
-        name: raw.loc[:, [squash(h) not in skipped for h in raw.columns]]
-        if isinstance(raw, pd.DataFrame)
-        else raw
-        for name, raw in frames.items()
-    }
-    for name, raw in frames.items():
-        if raw is not None and (asked := guards.mapping_of(raw)):
-            known = {key for column in columns[name] for key in column.spellings}
-            raw.attrs["rename"] = {k: v for k, v in asked.items() if squash(k) in known}
-    tables = conform_all(frames, columns)
+    raw = {}
+    for name, table in given.items():
+        cells = table.cells.loc[:, [squash(header) not in skipped for header in table.headers]]
+        known = spellings_of(columns[name])
+        rename = {ours: theirs for ours, theirs in table.rename.items() if squash(ours) in known}
+        raw[name] = replace(table, cells=cells, rename=rename)
+    tables = conform_all(raw, columns)
     for name, tally in (("larvae", "count"), ("plots", "catch"), ("samples", "catch")):
-        if (raw := frames.get(name)) is not None:
-            faults, within = faults_of(raw), [c.name for c in columns[name] if c.label]
-            guards.check_tally(raw, tables[name], tally, within, faults)
+        if name in tables:
+            faults = raw[name].faults()
+            labels = [column.name for column in columns[name] if column.label]
+            guards.check_tally(raw[name], tables[name], tally, labels, faults)
             faults.raise_any()
-            if name != "larvae" and "species" in tables[name]:
-                tables[name] = _of_species(tables[name], within, species)
+            if name != "larvae" and "species" in tables[name].frame:
+                tables[name] = _of_species(tables[name], labels, species)
     return tables
 
 
-def _of_species(plots: pd.DataFrame, key: list[str], species: Collection[str]) -> pd.DataFrame:
+def _of_species(table: TypedTable, key: list[str], species: Collection[str]) -> TypedTable:
     """Plots with a row for each species, as one row each. One with none of ours is still a plot."""
+    plots = table.frame
     counts = list(plots.columns.intersection(["catch", "unmeasured"]))
     caught = (plots[counts] > 0).any(axis=1).to_numpy()
     if not caught.any():
-        return plots
+        return table
     ours = np.ones(len(plots), dtype=bool)
-    ours[caught] = guards.sea_lampreys(plots[caught], species)
-    faults = faults_of(plots)
+    ours[caught] = guards.sea_lampreys(RawTable(plots[caught], table.source), species)
+    faults = table.faults()
     refuse_repeats(plots, [*key, "species"], faults)
     faults.raise_any()
     plots.loc[~ours, counts] = 0
     plots[counts] = plots.groupby(key)[counts].transform("sum", min_count=1)
     if not ours.all():
-        plots = guards.with_note(
-            plots, f"other species were left out: {listing(plots['species'][~ours].unique())}."
-        )
-    return plots.drop_duplicates([*key, "area_m2"])
+        others = listing(plots["species"][~ours].unique())
+        table.notes.append(Note(f"{table.source}: other species were left out: {others}."))
+    return replace(table, frame=plots.drop_duplicates([*key, "area_m2"]))
 
 
 def catches_of(
-    plots: pd.DataFrame, larvae: pd.DataFrame, names: Sequence[str], faults: Mapping[str, Faults]
+    plots: pd.DataFrame,
+    larvae: pd.DataFrame,
+    names: Sequence[str],
+    faults: Mapping[str, Faults],
+    had_other_species: bool,
 ) -> dict[Key, Catch]:
     """Each plot's catch, by its columns `names`. The last of those is what a plot is called."""
     plot_keys, of_plots, of_larvae = keys(plots, *names), faults[f"{names[-1]}s"], faults["larvae"]
@@ -169,7 +185,7 @@ def catches_of(
                 row=row,
                 column="catch",
             )
-        elif whole > listed and larvae.attrs.get("other_species"):
+        elif whole > listed and had_other_species:
             problem = (
                 "this is more than the sea lampreys listed, and may count other species. "
                 "Correct it, or give --column catch=none."
@@ -189,7 +205,7 @@ def _unknown(key: Key, known: Sequence[Key], names: Sequence[str]) -> tuple[str,
     where = "".join(
         f" {'of' if i == 0 else 'at ' + names[i]} {key[i]}" for i in reversed(range(depth))
     )
-    hint = "" if key[depth].isdigit() else nearest(key[depth], beside)
+    hint = "" if key[depth].isdigit() else did_you_mean(key[depth], beside)
     return (
         f"the {names[-1]}s do not include {name} {key[depth]}{where}.{hint} Add it there, or correct it here.",
         name,
@@ -208,8 +224,9 @@ def with_lengths(catches: Sequence[Catch]) -> list[np.ndarray]:
     return whole
 
 
-def habitat_types(table: pd.DataFrame, faults: Faults) -> np.ndarray:
+def habitat_types(typed: TypedTable, faults: Faults) -> np.ndarray:
     """Each row's habitat type: 1, 2 or 3, and 1 where the table has none."""
+    table = typed.frame
     if "habitat_type" not in table:
         return np.ones(len(table), dtype=int)
     known = {
@@ -227,10 +244,8 @@ def habitat_types(table: pd.DataFrame, faults: Faults) -> np.ndarray:
         lambda text: known.get(re.sub("^t(ype)?", "", squash(text)), 0)
     )
     if (types == 0).all() and len(table):  # such as pool and riffle
-        table.attrs["notes"] = [
-            *table.attrs["notes"],
-            Note(f"{faults.source}: its habitat is not Type 1, 2 or 3, so all is taken as Type 1."),
-        ]
+        text = "its habitat is not Type 1, 2 or 3, so all is taken as Type 1."
+        typed.notes.append(Note(f"{typed.source}: {text}"))
         return np.ones(len(table), dtype=int)
     for text in table["habitat_type"][types == 0].unique():
         problem = (

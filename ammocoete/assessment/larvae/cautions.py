@@ -5,15 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ammocoete.assessment.larvae.bootstrap import (
-    GROWTH_CV,
-    INPUTS,
-    RATIO_CV,
-    Method,
-)
+from ammocoete.assessment.larvae.bootstrap import INPUTS, RATIO_CV, Method
 from ammocoete.assessment.larvae.efficiency import CatchabilityModel
 from ammocoete.assessment.larvae.sheets import SurveyedStream, gaps
-from ammocoete.biology.metamorphosis import MIDPOINT_SD_MM
+from ammocoete.biology.metamorphosis import GROWTH_CV, MIDPOINT_SD_MM
 
 _PROTOCOL_SITES = 6
 _TOTALS_DIFFER = 0.25

@@ -7,9 +7,10 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from ammocoete.errors import Faults, InputError, each_or_all_faults, listing, nearest
-from ammocoete.records import Column, conform, faults_of
-from ammocoete.records.columns import squash
+from ammocoete.core.errors import Faults, InputError, did_you_mean, listing, read_each
+from ammocoete.tables.columns import Column, squash
+from ammocoete.tables.conform import conform
+from ammocoete.tables.table import RawTable, TableInput, TypedTable, raw_table
 
 Label = TypeVar("Label", bound=Hashable)
 
@@ -17,17 +18,28 @@ MAX_DRAWS = 100_000
 MIN_DRAWS = 100  # with fewer, the 2.5th percentile is little more than the smallest draw
 
 
+def raw_tables(given: Mapping[str, TableInput | None]) -> dict[str, RawTable]:
+    """Return the tables that were given, by name, leaving out any that are None."""
+    tables = {name: table for name, table in given.items() if table is not None}
+    raw = read_each(lambda name: raw_table(tables[name], name), tables)
+    return dict(zip(tables, raw, strict=True))
+
+
 def conform_all(
-    frames: Mapping[str, pd.DataFrame | None], columns: Mapping[str, Sequence[Column]]
-) -> dict[str, pd.DataFrame]:
-    """Each table that was given, conformed. The faults of them all are raised as one."""
-    given = [name for name, frame in frames.items() if frame is not None]
-    tables = each_or_all_faults(lambda name: conform(frames[name], columns[name], name), given)
-    return dict(zip(given, tables, strict=True))
+    raw: Mapping[str, RawTable], columns: Mapping[str, Sequence[Column]]
+) -> dict[str, TypedTable]:
+    """Conform each table to the columns of its name. The faults of them all are raised together."""
+    tables = read_each(lambda name: conform(raw[name], columns[name]), raw)
+    return dict(zip(raw, tables, strict=True))
 
 
-def collectors(tables: Mapping[str, pd.DataFrame]) -> dict[str, Faults]:
-    return {name: faults_of(table) for name, table in tables.items()}
+def frames_of(tables: Mapping[str, TypedTable]) -> dict[str, pd.DataFrame]:
+    """Return each table's values, by name."""
+    return {name: table.frame for name, table in tables.items()}
+
+
+def fault_collectors(tables: Mapping[str, TypedTable]) -> dict[str, Faults]:
+    return {name: table.faults() for name, table in tables.items()}
 
 
 def keys(table: pd.DataFrame, *names: str) -> list[tuple[str, ...]]:
@@ -42,14 +54,16 @@ def places(labels: Iterable[Label]) -> dict[Label, np.ndarray]:
     return {label: np.array(rows) for label, rows in positions.items()}
 
 
-def vocabulary(table: pd.DataFrame, column: str, known: Sequence[str], faults: Faults) -> list[str]:
+def match_words(
+    table: pd.DataFrame, column: str, known: Sequence[str], faults: Faults
+) -> list[str]:
     """Each cell as the known word that it spells, whatever its case and spacing."""
     words = {squash(word): word for word in known}
     cells = table[column].tolist()
     for cell, rows in places(cells).items():
         if squash(cell) not in words:
             faults.add_rows(
-                f"{cell!r} is not a known {column}.{nearest(str(cell), known)} "
+                f"{cell!r} is not a known {column}.{did_you_mean(str(cell), known)} "
                 f"Use one of: {listing(known, len(known))}.",
                 table.index[rows],
                 column,
@@ -57,14 +71,14 @@ def vocabulary(table: pd.DataFrame, column: str, known: Sequence[str], faults: F
     return [words.get(squash(cell), "") for cell in cells]
 
 
-def choice(name: str, value: object, known: Sequence[str]) -> None:
+def check_choice(name: str, value: object, known: Sequence[str]) -> None:
     if value not in known:
         raise InputError(
-            f"{name} cannot be {value!r}.{nearest(str(value), known)} Use {listing(known)}."
+            f"{name} cannot be {value!r}.{did_you_mean(str(value), known)} Use {listing(known)}."
         )
 
 
-def within(name: str, value: object, low: float, high: float) -> float:
+def check_range(name: str, value: object, low: float, high: float) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
         raise InputError(f"{name} must be a number from {low:,g} to {high:,.12g}, not {value!r}.")
     return float(value)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ammocoete.assessment import guards
-from ammocoete.records import Column
+from ammocoete.tables.columns import Column
 
 HABITATS = ("run", "flat", "glide", "pool")
 REACHES = ("headwaters", "upstream", "downstream", "mouth")
@@ -41,23 +41,23 @@ PASS = Column(
     "integer",
     minimum=1,
     maximum=MAX_PASSES,
-    failing=("pass_no", "pass_number", "run", "set", "sweep"),
+    fallback_names=("pass_no", "pass_number", "run", "set", "sweep"),
 )
-CATCH = replace(_count("catch", optional=True), failing=guards.TALLIES)
+CATCH = replace(_count("catch", optional=True), fallback_names=guards.TALLIES)
 SITE_AREA = Column("area_m2", required=False, blank=True, above=0)
 
 MARKS = (
     replace(
         _count("marked", "M"),
-        failing=("mark", "marks", "tagged", "released", "n1", "number_marked"),
+        fallback_names=("mark", "marks", "tagged", "released", "n1", "number_marked"),
     ),
     replace(
         _count("examined", "C"),
-        failing=("catch", "caught", "captured", "checked", "n2", "number_examined"),
+        fallback_names=("catch", "caught", "captured", "checked", "n2", "number_examined"),
     ),
     replace(
         _count("recaptured", "R", "recaptures"),
-        failing=("recap", "recaps", "recapture", "m2", "number_recaptured"),
+        fallback_names=("recap", "recaps", "recapture", "m2", "number_recaptured"),
     ),
     _count("sea_lamprey", optional=True),
     _count("transformers", optional=True),
@@ -89,18 +89,22 @@ HABITAT_TYPE = Column(
     "text",
     required=False,
     blank=True,
-    failing=("habitat", "type", "hab_type", "habitat_class"),
+    fallback_names=("habitat", "type", "hab_type", "habitat_class"),
 )
-PLOT_CATCH = replace(_count("catch", optional=True), failing=("total_catch", *guards.PLAIN_TALLIES))
+PLOT_CATCH = replace(
+    _count("catch", optional=True), fallback_names=("total_catch", *guards.PLAIN_TALLIES)
+)
 UNMEASURED = _count("unmeasured", "not_measured", optional=True)
 # Larvae of several of these would be counted as the catch of one pass.
 NOT_TO_MIX = (
     guards.STAGE,
-    Column("pass", "text", required=False, blank=True, failing=("pass_no", "pass_number")),
+    Column("pass", "text", required=False, blank=True, fallback_names=("pass_no", "pass_number")),
 )
 LARVA = (
-    replace(_larval_length("length_mm"), blank=True, failing=("total_length_mm", "tl_mm")),
-    Column("count", "integer", required=False, minimum=0, maximum=10_000, failing=guards.TALLIES),
+    replace(_larval_length("length_mm"), blank=True, fallback_names=("total_length_mm", "tl_mm")),
+    Column(
+        "count", "integer", required=False, minimum=0, maximum=10_000, fallback_names=guards.TALLIES
+    ),
     guards.SPECIES,
     guards.YEAR,
     *NOT_TO_MIX,

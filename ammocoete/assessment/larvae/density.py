@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.assessment.larvae.columns import HABITATS, REACHES
-from ammocoete.assessment.larvae.sampling import t_draws
-from ammocoete.errors import InputError
+from ammocoete.assessment.larvae.intervals import t_draws
+from ammocoete.core.errors import InputError
 
 MODELS = ("full", "reduced")
 SHARE_BELOW = dict(zip(REACHES, (0.875, 0.625, 0.375, 0.125), strict=True))  # R
@@ -114,11 +114,10 @@ def cells(area_ha: float) -> tuple[np.ndarray, np.ndarray]:
     return np.tile(HABITATS, len(REACHES)), below_ha
 
 
-def fit_density(kind: str, sites: pd.DataFrame) -> DensityModel:
+def fit_density(kind: str, sites: pd.DataFrame, source: str) -> DensityModel:
     """Fit to rows of `stream`, `site`, `habitat`, `below_ha`, `petersen` and `density_m2`."""
     from statsmodels.regression.linear_model import OLS
 
-    source = sites.attrs["source"]
     habitat, density = sites["habitat"].to_numpy(), sites["density_m2"].to_numpy()
     petersen = sites["petersen"].to_numpy()
     site = sites.groupby(["stream", "site"]).ngroup().to_numpy()

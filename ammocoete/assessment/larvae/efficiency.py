@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,14 +13,14 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from ammocoete.assessment import guards
-from ammocoete.assessment.larvae import steeves_fit
-from ammocoete.assessment.larvae.checking import choice, keys, places
+from ammocoete.assessment.larvae.checking import check_choice, keys, places
 from ammocoete.assessment.larvae.columns import TRIALS
-from ammocoete.errors import InputError, listing
-from ammocoete.notes import Note
-from ammocoete.presenting import Presentable
-from ammocoete.records import conform, faults_of
-from ammocoete.records.results import presented
+from ammocoete.core.errors import InputError, listing
+from ammocoete.core.notes import Note
+from ammocoete.report.output import Output
+from ammocoete.report.presentable import Presentable
+from ammocoete.tables.conform import conform
+from ammocoete.tables.table import TableInput, caveats_of, raw_table
 
 TERMS = (
     "length_mm",
@@ -36,6 +37,36 @@ MIN_PLOTS = 15
 # As the logit's slope on log density nears −1, the catch stops rising with density at all.
 STEEPEST_CROWDING = 0.9
 
+# Steeves's (2002) published coefficients, in the order of `TERMS`.
+TABLE_6 = (0.0225, -0.3322, 0.00043, -0.8843, -0.000013, -0.000133, -0.0068)
+
+# He prints no covariance. These three are from `fit_catchability` on the bundled trials without
+# plot 54, and a test holds them to it.
+REFIT_SE = (
+    6.13891e-03,
+    1.43588e-01,
+    1.17108e-03,
+    1.04058e00,
+    1.78363e-05,
+    3.63082e-04,
+    4.42533e-03,
+)
+REFIT_CORRELATION = (
+    (1.000000, -0.487998, 0.118686, -0.614167, -0.838173, 0.374959, 0.337959),
+    (-0.487998, 1.000000, -0.162822, -0.319801, 0.434035, -0.824661, 0.205112),
+    (0.118686, -0.162822, 1.000000, 0.100568, -0.269927, -0.236433, -0.513893),
+    (-0.614167, -0.319801, 0.100568, 1.000000, 0.524930, 0.241180, -0.669988),
+    (-0.838173, 0.434035, -0.269927, 0.524930, 1.000000, -0.393814, -0.479227),
+    (0.374959, -0.824661, -0.236433, 0.241180, -0.393814, 1.000000, 0.058800),
+    (0.337959, 0.205112, -0.513893, -0.669988, -0.479227, 0.058800, 1.000000),
+)
+REFIT_RANGES = {"density_m2": (0.2, 40.81), "depth_m": (0.1, 0.8), "conductivity_us": (49.0, 550.0)}
+
+PUBLISHED_NOTE = (
+    "Catchability is Steeves's (2002) model. Applied to his own trials it gives 115% of the "
+    "larvae that mark-recapture found there."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class CatchabilityModel(Presentable):
@@ -51,20 +82,24 @@ class CatchabilityModel(Presentable):
     (0.1, 0.8)
     """
 
+    _command = "survey efficiency"
+
     coefficients: np.ndarray
     covariance: np.ndarray
     ranges: dict[str, tuple[float, float]]
     notes: tuple[Note, ...] = ()
+    _caveats: tuple[str, ...] = field(default=(), repr=False)
+    _is_fitted: bool = field(default=False, repr=False)
 
     @classmethod
     def published(cls) -> CatchabilityModel:
         """Table 6, with the covariance of a refit to the thesis's trials: it prints none."""
-        covariance = np.array(steeves_fit.CORRELATION) * np.outer(steeves_fit.SE, steeves_fit.SE)
+        covariance = np.array(REFIT_CORRELATION) * np.outer(REFIT_SE, REFIT_SE)
         return cls(
-            np.array(steeves_fit.TABLE_6),
+            np.array(TABLE_6),
             covariance,
-            dict(steeves_fit.RANGES),
-            (Note(steeves_fit.NOTE),),
+            dict(REFIT_RANGES),
+            (Note(PUBLISHED_NOTE),),
         )
 
     @property
@@ -72,6 +107,13 @@ class CatchabilityModel(Presentable):
         """Each `term` with its `estimate` and `se`."""
         se = np.sqrt(np.diag(self.covariance))
         return pd.DataFrame({"term": TERMS, "estimate": self.coefficients, "se": se})
+
+    def _present(self, output: Output) -> None:
+        from ammocoete.assessment.larvae import views
+
+        output.notes += self.notes
+        terms = self.table.assign(published=TABLE_6)
+        views.present_efficiency(output, terms, partial(catchability, model=self), self._is_fitted)
 
 
 def logit_terms(coefficients: np.ndarray, conductivity_us: ArrayLike) -> list[np.ndarray]:
@@ -169,9 +211,8 @@ def plot_density(
     return solve_density(float(lengths.size / area), float(odds_of_escape / area), crowding)
 
 
-@presented
 def fit_catchability(
-    trials: pd.DataFrame, *, exclude: Sequence[str] = (), weights: str = "thesis"
+    trials: TableInput, *, exclude: Sequence[str] = (), weights: str = "thesis"
 ) -> CatchabilityModel:
     """Fit Steeves's model to plots that were electrofished, restocked with marks, and dredged.
 
@@ -187,14 +228,15 @@ def fit_catchability(
         The model, for `catchability`, `plot_density` and `estr`.
 
     >>> import pandas as pd
-    >>> from ammocoete.io.examples import SURVEYS
+    >>> from ammocoete.core.examples import SURVEYS
     >>> model = fit_catchability(pd.read_csv(SURVEYS / "trials.csv", skiprows=1), exclude=["54"])
     >>> model.ranges["conductivity_us"]
     (49.0, 550.0)
     """
-    choice("weights", weights, WEIGHTS)
+    check_choice("weights", weights, WEIGHTS)
     exclude = [exclude] if isinstance(exclude, str) else [str(plot) for plot in exclude]
-    table = trial_outcomes(trials, exclude)
+    raw = raw_table(trials, "trials")
+    table = trial_outcomes(raw, exclude)
     notes = [Note(f"Left out of the fit: plot {listing(exclude)}.")] if exclude else []
     caught, recaptured = table["electrofished"], table["recaptured"]
     usable = recaptured > 0 if weights == "thesis" else table["abundance"] > 0
@@ -210,7 +252,9 @@ def fit_catchability(
     conditions = ["mean_length_mm", "density_m2", "depth_m", "conductivity_us"]
     design = _logit(np.eye(len(TERMS))[..., None], *table[conditions].to_numpy().T).T
     plots = pd.factorize(table["plot_number"])[0]
-    coefficients, covariance = _fit(design, table["caught_share"].to_numpy(), weight, plots, table)
+    coefficients, covariance = _fit(
+        design, table["caught_share"].to_numpy(), weight, plots, raw.source
+    )
 
     ratio = (caught / expit(design @ coefficients)).sum() / table["abundance"].sum()
     notes.append(
@@ -220,14 +264,15 @@ def fit_catchability(
         )
     )
     ranges = {name: (float(table[name].min()), float(table[name].max())) for name in conditions[1:]}
-    return CatchabilityModel(coefficients, covariance, ranges, tuple(notes))
+    return CatchabilityModel(coefficients, covariance, ranges, tuple(notes), caveats_of(raw), True)
 
 
-def trial_outcomes(trials: pd.DataFrame, exclude: Sequence[str] = ()) -> pd.DataFrame:
+def trial_outcomes(trials: TableInput, exclude: Sequence[str] = ()) -> pd.DataFrame:
     """The checked trials, with each row's `abundance` and `caught_share`, and its plot's density."""
-    table = conform(trials, TRIALS, "trials")
-    faults = faults_of(table)
-    guards.refuse_mixtures(trials, [guards.SPECIES], faults)
+    raw = raw_table(trials, "trials")
+    table = conform(raw, TRIALS).frame
+    faults = raw.faults()
+    guards.refuse_mixtures(raw, [guards.SPECIES], faults)
     for whole in ("electrofished", "dredged"):
         faults.add_rows(
             f"there are more recaptured than {whole}. Correct one of them.",
@@ -266,14 +311,14 @@ def _fit(
     share: np.ndarray,
     weight: np.ndarray,
     plots: np.ndarray,
-    table: pd.DataFrame,
+    source: str,
 ) -> tuple[np.ndarray, np.ndarray]:
     from statsmodels.genmod.families import Binomial
     from statsmodels.genmod.generalized_linear_model import GLM
 
     count = len(set(plots))
     too_alike = InputError(
-        f"{table.attrs['source']}: these trials cannot fix the model's seven terms. It takes "
+        f"{source}: these trials cannot fix the model's seven terms. It takes "
         f"{MIN_PLOTS} plots or more (there are {count}) that differ in conductivity, depth and "
         "density, with some larvae missed. Add trials, or use the published coefficients."
     )

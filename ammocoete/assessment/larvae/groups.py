@@ -6,18 +6,24 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from ammocoete.assessment.guards import DATE, SPECIES, STAGE, YEAR, mapping_of
-from ammocoete.errors import InputError, nearest
-from ammocoete.records import Column
-from ammocoete.records.columns import squash
+from ammocoete.assessment.guards import DATE, SPECIES, STAGE, YEAR
+from ammocoete.core.errors import InputError, did_you_mean
+from ammocoete.tables.columns import Column, squash
+from ammocoete.tables.table import RawTable
 
 
-def _group(name: str, *failing: str) -> Column:
-    return Column(name, "text", required=False, blank=True, failing=failing)
+def _group(name: str, *fallback_names: str) -> Column:
+    return Column(name, "text", required=False, blank=True, fallback_names=fallback_names)
 
 
 PLACES = (
-    Column("site", "text", required=False, label=True, failing=("site_id", "site_name", "station")),
+    Column(
+        "site",
+        "text",
+        required=False,
+        label=True,
+        fallback_names=("site_id", "site_name", "station"),
+    ),
     *map(
         _group,
         ("county", "lake", "river", "stream", "branch", "location", "reach", "section", "plot"),
@@ -47,16 +53,16 @@ _RESULTS = {
 }
 
 
-def group_columns(raw: pd.DataFrame, others: Iterable[str]) -> list[Column]:
+def group_columns(raw: RawTable, others: Iterable[str]) -> list[Column]:
     """The usual groups that `raw` has, and the `others` that its user names."""
-    headers = {squash(header): str(header) for header in getattr(raw, "columns", ())}
-    there = {*headers, *map(squash, mapping_of(raw))}
+    headers = {squash(header): header for header in raw.headers}
+    there = {*headers, *map(squash, raw.rename)}
     # A misspelt site, year or species is a fault. Other like names are the user's own.
     columns = [c for c in GROUPS if there & c.spellings.keys() or c.name in ("site", "species")]
     for name in [others] if isinstance(others, str) else others:
         if squash(name) not in headers:
             raise InputError(
-                f"There is no column {name!r} to group by.{nearest(name, headers.values())}"
+                f"There is no column {name!r} to group by.{did_you_mean(name, headers.values())}"
             )
         if squash(name) in _RESULTS:
             raise InputError(
@@ -67,7 +73,7 @@ def group_columns(raw: pd.DataFrame, others: Iterable[str]) -> list[Column]:
     return columns
 
 
-def filled_down(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+def fill_down(table: pd.DataFrame, names: Sequence[str]) -> None:
     """A site's one year or habitat is often written on its first row alone."""
     for name in names[1:]:
         if (table[name] == "").any():
@@ -75,7 +81,6 @@ def filled_down(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
             table[name] = table[name].mask(
                 given.transform("nunique") == 1, given.transform("first")
             )
-    return table
 
 
 def label(key: Iterable[object]) -> str:

@@ -14,12 +14,12 @@ from ammocoete.assessment import guards
 from ammocoete.assessment.larvae import groups
 from ammocoete.assessment.larvae.checking import keys, places
 from ammocoete.assessment.larvae.columns import CATCH, MAX_PASSES, PASS, SITE_AREA
-from ammocoete.errors import Faults, InputError, listing
-from ammocoete.notes import Note, warning
-from ammocoete.records import Column, conform, faults_of
-from ammocoete.records.columns import squash
-from ammocoete.records.conform import as_text
-from ammocoete.records.numbers import NO_VALUE
+from ammocoete.core.errors import Faults, InputError, listing
+from ammocoete.core.notes import Note, warning
+from ammocoete.tables.cells import NO_VALUE, as_text
+from ammocoete.tables.columns import Column, spellings_of, squash
+from ammocoete.tables.conform import conform
+from ammocoete.tables.table import RawTable, TypedTable
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
 _ROMAN = ("i", "ii", "iii", "iv", "v", "vi")
@@ -50,125 +50,178 @@ class Sheet(NamedTuple):
     notes: list[Note]
 
 
-def read_passes(raw: pd.DataFrame, other_groups: Iterable[str] = ()) -> Sheet:
-    """Passes can be in rows or in columns, or there can be a row for each fish."""
-    if not isinstance(raw, pd.DataFrame):
-        raise InputError(f"passes must be a pandas DataFrame, not {type(raw).__name__}.")
-    by, wide = groups.group_columns(raw, other_groups), _pass_columns(raw)
-    raw = _with_unfished_blank(raw, wide or [CATCH])
-    raw.attrs.setdefault("source", "passes")
-    table = conform(raw, [*by, *(wide or (PASS, CATCH)), SITE_AREA])
-    faults, notes = faults_of(table), list(table.attrs["notes"])
-    if table.empty:
-        raise InputError(f"{faults.source}: there are no rows. Fill in the table.")
-    names = [column.name for column in by if column.name in table]
-    if not names:
-        table["site"], names = "1", ["site"]
-    if "date" in names:
-        table["date"] = table["date"].str.replace(r"[ T]\d\d?:\d\d.*", "", regex=True)
-    table = groups.filled_down(table, names)
-    lengths = _lengths(raw)
-    # A site's own length is the same on all its rows.
-    has_lengths = lengths is not None and bool(
-        (table.assign(_length=lengths).groupby(names)["_length"].nunique() > 1).any()
-    )
-    by_fish = not wide and "catch" not in table
-    if wide:
-        _check_no_pass_is_missed(raw, table.attrs["unused"], wide, faults)
-        each = [table.assign(**{"pass": i, "catch": table[c.name]}) for i, c in enumerate(wide, 1)]
-        table = pd.concat(each).iloc[
-            np.argsort(np.tile(np.arange(len(table)), len(wide)), kind="stable")
-        ]
+class _Passes(NamedTuple):
+    """A sheet as rows of `pass` and `catch`, whatever its layout was."""
+
+    table: pd.DataFrame
+    groups: list[str]  # the columns that tell one visit from another
+    by_fish: bool  # each row is one animal
+    summed: bool  # a pass can have several rows, which add up
+
+
+def read_passes(raw: RawTable, other_groups: Iterable[str] = ()) -> Sheet:
+    """Read a sheet that has a row for each pass, a column for each pass, or a row for each animal."""
+    group_columns = groups.group_columns(raw, other_groups)
+    pass_columns = _pass_columns(raw)
+    raw = _with_unfished_blank(raw, pass_columns or [CATCH])
+    typed = conform(raw, [*group_columns, *(pass_columns or (PASS, CATCH)), SITE_AREA])
+    if typed.frame.empty:
+        raise InputError(f"{typed.source}: there are no rows. Fill in the table.")
+    names = _tidy_groups(typed.frame, group_columns)
+    if pass_columns:
+        _check_no_pass_is_missed(raw, typed.unused, pass_columns, typed.faults())
+        passes = _Passes(_stacked(typed.frame, pass_columns), names, by_fish=False, summed=False)
     else:
-        guards.check_tally(raw, table, "catch", [*names, "pass"], faults)
-        notes = list(table.attrs["notes"])
-        if by_fish and lengths is not None:
-            alone = ~table.duplicated([*names, "pass"], keep=False).to_numpy() & (lengths == "")
-            problem = "this may be an animal that was not measured, or a pass with no catch."
-            faults.add_rows(f"{problem} Add a catch column, with 1 or 0.", table.index[alone])
-        if by_fish and not (
-            faults or lengths is not None or table.duplicated([*names, "pass"]).any()
-        ):
-            faults.add("the column catch is missing. Add it, or name it with --column catch=FIELD.")
-        faults.raise_any()
-        names = _without_conditions(table, names)
+        passes = _passes_in_rows(raw, typed, names)
+
+    catches = _catches_by_visit(passes)
+    positions = places(keys(passes.table, *passes.groups))
+    rows = {key: passes.table.index[at].unique() for key, at in positions.items()}
+    # Misspellings are raised first, since they cause the gaps that would be reported next.
+    _misspelling_faults(catches, rows, passes.by_fish, typed.source).raise_any()
+    if not pass_columns:
+        typed.notes += _fill_empty_passes(catches, passes.groups, passes.summed)
+    visits = _checked_visits(raw, typed.unused, passes, catches)
+    return Sheet(passes.groups, visits, "area_m2" in passes.table, typed.notes)
+
+
+def _tidy_groups(table: pd.DataFrame, columns: Sequence[Column]) -> list[str]:
+    """Complete the group columns of `table` in place, and return their names."""
+    names = [column.name for column in columns if column.name in table]
+    if not names:
+        table["site"] = "1"
+        names = ["site"]
+    if "date" in names:  # the time of day differs between passes
+        table["date"] = table["date"].str.replace(r"[ T]\d\d?:\d\d.*", "", regex=True)
+    groups.fill_down(table, names)
+    return names
+
+
+def _stacked(table: pd.DataFrame, pass_columns: Sequence[Column]) -> pd.DataFrame:
+    """Turn a column for each pass into a row for each, keeping the sheet's order and row numbers."""
+    by_pass = [
+        table.assign(**{"pass": number, "catch": table[column.name]})
+        for number, column in enumerate(pass_columns, 1)
+    ]
+    original_row = np.tile(np.arange(len(table)), len(pass_columns))
+    return pd.concat(by_pass).iloc[np.argsort(original_row, kind="stable")]
+
+
+def _passes_in_rows(raw: RawTable, typed: TypedTable, names: list[str]) -> _Passes:
+    """Read a sheet with a `pass` column. With no `catch` column, each row is one animal."""
+    table = typed.frame
+    faults = typed.faults()
+    lengths = _lengths(raw.cells)
+    by_fish = "catch" not in table
+    guards.check_tally(raw, typed, "catch", [*names, "pass"], faults)
+    if by_fish:
+        _check_rows_are_animals(table, names, lengths, faults)
+    faults.raise_any()
+
+    # Animals' lengths vary within a site. A site's own length is the same on all its rows.
+    by_length = False
+    if lengths is not None:
+        by_length = (table.assign(_length=lengths).groupby(names)["_length"].nunique() > 1).any()
     if by_fish:
         table["catch"] = 1.0
-        notes.append(Note(f"{faults.source} has no catch column, so each row is one animal."))
-    summed = by_fish or (has_lengths and not wide)
-    repeated = table.duplicated([*names, "pass"], keep=False).to_numpy() & (not summed)
-    cure = _cure_for_repeats(raw, table, names) if repeated.any() else ""
+        typed.notes.append(Note(f"{typed.source} has no catch column, so each row is one animal."))
+    return _Passes(
+        table, _without_conditions(table, names), by_fish, summed=bool(by_fish or by_length)
+    )
 
-    areas = table.reindex(columns=["area_m2"])["area_m2"].to_numpy()
-    catches: dict[Key, dict[int, float]] = {}
-    for key, number, catch in zip(
-        keys(table, *names), table["pass"].tolist(), table["catch"].tolist(), strict=True
-    ):
-        own = catches.setdefault(key, {})
-        own[number] = own.get(number, 0) + catch
-    rows_of = places(keys(table, *names))
-    rows = {key: table.index[at].unique() for key, at in rows_of.items()}
-    _misspelt(catches, rows, by_fish, faults.source).raise_any()  # before the gaps that they leave
-    if not wide:
-        notes += _fill_empty_passes(catches, names, summed)
-    visits = []
-    for key, own in catches.items():
-        if missing := [number for number in range(1, max(own)) if number not in own]:
-            problem = (
-                f"site {groups.label(key)} has no pass {listing(missing)}. "
-                "Add it, with a catch of 0 if it caught nothing."
-            )
-            faults.add_rows(
-                problem,
-                table.index[rows_of[key]][table["pass"].iloc[rows_of[key]] > missing[0]],
-                "pass",
-            )
+
+def _check_rows_are_animals(
+    table: pd.DataFrame, names: list[str], lengths: np.ndarray | None, faults: Faults
+) -> None:
+    """Add a fault wherever a sheet with no catches could mean something other than one animal."""
+    alone_in_pass = ~table.duplicated([*names, "pass"], keep=False).to_numpy()
+    if lengths is not None:
         faults.add_rows(
-            f"site {groups.label(key)} has the same pass more than once. {cure}",
-            table.index[rows_of[key]][repeated[rows_of[key]]].unique(),
-            "pass",
+            "this may be an animal that was not measured, or a pass with no catch. "
+            "Add a catch column, with 1 or 0.",
+            table.index[alone_in_pass & (lengths == "")],
         )
-        least, most = np.fmin.reduce(areas[rows_of[key]]), np.fmax.reduce(areas[rows_of[key]])
-        if least < most:
+    elif alone_in_pass.all() and not faults:
+        faults.add("the column catch is missing. Add it, or name it with --column catch=FIELD.")
+
+
+def _catches_by_visit(passes: _Passes) -> dict[Key, dict[int, float]]:
+    """Return each visit's total catch, by the number of the pass."""
+    table = passes.table
+    rows = zip(
+        keys(table, *passes.groups), table["pass"].tolist(), table["catch"].tolist(), strict=True
+    )
+    catches: dict[Key, dict[int, float]] = {}
+    for key, number, catch in rows:
+        by_pass = catches.setdefault(key, {})
+        by_pass[number] = by_pass.get(number, 0) + catch
+    return catches
+
+
+def _checked_visits(
+    raw: RawTable, unused: Sequence[str], passes: _Passes, catches: dict[Key, dict[int, float]]
+) -> list[Visit]:
+    """Return the visits, or raise the faults of those that lack or repeat a pass, or have two areas."""
+    table = passes.table
+    faults = raw.faults()
+    numbers = table["pass"].to_numpy()
+    areas_m2 = table.reindex(columns=["area_m2"])["area_m2"].to_numpy()
+    repeated = table.duplicated([*passes.groups, "pass"], keep=False).to_numpy() & (
+        not passes.summed
+    )
+    cure = _cure_for_repeats(raw.cells, unused, table, passes.groups) if repeated.any() else ""
+    visits = []
+    for key, at in places(keys(table, *passes.groups)).items():
+        site = f"site {groups.label(key)}"
+        rows = table.index[at]
+        by_pass = catches[key]
+        if missing := [number for number in range(1, max(by_pass)) if number not in by_pass]:
+            problem = f"{site} has no pass {listing(missing)}. Add it, with a catch of 0 if it caught nothing."
+            faults.add_rows(problem, rows[numbers[at] > missing[0]], "pass")
+        problem = f"{site} has the same pass more than once. {cure}"
+        faults.add_rows(problem, rows[repeated[at]].unique(), "pass")
+        area_m2 = np.fmax.reduce(areas_m2[at])
+        if np.fmin.reduce(areas_m2[at]) < area_m2:
             faults.add_rows(
-                f"site {groups.label(key)} has more than one area. Give it one.",
-                rows[key],
-                "area_m2",
+                f"{site} has more than one area. Give it one.", rows.unique(), "area_m2"
             )
-        visits.append(Visit(key, [own[number] for number in sorted(own)], most))
+        visits.append(Visit(key, [by_pass[number] for number in sorted(by_pass)], area_m2))
     faults.raise_any()
-    return Sheet(names, visits, "area_m2" in table, notes)
+    return visits
 
 
-def _lengths(raw: pd.DataFrame) -> np.ndarray | None:
-    places = [i for i, header in enumerate(raw.columns) if _FISH_LENGTHS.fullmatch(squash(header))]
+def _lengths(cells: pd.DataFrame) -> np.ndarray | None:
+    places = [
+        i for i, header in enumerate(cells.columns) if _FISH_LENGTHS.fullmatch(squash(header))
+    ]
     if not places:
         return None
-    texts = raw.iloc[:, places[0]].map(as_text)
+    texts = cells.iloc[:, places[0]].map(as_text)
     return np.where(texts.str.casefold().isin(NO_VALUE), "", texts)
 
 
-def _with_unfished_blank(raw: pd.DataFrame, counts: Sequence[Column]) -> pd.DataFrame:
-    spelt = {key for column in counts for key in column.spellings}
-    spelt |= {
-        squash(theirs) for ours, theirs in guards.mapping_of(raw).items() if squash(ours) in spelt
+def _with_unfished_blank(raw: RawTable, counts: Sequence[Column]) -> RawTable:
+    """Return the sheet with words such as "not fished" cleared from its columns of `counts`."""
+    spellings = spellings_of(counts)
+    spellings |= {
+        squash(theirs) for ours, theirs in raw.rename.items() if squash(ours) in spellings
     }
-    raw = raw.copy()
-    for place, header in enumerate(raw.columns):
-        if squash(header) in spelt and raw.dtypes.iloc[place].kind not in "iuf":
-            raw.isetitem(
-                place,
-                raw.iloc[:, place].map(lambda cell: "" if squash(cell) in _NOT_FISHED else cell),
+    cells = raw.cells.copy()
+    for position, header in enumerate(raw.headers):
+        column = cells.iloc[:, position]
+        if squash(header) in spellings and column.dtype.kind not in "iuf":
+            cells.isetitem(
+                position, column.map(lambda cell: "" if squash(cell) in _NOT_FISHED else cell)
             )
-    return raw
+    return raw.with_cells(cells)
 
 
-def _pass_columns(raw: pd.DataFrame) -> list[Column]:
+def _pass_columns(raw: RawTable) -> list[Column]:
     """A column for each pass, if that is how they are laid out."""
-    asked = guards.mapping_of(raw)
+    asked = raw.rename
     headers = [
         *asked,
-        *(str(h) for h in raw.columns if squash(h) not in map(squash, asked.values())),
+        *(h for h in raw.headers if squash(h) not in map(squash, asked.values())),
     ]
     if any(squash(header) in PASS.own_spellings for header in headers):
         return []
@@ -183,13 +236,19 @@ def _pass_columns(raw: pd.DataFrame) -> list[Column]:
             named.setdefault(_ROMAN.index(numeral) + 1, []).append(header)
     last = min(max(named, default=0), MAX_PASSES)
     return [
-        replace(CATCH, name=f"pass{i}", required=True, aliases=tuple(named.get(i, ())), failing=())
+        replace(
+            CATCH,
+            name=f"pass{i}",
+            required=True,
+            aliases=tuple(named.get(i, ())),
+            fallback_names=(),
+        )
         for i in range(1, last + 1)
     ]
 
 
 def _check_no_pass_is_missed(
-    raw: pd.DataFrame, unused: Sequence[str], wide: Sequence[Column], faults: Faults
+    raw: RawTable, unused: Sequence[str], wide: Sequence[Column], faults: Faults
 ) -> None:
     """A misspelt header on the last pass would lose its catches."""
     last, after = squash(wide[-1].aliases[0]), len(wide) + 1
@@ -222,19 +281,19 @@ def _without_conditions(table: pd.DataFrame, names: list[str]) -> list[str]:
     return names
 
 
-def _cure_for_repeats(raw: pd.DataFrame, table: pd.DataFrame, names: list[str]) -> str:
-    for header in (
-        table.attrs.get("unused", ()) if raw.index.is_unique and raw.columns.is_unique else ()
-    ):
-        cells = raw.rename(columns=str)[header].map(as_text).reindex(table.index)
-        if not table.assign(_other=cells).duplicated([*names, "pass", "_other"]).any():
+def _cure_for_repeats(
+    cells: pd.DataFrame, unused: Sequence[str], table: pd.DataFrame, names: list[str]
+) -> str:
+    for header in unused if cells.index.is_unique and cells.columns.is_unique else ():
+        other = cells.rename(columns=str)[header].map(as_text).reindex(table.index)
+        if not table.assign(_other=other).duplicated([*names, "pass", "_other"]).any():
             return f"If {header} tells them apart, give --group {header}."
     return (
         "Give each visit its own site name, or name the column that tells them apart with --group."
     )
 
 
-def _misspelt(
+def _misspelling_faults(
     catches: dict[Key, dict[int, float]], rows: dict[Key, pd.Index], by_fish: bool, source: str
 ) -> Faults:
     """A mistyped name splits a visit in two, and leaves one part short of a pass, or of fish."""

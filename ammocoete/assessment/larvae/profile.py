@@ -1,7 +1,7 @@
 """Stream totals from habitat profiles and a model of density (Fluri and Beamish 1991)."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,14 @@ import pandas as pd
 
 from ammocoete.assessment.larvae import columns
 from ammocoete.assessment.larvae.branches import PERCENTS, build_branches, check_sheets
-from ammocoete.assessment.larvae.checking import check_draws, choice, conform_all
+from ammocoete.assessment.larvae.checking import (
+    check_choice,
+    check_draws,
+    conform_all,
+    frames_of,
+    raw_tables,
+)
 from ammocoete.assessment.larvae.columns import HABITATS, REACHES
-from ammocoete.assessment.larvae.correction import density_ratios, habitat_ratios
 from ammocoete.assessment.larvae.density import (
     LARGEST_PUBLISHED_HA,
     MODELS,
@@ -20,12 +25,13 @@ from ammocoete.assessment.larvae.density import (
     cells,
     fit_density,
 )
+from ammocoete.assessment.larvae.intervals import generator, percentiles
 from ammocoete.assessment.larvae.reaches import Branch, reach_limits
-from ammocoete.assessment.larvae.sampling import generator, percentiles
-from ammocoete.errors import InputError, listing
-from ammocoete.notes import Note, warning
-from ammocoete.presenting import Presentable
-from ammocoete.records.results import presented
+from ammocoete.core.errors import InputError, listing
+from ammocoete.core.notes import Note, warning
+from ammocoete.report.output import Output
+from ammocoete.report.presentable import Presentable
+from ammocoete.tables.table import TableInput, TypedTable, caveats_of
 
 SHEETS = {
     "branches": columns.BRANCHES,
@@ -60,11 +66,13 @@ class ProfileResult(Presentable):
         notes: What was assumed, and any warnings.
 
     >>> import pandas as pd
-    >>> from ammocoete.io.examples import SURVEYS  # made-up streams
+    >>> from ammocoete.core.examples import SURVEYS  # made-up streams
     >>> tables = {file.stem: pd.read_csv(file, skiprows=1) for file in (SURVEYS / "profile").iterdir()}
     >>> estimate_profile(**tables, draws=0).reaches["reach"].unique().tolist()
     ['headwaters', 'upstream', 'downstream', 'mouth']
     """
+
+    _command = "survey profile"
 
     streams: pd.DataFrame
     reaches: pd.DataFrame
@@ -72,15 +80,32 @@ class ProfileResult(Presentable):
     steps: pd.DataFrame
     coefficients: pd.DataFrame
     notes: tuple[Note, ...]
+    _caveats: tuple[str, ...] = field(default=(), repr=False)
+    _transects: pd.DataFrame | None = field(default=None, repr=False)
+    _model: str = field(default="full", repr=False)
+
+    def _present(self, output: Output) -> None:
+        from ammocoete.assessment.larvae import views
+
+        output.notes += self.notes
+        views.present_profile(
+            output,
+            streams=self.streams,
+            reaches=self.reaches,
+            profiles=self.profiles,
+            steps=self.steps,
+            coefficients=self.coefficients,
+            transects=self._transects,
+            model=self._model,
+        )
 
 
-@presented
 def estimate_profile(
-    branches: pd.DataFrame,
-    transects: pd.DataFrame | None = None,
-    sites: pd.DataFrame | None = None,
+    branches: TableInput,
+    transects: TableInput | None = None,
+    sites: TableInput | None = None,
     *,
-    profiles: pd.DataFrame | None = None,
+    profiles: TableInput | None = None,
     model: str = "full",
     box_cox: bool = False,
     draws: int = 2000,
@@ -108,24 +133,25 @@ def estimate_profile(
         `sites`, `corrected` and its interval scale it to the mean density and habitat measured.
 
     >>> import pandas as pd
-    >>> from ammocoete.io.examples import SURVEYS  # made-up streams
+    >>> from ammocoete.core.examples import SURVEYS  # made-up streams
     >>> tables = {file.stem: pd.read_csv(file, skiprows=1) for file in (SURVEYS / "profile").iterdir()}
     >>> totals = estimate_profile(**tables, draws=0).streams
     >>> bool((totals["corrected"] > totals["larvae"]).all())
     True
     """
-    choice("model", model, MODELS)
+    check_choice("model", model, MODELS)
     check_draws(draws, seed)
     if (transects is None) == (profiles is None):
         raise InputError("Give a table of transects, or else one of profiles, but not both.")
     if box_cox and transects is None:
         raise InputError("Box-Cox powers are fitted to transects. Give some, or leave that out.")
     given = {"branches": branches, "transects": transects, "profiles": profiles, "sites": sites}
-    tables = conform_all(given, SHEETS)
-    check_sheets(tables)
+    typed = conform_all(raw_tables(given), SHEETS)
+    check_sheets(typed)
+    tables = frames_of(typed)
     streams, reasons = build_branches(tables, box_cox)
     areas_ha = {name: sum(b.bed_m2.sum() for b in own) / 1e4 for name, own in streams.items()}
-    density = _density(model, tables.get("sites"), areas_ha, draws, seed)
+    density = _density(model, typed.get("sites"), areas_ha, draws, seed)
     every = [branch for own in streams.values() for branch in own]
     ratios: dict[Branch, Any] = dict.fromkeys(every, 1.0)
     notes = density.notes
@@ -162,6 +188,9 @@ def estimate_profile(
         _stacked([_steps(branch) for branch in every], _STEPS),
         density.model.table,
         tuple(notes),
+        caveats_of(branches, transects, sites, profiles),
+        tables.get("transects"),
+        model,
     )
 
 
@@ -181,10 +210,10 @@ class _Density:
 
 
 def _density(
-    kind: str, sites: pd.DataFrame | None, areas_ha: Mapping[str, float], draws: int, seed: int
+    kind: str, given: TypedTable | None, areas_ha: Mapping[str, float], draws: int, seed: int
 ) -> _Density:
     rng = generator(seed, "density")
-    if sites is None:
+    if given is None:
         note = warning(
             f"Densities are Fluri and Beamish's {kind} model of five Lake Ontario streams in "
             "1988-89, not a count of these streams' larvae. It gives "
@@ -196,6 +225,7 @@ def _density(
         return _Density(model, model.draw(draws, rng), most_below_ha, [note])
 
     notes = []
+    sites = given.frame
     placed = sites["stream"].isin(list(areas_ha))
     if not placed.all():
         names = listing(sites["stream"][~placed].unique())
@@ -209,7 +239,7 @@ def _density(
     ]
     sites["petersen"] = "method" in sites and sites["method"].isin(["petersen", "chapman"])
     try:
-        model = fit_density(kind, sites)
+        model = fit_density(kind, sites, given.source)
     except InputError as error:
         raise InputError(*notes, *error.faults) from None
     drawn = model.draw(draws, rng)
@@ -324,3 +354,42 @@ def _steps(branch: Branch) -> pd.DataFrame:
         }
         | dict(zip(PERCENTS, branch.percentages(distance), strict=True))
     )
+
+
+_DRAWS_AT_ONCE = 500
+
+
+# Fluri and Beamish's curves are fitted to logs, roots and reciprocals, so they describe a typical
+# transect or site. Larvae and their habitat are patchy, and a total needs the mean, which is higher.
+# The next two functions give the ratios that correct for that.
+
+
+def habitat_ratios(branch: Branch, transects: pd.DataFrame) -> np.ndarray:
+    """For the sixteen cells: the habitat measured on a branch's transects, over that fitted."""
+    distance = transects["distance_m"].to_numpy()
+    fitted = branch.percentages(distance) @ branch.trends["width"].at(distance)
+    measured = transects["width_m"].to_numpy() @ transects[PERCENTS].to_numpy()
+    ratios = np.divide(measured, fitted, out=np.ones(len(fitted)), where=fitted > 0)
+    return np.tile(ratios, len(REACHES))
+
+
+def density_ratios(
+    model: DensityModel, sites: pd.DataFrame, drawn: np.ndarray, rng: np.random.Generator
+) -> tuple[float, np.ndarray]:
+    """The density seen at the sites over that fitted, and the same for each draw.
+
+    A draw weights the sites at random (the Bayesian bootstrap). An error in the level of its
+    coefficients cancels in the corrected total, and the error of the sites' mean takes its place.
+    """
+    sites = sites[~sites["petersen"]]
+    habitat, below_ha, petersen = (sites[n].to_numpy() for n in ("habitat", "below_ha", "petersen"))
+    site = sites.groupby(["stream", "site"]).ngroup().to_numpy()
+    seen = sites["density_m2"].to_numpy()
+    ratios = np.empty(len(drawn))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for first in range(0, len(drawn), _DRAWS_AT_ONCE):
+            some = slice(first, first + _DRAWS_AT_ONCE)
+            fitted = model.predict(habitat, below_ha, petersen, drawn[some]).clip(0)
+            weights = rng.exponential(size=(len(fitted), site.max() + 1))[:, site]
+            ratios[some] = weights @ seen / (weights * fitted).sum(axis=1)
+        return float(seen.sum() / model.predict(habitat, below_ha, petersen).clip(0).sum()), ratios

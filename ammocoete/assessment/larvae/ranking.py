@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from ammocoete.compiling import kernel_making_arrays
-from ammocoete.errors import listing
-from ammocoete.notes import Note, warning
+from ammocoete.core.compiling import kernel_making_arrays
+from ammocoete.core.errors import listing
+from ammocoete.core.notes import Note, warning
 
 _SOLVER_SECONDS = 60
 _ROUNDING = 1 + 1e-12  # a sum of decimal costs may pass an equal budget by this factor
@@ -62,10 +62,10 @@ def per_dollar(kill: np.ndarray, cost: np.ndarray) -> np.ndarray:
 
 def treatment_list(kills: np.ndarray, cost: np.ndarray, budget: float) -> np.ndarray:
     """For each row of `kills`, the streams that its ranking treats."""
-    return going_down(per_dollar(kills, cost), cost, budget)
+    return fund_in_order(per_dollar(kills, cost), cost, budget)
 
 
-def going_down(priority: np.ndarray, cost: np.ndarray, budget: float) -> np.ndarray:
+def fund_in_order(priority: np.ndarray, cost: np.ndarray, budget: float) -> np.ndarray:
     """For each row of `priority`: from the highest, take each stream over 0 that money is left for."""
     order = np.argsort(-priority, axis=1, kind="stable")
     return _taken(

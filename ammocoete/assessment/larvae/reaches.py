@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ammocoete.assessment.larvae.columns import HABITATS, REACHES
-from ammocoete.assessment.larvae.sampling import generator
+from ammocoete.assessment.larvae.intervals import generator
 from ammocoete.assessment.larvae.trends import Trend
 
 VARIABLES = ("width", *HABITATS)

@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Iterable
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 from scipy.special import gammaln
 
-from ammocoete.assessment.larvae.checking import choice
+from ammocoete.assessment.larvae.checking import check_choice
 from ammocoete.assessment.larvae.columns import MARKS
 from ammocoete.assessment.larvae.groups import group_columns
-from ammocoete.assessment.larvae.search import first_true
-from ammocoete.records import conform, faults_of, refuse_repeats
-from ammocoete.records.results import presented
+from ammocoete.assessment.larvae.intervals import first_true
+from ammocoete.report.output import Output
+from ammocoete.report.presentable import ResultTable
+from ammocoete.tables.conform import conform, refuse_repeats
+from ammocoete.tables.table import TableInput, caveats_of, raw_table
 
 METHODS = ("chapman", "petersen", "steeves")
 INTERVALS = ("exact", "normal")
@@ -26,9 +29,22 @@ Estimate = tuple[float, float, float, float]  # value, standard error, lower, up
 _NONE: Estimate = (math.nan,) * 4
 
 
-@presented
+class RecaptureTable(ResultTable):
+    """The table that `estimate_recapture` returns."""
+
+    _command = "survey recapture"
+    _metadata: ClassVar[list[str]] = [*ResultTable._metadata, "_method"]
+    _method: str
+
+    def _present(self, output: Output) -> None:
+        from ammocoete.assessment.larvae import views
+
+        output.notes += self._notes
+        views.present_recapture(output, self, self._method)
+
+
 def estimate_recapture(
-    marks: pd.DataFrame,
+    marks: TableInput,
     method: str = "chapman",
     interval: str = "exact",
     *,
@@ -54,15 +70,17 @@ def estimate_recapture(
     >>> estimate_recapture(marks)["n"].item()
     999.0
     """
-    choice("method", method, METHODS)
-    choice("interval", interval, INTERVALS)
-    by = group_columns(marks, groups)
-    table = conform(marks, [*by, *MARKS], "marks")
+    check_choice("method", method, METHODS)
+    check_choice("interval", interval, INTERVALS)
+    raw = raw_table(marks, "marks")
+    by = group_columns(raw, groups)
+    typed = conform(raw, [*by, *MARKS])
+    table = typed.frame
     keys = [column.name for column in by if column.name in table]
     if not keys:
         table["site"], keys = np.arange(1, len(table) + 1).astype(str), ["site"]
     parts = [name for name in PARTS if name in table]
-    faults = faults_of(table)
+    faults = typed.faults()
     refuse_repeats(
         table, keys, faults, cure="Keep one row, or name what tells them apart with --group."
     )
@@ -91,7 +109,8 @@ def estimate_recapture(
         rows.append(row)
     names = [name + end for name in parts for end in ("", "_se", "_lower", "_upper")]
     result = pd.DataFrame(rows, columns=[*keys, "n", "se", "lower", "upper", "note", *names])
-    result.attrs["notes"] = table.attrs["notes"]
+    result = RecaptureTable.of(result, typed.notes, caveats_of(raw))
+    result._method = method
     return result
 
 

@@ -6,16 +6,19 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import betaln, chdtrc
 
-from ammocoete.assessment.larvae.checking import choice
+from ammocoete.assessment.larvae.checking import check_choice
+from ammocoete.assessment.larvae.intervals import first_true
 from ammocoete.assessment.larvae.passes import read_passes
-from ammocoete.assessment.larvae.search import first_true
-from ammocoete.records.results import presented
+from ammocoete.report.output import Output
+from ammocoete.report.presentable import ResultTable
+from ammocoete.tables.table import TableInput, caveats_of, raw_table
 
 METHODS = ("zippin", "carle-strub", "total")
 
@@ -45,9 +48,22 @@ class _Catches:
         return self.escapes + self.passes * (n - self.total)
 
 
-@presented
+class RemovalTable(ResultTable):
+    """The table that `estimate_removal` returns."""
+
+    _command = "survey removal"
+    _metadata: ClassVar[list[str]] = [*ResultTable._metadata, "_method"]
+    _method: str
+
+    def _present(self, output: Output) -> None:
+        from ammocoete.assessment.larvae import views
+
+        output.notes += self._notes
+        views.present_removal(output, self, self._method)
+
+
 def estimate_removal(
-    passes: pd.DataFrame, method: str = "zippin", *, groups: Iterable[str] = ()
+    passes: TableInput, method: str = "zippin", *, groups: Iterable[str] = ()
 ) -> pd.DataFrame:
     """Each site's abundance, from the declining catches of repeated passes.
 
@@ -70,8 +86,8 @@ def estimate_removal(
     >>> round(estimate_removal(passes)["n"].item())
     80
     """
-    choice("method", method, METHODS)
-    sheet = read_passes(passes, groups)
+    check_choice("method", method, METHODS)
+    sheet = read_passes(raw_table(passes, "passes"), groups)
     rows = [
         dict(zip(sheet.groups, visit.key, strict=True)) | _visit(visit.catches, method)
         for visit in sheet.visits
@@ -83,7 +99,8 @@ def estimate_removal(
         for name, count in {"": "n", "_lower": "lower", "_upper": "upper"}.items():
             result[f"density{name}_m2"] = result[count] / result["area_m2"]
     result["fit_p"] = result.pop("fit_p")
-    result.attrs["notes"] = sheet.notes
+    result = RemovalTable.of(result, sheet.notes, caveats_of(passes))
+    result._method = method
     return result
 
 

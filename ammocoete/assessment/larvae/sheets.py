@@ -8,11 +8,18 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.assessment.larvae.catches import Catch, Key, catches_of, habitat_types, with_lengths
-from ammocoete.assessment.larvae.checking import collectors, keys, places, vocabulary
+from ammocoete.assessment.larvae.checking import (
+    fault_collectors,
+    frames_of,
+    keys,
+    match_words,
+    places,
+)
 from ammocoete.biology.metamorphosis import REGIONS
-from ammocoete.errors import Faults, InputError, listing, nearest
-from ammocoete.notes import Note
-from ammocoete.records import refuse_repeats
+from ammocoete.core.errors import Faults, InputError, did_you_mean, listing
+from ammocoete.core.notes import Note
+from ammocoete.tables.conform import refuse_repeats
+from ammocoete.tables.table import TypedTable
 
 _PLOT_KEY = ["stream", "site", "plot"]
 _ANY_LENGTH_MM = 100.0  # where none was measured. Nothing that is reported then rests on it
@@ -71,29 +78,32 @@ class SurveyedStream:
         return self.unmeasured < self.catch or not self.catch
 
 
-def surveyed_streams(tables: Mapping[str, pd.DataFrame], modelled: bool) -> list[SurveyedStream]:
+def surveyed_streams(
+    typed: Mapping[str, TypedTable], modelled: bool, had_other_species: bool
+) -> list[SurveyedStream]:
     """Each stream's records, from conformed tables. Impossible records are named by row.
 
-    The regions in `tables` are respelled as in `REGIONS`.
+    The regions in the tables are respelled as in `REGIONS`.
     """
+    tables = frames_of(typed)
     streams, transects, plots, larvae = (
         tables[name] for name in ("streams", "transects", "plots", "larvae")
     )
     if not 1 <= len(streams) <= MAX_STREAMS:
-        raise InputError(f"{streams.attrs['source']}: give from 1 to {MAX_STREAMS:,} streams.")
-    faults = collectors(tables)
+        raise InputError(f"{typed['streams'].source}: give from 1 to {MAX_STREAMS:,} streams.")
+    faults = fault_collectors(typed)
     refuse_repeats(streams, ["stream"], faults["streams"])
     refuse_repeats(plots, _PLOT_KEY, faults["plots"])
     for name, table in tables.items():
         if "region" in table:
-            table["region"] = vocabulary(table, "region", list(REGIONS), faults[name])
-    types = habitat_types(plots, faults["plots"])
+            table["region"] = match_words(table, "region", list(REGIONS), faults[name])
+    types = habitat_types(typed["plots"], faults["plots"])
     transects_of, plots_of = places(transects["stream"]), places(plots["stream"])
     names = set(streams["stream"])
     for name, groups in (("transects", transects_of), ("plots", plots_of)):
         for stream in [stream for stream in groups if stream not in names]:
             faults[name].add_rows(
-                f"{stream!r} is not among the streams.{nearest(str(stream), names)} Add it "
+                f"{stream!r} is not among the streams.{did_you_mean(str(stream), names)} Add it "
                 "there, or correct it here.",
                 tables[name].index[groups[stream]],
                 "stream",
@@ -103,9 +113,9 @@ def surveyed_streams(tables: Mapping[str, pd.DataFrame], modelled: bool) -> list
         transects.index[transects[["type1_m", "type2_m", "type3_m"]].sum(axis=1) == 0],
     )
     plot_keys = keys(plots, *_PLOT_KEY)
-    catches = catches_of(plots, larvae, _PLOT_KEY, faults)
+    catches = catches_of(plots, larvae, _PLOT_KEY, faults, had_other_species)
     type_of = dict(zip(plot_keys, types, strict=True))
-    others = habitat_types(larvae, faults["larvae"]) > 1
+    others = habitat_types(typed["larvae"], faults["larvae"]) > 1
     faults["larvae"].add_rows(
         "this is not Type 1 habitat, but its plot is. Give the plots a habitat_type column that agrees.",
         larvae.index[
@@ -132,7 +142,7 @@ def surveyed_streams(tables: Mapping[str, pd.DataFrame], modelled: bool) -> list
         surveyed.append(_pack(row, own[0], own[1][types[own[1]] == 1], columns, plot_keys, catches))
     if left_out := int((types > 1).sum()):
         text = f"{left_out:,} plots are not in Type 1 habitat, and were left out. Type 2 is counted by its ratio."
-        plots.attrs["notes"] = [*plots.attrs["notes"], Note(text)]
+        typed["plots"].notes.append(Note(text))
     return surveyed
 
 

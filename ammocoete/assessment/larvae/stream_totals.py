@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,17 +18,23 @@ from ammocoete.assessment.larvae.bootstrap import (
 )
 from ammocoete.assessment.larvae.catches import conform_survey, one_survey
 from ammocoete.assessment.larvae.cautions import assumptions, cautions
-from ammocoete.assessment.larvae.checking import check_draws, choice, within
+from ammocoete.assessment.larvae.checking import (
+    check_choice,
+    check_draws,
+    check_range,
+    frames_of,
+    raw_tables,
+)
 from ammocoete.assessment.larvae.columns import ESTR, ESTR_SAMPLES, FOR_THE_MODEL
 from ammocoete.assessment.larvae.efficiency import CatchabilityModel, plot_density
+from ammocoete.assessment.larvae.intervals import NONE_SEEN_95, percentiles
 from ammocoete.assessment.larvae.ranking import rank_streams
-from ammocoete.assessment.larvae.sampling import percentiles
 from ammocoete.assessment.larvae.sheets import SurveyedStream, gaps, surveyed_streams
-from ammocoete.assessment.larvae.skewed import NONE_SEEN_95
-from ammocoete.errors import InputError
-from ammocoete.notes import Note
-from ammocoete.presenting import Presentable
-from ammocoete.records.results import presented
+from ammocoete.core.errors import InputError
+from ammocoete.core.notes import Note
+from ammocoete.report.output import Output
+from ammocoete.report.presentable import Presentable
+from ammocoete.tables.table import TableInput, TypedTable, caveats_of
 
 FIXED_CATCHABILITY = 0.48  # equation A.2
 TYPE2_RATIO = 0.275  # equation A.4
@@ -53,24 +59,33 @@ class EstrResult(Presentable):
         notes: What was assumed, and any warnings.
 
     >>> import pandas as pd
-    >>> from ammocoete.io.examples import SURVEYS  # made-up streams
+    >>> from ammocoete.core.examples import SURVEYS  # made-up streams
     >>> tables = {file.stem: pd.read_csv(file, skiprows=1) for file in (SURVEYS / "estr").iterdir()}
     >>> len(estr(**tables, draws=0).plots) == len(tables["plots"])
     True
     """
 
+    _command = "survey estr"
+
     streams: pd.DataFrame
     plots: pd.DataFrame
     sources: pd.DataFrame
     notes: tuple[Note, ...]
+    _caveats: tuple[str, ...] = field(default=(), repr=False)
+    _budget: float | None = field(default=None, repr=False)
+
+    def _present(self, output: Output) -> None:
+        from ammocoete.assessment.larvae import views
+
+        output.notes += self.notes
+        views.present_estr(output, self.streams, self.plots, self.sources, self._budget)
 
 
-@presented
 def estr(
-    streams: pd.DataFrame,
-    transects: pd.DataFrame,
-    plots: pd.DataFrame,
-    larvae: pd.DataFrame,
+    streams: TableInput,
+    transects: TableInput,
+    plots: TableInput,
+    larvae: TableInput,
     *,
     catchability: float | CatchabilityModel = FIXED_CATCHABILITY,
     type2_ratio: float | None = None,
@@ -79,9 +94,9 @@ def estr(
     draws: int = 5000,
     hold: Collection[str] = (),
     sources: bool = False,
-    ratios: pd.DataFrame | None = None,
-    growth: pd.DataFrame | None = None,
-    curves: pd.DataFrame | None = None,
+    ratios: TableInput | None = None,
+    growth: TableInput | None = None,
+    curves: TableInput | None = None,
     seed: int = 1,
     progress: Callable[[int], None] | None = None,
     interval: str = "skewed",
@@ -122,25 +137,27 @@ def estr(
         The totals and the ranking.
 
     >>> import pandas as pd
-    >>> from ammocoete.io.examples import SURVEYS  # made-up streams
+    >>> from ammocoete.core.examples import SURVEYS  # made-up streams
     >>> tables = {file.stem: pd.read_csv(file, skiprows=1) for file in (SURVEYS / "estr").iterdir()}
     >>> estr(**tables, draws=0).streams["rank"].min().item()
     1
     """
     held = {hold} if isinstance(hold, str) else set(hold)
     for name in held:
-        choice("hold", name, INPUTS)
+        check_choice("hold", name, INPUTS)
     check_draws(draws, seed)
-    choice("interval", interval, INTERVALS)
+    check_choice("interval", interval, INTERVALS)
     if not isinstance(catchability, CatchabilityModel):
-        catchability = within("catchability", catchability, _LEAST_CATCHABILITY, 1)
+        catchability = check_range("catchability", catchability, _LEAST_CATCHABILITY, 1)
     modelled = isinstance(catchability, CatchabilityModel)
-    given = one_survey(
-        dict(zip(ESTR, (streams, transects, plots, larvae), strict=True)), year, species
+    sheets = raw_tables(
+        {"streams": streams, "transects": transects, "plots": plots, "larvae": larvae}
     )
-    given |= {"ratios": ratios, "growth": growth, "curves": curves}
+    samples = raw_tables({"ratios": ratios, "growth": growth, "curves": curves})
+    survey = one_survey(sheets, year, species)
+    given = survey.tables | samples
     tables = conform_survey(given, ESTR | ESTR_SAMPLES, species, () if modelled else FOR_THE_MODEL)
-    surveyed = surveyed_streams(tables, modelled)
+    surveyed = surveyed_streams(tables, modelled, survey.had_other_species)
     skewed = interval == "skewed" and held.isdisjoint(("site", "habitat", "catch"))
     method = _method(tables, catchability, type2_ratio, bool(by_site), seed, skewed)
     _check_scope(surveyed, draws, sources, budget)
@@ -151,7 +168,7 @@ def estr(
         densities = _plot_densities(stream, catchability)
         plot_rows += _plot_rows(stream, densities)
         row = _description(stream, densities)
-        if lack := _lack(stream, method, densities):
+        if lack := _why_no_estimate(stream, method, densities):
             row["note"] = f"No estimate: {lack}."
         else:
             totals = bootstrap(stream, method, draws, held)
@@ -174,31 +191,35 @@ def estr(
     table = pd.DataFrame(rows)
     table = table.reindex(columns=list(dict.fromkeys(["stream", *_ESTIMATES, "rank", *table])))
     table, notes = rank_streams(table, transformers, budget)
-    notes += [note for own in tables.values() for note in own.attrs["notes"]]
+    notes += [note for own in tables.values() for note in own.notes]
     last = ["larvae_by_site", "note"]
     return EstrResult(
         table.reindex(columns=[*table.columns.difference(last, sort=False), *last]),
         pd.DataFrame(plot_rows, columns=_PLOTS),
         pd.DataFrame(source_rows, columns=_SOURCES),
         (*map(Note, assumptions(surveyed, method, held if draws else set(INPUTS))), *notes),
+        caveats_of(*sheets.values(), *samples.values()),
+        budget,
     )
 
 
 def _method(
-    tables: Mapping[str, pd.DataFrame],
+    typed: Mapping[str, TypedTable],
     catchability: float | CatchabilityModel,
     type2_ratio: float | None,
     by_site: bool,
     seed: int,
     skewed: bool,
 ) -> Method:
+    tables = frames_of(typed)
+
     def by_region(name: str) -> dict[Any, pd.DataFrame]:
         return dict(list(tables[name].groupby("region"))) if name in tables else {}
 
     samples = {"ratios": {"": tables["ratios"]} if "ratios" in tables else {}}
     samples |= {name: by_region(name) for name in ("growth", "curves")}
     if too_few := [
-        f"{tables[name].attrs['source']}: it takes two rows or more to show a spread"
+        f"{typed[name].source}: it takes two rows or more to show a spread"
         f"{region and f' for {region}'}. Add rows, or leave it out."
         for name, groups in samples.items()
         for region, rows in groups.items()
@@ -211,7 +232,7 @@ def _method(
     return Method(
         by_site,
         catchability,
-        within("type2_ratio", type2_ratio, 0, 10),
+        check_range("type2_ratio", type2_ratio, 0, 10),
         ratios,
         {region: rows["growth_mm_day"].std() for region, rows in samples["growth"].items()},
         {key: rows[["intercept", "slope"]].to_numpy() for key, rows in samples["curves"].items()},
@@ -228,7 +249,7 @@ def _check_scope(
     if sources and not draws:
         raise InputError("The sources of uncertainty need draws. Give some, or leave them out.")
     if budget is not None:
-        within("budget", budget, 0, 1e12)
+        check_range("budget", budget, 0, 1e12)
         if all(np.isnan(stream.cost) for stream in surveyed):
             raise InputError("A budget needs the streams' costs. Give the streams a column cost.")
 
@@ -238,7 +259,7 @@ def _plot_densities(stream: SurveyedStream, model: float | CatchabilityModel) ->
     if not isinstance(model, CatchabilityModel):
         return np.diff(records.first_larva) / (model * records.area_m2)
     densities = np.full(len(stream.plots), np.nan)
-    with suppress(InputError):  # the model has no root in this water: `_lack` says so
+    with suppress(InputError):  # the model has no root in this water: `_why_no_estimate` says so
         for i, (area, depth) in enumerate(zip(records.area_m2, records.depth_m, strict=True)):
             lengths = records.lengths_in(i)
             densities[i] = plot_density(lengths, area, depth, stream.conductivity_us, model)
@@ -268,7 +289,7 @@ def _description(stream: SurveyedStream, densities: np.ndarray) -> dict[str, Any
     }
 
 
-def _lack(stream: SurveyedStream, method: Method, densities: np.ndarray) -> str:
+def _why_no_estimate(stream: SurveyedStream, method: Method, densities: np.ndarray) -> str:
     """Why a stream can have no estimate, or nothing if it can."""
     if not stream.plots or not len(stream.type3_m):
         return f"it has no {'transects' if stream.plots else 'plots'}"
@@ -291,7 +312,7 @@ def _estimates(stream: SurveyedStream, method: Method, totals: np.ndarray) -> di
     for value, drawn in zip(point_estimate(stream, method), totals.T, strict=True):
         lower, upper = percentiles(drawn)
         if len(drawn) and not stream.catch:
-            upper = _most_unseen(stream, method)
+            upper = _upper_limit_of_no_catch(stream, method)
         elif len(drawn) and method.skewed:
             # It is about the by-site total, and is stretched to hold the one that is reported.
             least = 0 if values else stream.catch
@@ -301,7 +322,7 @@ def _estimates(stream: SurveyedStream, method: Method, totals: np.ndarray) -> di
     return dict(zip(_ESTIMATES, values, strict=True))
 
 
-def _most_unseen(stream: SurveyedStream, method: Method) -> float:
+def _upper_limit_of_no_catch(stream: SurveyedStream, method: Method) -> float:
     """The most larvae that could give no catch. Resampling empty plots would claim none."""
     records, model = stream.records, method.catchability
     chance = FIXED_CATCHABILITY if isinstance(model, CatchabilityModel) else model

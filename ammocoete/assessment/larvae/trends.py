@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from ammocoete.assessment.larvae.sampling import t_draws
+from ammocoete.assessment.larvae.intervals import t_draws
 
 MIN_TRANSECTS = 3
 

@@ -1,0 +1,1 @@
+"""The browser app. Only `page`, `controls`, `widgets` and `server` need the `app` extra."""

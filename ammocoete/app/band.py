@@ -1,0 +1,82 @@
+"""The forecast's band round the app's run. It takes seconds, so a process of its own works it out."""
+
+import itertools
+import multiprocessing
+import threading
+import warnings
+from concurrent.futures import CancelledError, ProcessPoolExecutor, wait
+from functools import cache
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ammocoete.app.session import Session
+from ammocoete.core.errors import ModelWarning
+from ammocoete.scenarios.scenario import Scenario
+from ammocoete.scenarios.specs import run_specs
+from ammocoete.scenarios.workers import follow_parent
+from ammocoete.studies.forecast.study import forecast
+
+DRAWS = 100
+_HORIZONS = (12, 24, 48)  # years
+_TICKETS = itertools.count(1)
+_unwanted: Any = ()  # in the worker
+
+
+class Question(NamedTuple):
+    """All that a band depends on."""
+
+    source: Scenario
+    stream: str
+    edits: str
+    years: int
+
+
+def question(session: Session) -> Question | None:
+    """Only the field's biology has known doubts."""
+    run, name = session.run, session.stream
+    if session.parameters.biology != "field":
+        return None
+    years = next((years for years in _HORIZONS if years >= run.year), _HORIZONS[-1])
+    edits = repr({year: changes for year, changes in run.edits[name].items() if changes})
+    return Question(run.source, name, edits, years)
+
+
+def band(session: Session, asked: Question, cancel: threading.Event) -> pd.DataFrame | None:
+    """The `years` of the chosen stream's forecast, with all of the user's changes; unless cancelled."""
+    with session.lock:
+        scenario = session.run.scenario()
+    spec = next(each for each in run_specs(scenario) if each.stream.name == asked.stream)
+    alone = Scenario(streams=spec.stream, parameters=spec.parameters.given(), seed=scenario.seed)
+    (pool, unwanted), ticket = worker(), next(_TICKETS)
+    future = pool.submit(_forecast, alone, asked.years, ticket)
+    while not wait([future], 0.05).done:
+        if cancel.is_set():
+            unwanted[ticket % len(unwanted)] = ticket
+            return None
+    return future.result()
+
+
+@cache
+def worker() -> tuple[ProcessPoolExecutor, Any]:
+    """The process, and the tickets of the forecasts that it is to give up."""
+    context = multiprocessing.get_context("spawn")
+    unwanted = context.RawArray("q", 64)
+    pool = ProcessPoolExecutor(1, context, _begin, (unwanted,))
+    pool.submit(int)  # so that it starts loading now
+    return pool, unwanted
+
+
+def _begin(unwanted: Any) -> None:
+    global _unwanted
+    _unwanted = unwanted
+    follow_parent()
+    warnings.simplefilter("ignore", ModelWarning)  # the page shows them
+
+
+def _forecast(scenario: Scenario, years: int, ticket: int) -> pd.DataFrame:
+    def check(_: int) -> None:
+        if ticket in _unwanted[:]:
+            raise CancelledError
+
+    return forecast(scenario, years=years, draws=DRAWS, progress=check, engine="cohort").years

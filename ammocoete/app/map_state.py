@@ -1,0 +1,81 @@
+"""A run's streams as one map: its lines, and its colours in the present year."""
+
+from __future__ import annotations
+
+import json
+from functools import cached_property
+
+import numpy as np
+
+from ammocoete.app.run import Run, StreamRun
+from ammocoete.habitat.drawing import drawing_of, marks
+from ammocoete.habitat.views import by_access, map_shadings, segment_title
+from ammocoete.report import shading, web_map
+from ammocoete.report.gis import join_segments
+from ammocoete.sim.animation import Scene
+from ammocoete.sim.views import LARVAE_LABEL, TRANSFORMERS_LABEL
+
+_YEARS_FOR_THE_SCALE = 12
+
+
+class MapState:
+    def __init__(self, run: Run, same_lines: MapState | None = None) -> None:
+        self._run = run
+        habitats = [track.model.habitat for track in run.first.values()]
+        self.segments = segments = join_segments([habitat.segments for habitat in habitats])
+        self._starts = np.cumsum([0, *(len(habitat.stream) for habitat in habitats)])
+        self._of_bed, self._marks = map_shadings(segments, {}), marks(segments)
+        self._sizes = np.array([segments["bed_m2"], segments["length_m"] / 1000])
+        if same_lines:  # unchanged, so that the page keeps its view
+            self.shapes: str = same_lines.shapes
+        else:
+            named = segments.reindex(columns=["stream", "segment", "name"]).to_dict("records")
+            tips = [segment_title(row) for row in named]
+            self.shapes = json.dumps(
+                web_map.shapes(drawing_of(segments, web=True)) | {"tips": tips}
+            )
+
+    def place(self, row: int) -> tuple[str, int]:
+        """A row's stream, and its index in that."""
+        i = int(np.searchsorted(self._starts, row, "right")) - 1
+        return list(self._run.first)[i], row - int(self._starts[i])
+
+    @cached_property
+    def scene(self) -> Scene | None:
+        """For a lone, unbranched table: its bed as a ribbon, with larvae on it."""
+        (first, *others) = self._run.first.values()
+        scene = None if others or first.model.stream.lines is not None else Scene(first.model)
+        return scene if scene and scene.is_ribbon else None
+
+    def colouring(self, picked: int | None) -> str:
+        run = self._run
+
+        def in_year(year: int, tracks: dict[str, StreamRun]) -> np.ndarray:
+            return np.hstack([track.history[year] for track in tracks.values()])
+
+        # The scale takes in earlier years, so that a treatment shows as a change of colour.
+        years = np.unique(np.linspace(0, run.year, _YEARS_FOR_THE_SCALE).round().astype(int))
+        densities = shading.per(np.array([in_year(year, run.first) for year in years]), self._sizes)
+        habitats = [run.coming_habitat(name).columns for name in run.first]
+        ways = self._of_bed | {
+            "Larvae": shading.graded(LARVAE_LABEL, densities[-1, 0], densities[:, 0]),
+            "Transformers": shading.graded(TRANSFORMERS_LABEL, densities[-1, 1], densities[:, 1]),
+        }
+        del ways["Access"]
+        ways["Access"] = by_access(np.concatenate([each["access"] for each in habitats]))
+        if run.second:
+            first, second = (in_year(run.year, t)[0] for t in (run.first, run.first | run.second))
+            label = (
+                "Larvae, against the second rule" if run.second_rule else "Larvae, for your changes"
+            )
+            ways["Change"] = shading.by_change(label, first, second)
+
+        barrier = np.concatenate([each["passability"] for each in habitats]) < 1
+        given = [track.model.stream.column("passability", 1) for track in run.first.values()]
+        marked = self._marks | {
+            "barrier": barrier,
+            "barrier removed": (np.concatenate(given) < 1) & ~barrier,
+            "treated": np.concatenate([run.to_be_treated(name) for name in run.first]),
+            "picked": np.arange(len(barrier)) == picked,
+        }
+        return json.dumps(web_map.colouring(ways, marked))

@@ -1,0 +1,198 @@
+"""The rivers that the app can show: the bundled ones, and those that a user opens."""
+
+import re
+import shutil
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+from weakref import finalize
+
+from ammocoete.core.errors import InputError, listing
+from ammocoete.core.examples import EXAMPLES, PREFIX
+from ammocoete.report.web_map import MOST_SEGMENTS
+from ammocoete.scenarios.files import read_scenario, with_paths_changed
+from ammocoete.scenarios.scenario import Scenario
+from ammocoete.scenarios.specs import with_values
+from ammocoete.sim.parameters import Parameters
+from ammocoete.studies.forecast.study import DEFAULTS
+from ammocoete.tables.reading import TABLE_SUFFIXES
+
+MOST_MB, MOST_STREAMS = 100, 200
+_SHAPEFILE_PARTS = (".shx", ".prj", ".cpg", ".sbn", ".sbx", ".qix", ".qmd", ".xml")
+# What choosing a biology sets. The field's are a forecast's, so that its band lies round the run.
+_FIELD = {name: DEFAULTS[name] for name in ("biology", "engine", "history_years")}
+_THESIS = {"biology": "thesis", "history_years": 0}
+
+Files = Mapping[str, bytes]
+
+
+@dataclass(frozen=True)
+class River:
+    """A scenario with one variant, whose streams have been read."""
+
+    scenario: Scenario
+    is_example: bool = False
+    starts_in_year: int = 0
+
+    @property
+    def name(self) -> str:
+        first, *others = self.scenario.loaded.values()
+        if not others:
+            return first.name
+        return f"{max(first, *others, key=len).name} and {len(others)} more"
+
+    def terms(self, biology: str) -> dict[str, Any]:
+        """The settings of a biology here. A real river needs the network rules, and a quick engine."""
+        if biology == "field":
+            return _FIELD | {"rules": "network"}
+        if self.is_example:
+            return _THESIS | {"rules": "thesis", "engine": "individual"}
+        return _THESIS | {"rules": "network", "engine": "cohort"}
+
+
+def examples() -> list[River]:
+    return [River(Scenario(streams=PREFIX + name), is_example=True) for name in EXAMPLES]
+
+
+def river_of(scenario: Scenario, settings: Mapping[str, Any] | None = None) -> River:
+    """A scenario file opens as it says, in its last year. A bare river opens on the field's biology."""
+    streams = scenario.loaded
+    if (segments := sum(map(len, streams.values()))) > MOST_SEGMENTS or len(streams) > MOST_STREAMS:
+        raise InputError(
+            f"This has {segments:,} segments in {len(streams):,} streams, and the app takes up to "
+            f"{MOST_SEGMENTS:,} in {MOST_STREAMS}. Start it on a part, as in ammocoete app FILE "
+            "--outlet NAME or --min-drainage 10, or use ammocoete forecast."
+        )
+    settings = dict(settings or {})
+    river = River(scenario, is_example=all(str(s).startswith(PREFIX) for s in scenario.streams))
+    if "biology" in settings or not (scenario.source or river.is_example):
+        settings = river.terms(settings.get("biology", "field")) | settings
+    variant = next(iter(scenario.variants.values()), {})
+    alone = scenario.varied(
+        parameters=_without_defaults(scenario.parameters), variants={"first": variant},
+        sweep={}, replicates=1, sensitivity={}, calibrate={},
+    )  # fmt: skip
+    years = Parameters.merged(scenario.parameters, variant).get("years", 0)
+    return replace(river, scenario=with_values(alone, settings), starts_in_year=years)
+
+
+def _without_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
+    """A `run.json` spells out its biology's defaults, which would otherwise outlast a change of biology."""
+    if not Parameters.model_fields.keys() <= values.keys() | {
+        name for own in values.get("streams", {}).values() for name in own
+    }:
+        return dict(values)
+    usual = Parameters.checked({"biology": values.get("biology", "thesis")}).plain()
+    kept = ("biology", "years", "engine", "history_years")
+    return {k: v for k, v in values.items() if k in kept or k not in usual or v != usual[k]}
+
+
+class Uploads:
+    """A visitor's files, in a temporary folder. Each upload has a part of it, so none replaces another."""
+
+    def __init__(self) -> None:
+        self._home = Path(tempfile.mkdtemp(prefix="ammocoete-")).resolve()
+        finalize(self, shutil.rmtree, self._home, ignore_errors=True)
+        self._count = 0
+        self._latest: dict[str, Path] = {}
+        self._folder = ""  # of the last layer that came with its tables
+
+    def river(self, files: Files, reading: Mapping[str, Any]) -> River:
+        paths = self._keep(files)
+        if scenarios := [path for path in paths if _is_scenario(path)]:
+            return self._scenario(scenarios)
+        sources = _sources(paths)
+        self._folder = sources[0] if Path(sources[0]).is_dir() else self._folder
+        return river_of(Scenario(streams=sources, input=dict(reading)))
+
+    def with_barriers(self, river: River, files: Files, reading: Mapping[str, Any]) -> River:
+        source, *others = _sources(self._keep(files))
+        if others:
+            raise InputError("Choose one file of barriers. It replaces any earlier one.")
+        own = {k: v for k, v in river.scenario.input.items() if not k.startswith("barrier")}
+        own |= {f"barrier_{name}": value for name, value in reading.items()}
+        scenario = replace(river.scenario, input=own | {"barriers": source})
+        return replace(river, scenario=scenario, starts_in_year=0)
+
+    def scenario(self, files: Files) -> River:
+        return self._scenario([path for path in self._keep(files) if _is_scenario(path)])
+
+    def _scenario(self, found: list[Path]) -> River:
+        if len(found) != 1:
+            raise InputError(
+                "Choose one scenario (a .toml file, or run.json), with the files that it names."
+            )
+        missing = []
+
+        def find(name: str) -> str:
+            path = Path(name)
+            if path == found[0].parent and self._folder and len(list(path.iterdir())) == 1:
+                return self._folder
+            if path.exists():
+                return name
+            if path.name in self._latest:
+                return str(self._latest[path.name])
+            missing.append(path.name)
+            return name
+
+        scenario = with_paths_changed(read_scenario(found[0]), find)
+        if missing:
+            raise InputError(
+                f"{found[0].name} needs {listing(dict.fromkeys(missing))}. Choose the scenario and its files together."
+            )
+        return river_of(scenario)
+
+    def _keep(self, files: Files) -> list[Path]:
+        check_size(sum(map(len, files.values())))
+        self._count += 1
+        folder = self._home / str(self._count) / "river"
+        folder.mkdir(parents=True)
+        paths = [folder / re.split(r"[/\\:]", name)[-1] for name in files]
+        for path, content in zip(paths, files.values(), strict=True):
+            path.write_bytes(content)
+            self._latest[path.name] = path
+        return paths
+
+    def hide_temporary_paths(self, text: str) -> str:
+        """`text` with the names of the files in place of their temporary paths."""
+        homes = "|".join(map(re.escape, {str(self._home), self._home.as_posix()}))
+        return re.sub(
+            rf"(?:{homes})[/\\]\d+[/\\]river([/\\]?)", lambda found: "" if found[1] else ".", text
+        )
+
+
+def check_size(size: int) -> None:
+    if size > MOST_MB * 1e6:
+        raise InputError(
+            f"That is {size / 1e6:,.0f} MB, and the page takes up to {MOST_MB}. Clip it, or name it "
+            "when you start the app: ammocoete app FILE"
+        )
+
+
+def _is_scenario(path: Path) -> bool:
+    return (
+        path.suffix.lower() == ".toml"
+        or re.fullmatch(r"run( ?\(\d+\))?\.json", path.name) is not None
+    )
+
+
+def _sources(paths: list[Path]) -> list[str]:
+    """What to read, of the files that were chosen together."""
+    shapes = {path.stem for path in paths if path.suffix.lower() == ".shp"}
+    main = [
+        path
+        for path in paths
+        if path.suffix.lower() not in _SHAPEFILE_PARTS
+        and not (path.suffix.lower() == ".dbf" and path.stem in shapes)
+    ]
+    if not main:
+        raise InputError("Choose the .shp file together with its .shx, .dbf and .prj.")
+    if len(main) == 1 or all(path.suffix.lower() in TABLE_SUFFIXES for path in main):
+        return [str(path) for path in main]
+    if tables := [path.name for path in main if path.suffix.lower() in TABLE_SUFFIXES]:
+        raise InputError(
+            f"{listing(tables)} cannot be read with a GIS layer. Open barriers by their own button."
+        )
+    return [str(main[0].parent)]  # a layer with its tables of attributes

@@ -1,0 +1,164 @@
+"""What one visitor has open and has chosen, and the Mesa model that steps it."""
+
+import threading
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import mesa
+import numpy as np
+
+from ammocoete.app.map_state import MapState
+from ammocoete.app.rivers import River, Uploads, examples
+from ammocoete.app.run import LAST_YEAR, Run
+from ammocoete.core.errors import InputError
+from ammocoete.scenarios.specs import with_values
+from ammocoete.sim.hatch import HATCH_RULES
+from ammocoete.sim.parameters import Parameters
+
+_MOST_WAIT_S = 10
+
+
+class Session:
+    """It is kept by the server, so it outlasts a reload. Whatever fails leaves it as it was."""
+
+    def __init__(self, rivers: Iterable[River]) -> None:
+        self.lock = threading.RLock()  # Play, uploads and the band each have a thread
+        self.drawn = threading.Event()  # clear while a page is being drawn
+        self.drawn.set()
+        self.rivers: dict[str, River] = {}
+        for river in rivers:
+            self.rivers.setdefault(river.name, river)
+        self.uploads, self.speed, self.error = Uploads(), "normal", ""
+        self.open(next(iter(self.rivers.values())))
+
+    def open(self, river: River) -> None:
+        run = Run(river.scenario, {}, {}, "")
+        for _ in range(min(int(river.starts_in_year), LAST_YEAR)):
+            run.step()
+        self.map_state = MapState(run)
+        self.river, self.run = river, run
+        self.rivers = {river.name: river} | {
+            n: r for n, r in self.rivers.items() if n != river.name
+        }
+        self.choices: dict[str, Any] = {"terms": {}, "settings": {}, "barriers": {}, "second": ""}
+        self.stream = max(river.scenario.loaded.values(), key=len).name
+        self.picked: int | None = None  # a row of the atlas
+        self.colour = "Larvae"
+
+    def reopen(self, river: River) -> None:
+        """The same river, read again with other barriers. Its lines may have been cut anew."""
+        before = vars(self).copy()
+        try:
+            self.open(river)
+            self.restart(**before["choices"])
+        except InputError:
+            vars(self).update(before)
+            raise
+        self.colour = "Access"
+
+    def restart(self, **changes: Any) -> None:
+        """Go back to year 0, with the latest settings and barriers in force from the start."""
+        now = self.choices | changes
+        source = with_values(self.river.scenario, now["terms"])
+        self.run = Run(source, now["settings"], now["barriers"], now["second"])
+        self.choices, self.map_state = now, MapState(self.run, self.map_state)
+
+    def clear(self) -> None:
+        self.restart(settings={}, barriers={}, second="")
+
+    @property
+    def parameters(self) -> Parameters:
+        """Those of the chosen stream, as the controls show them."""
+        return self.run.coming(self.stream)
+
+    @property
+    def hatch_rules(self) -> list[str]:
+        counted = all(
+            not np.isnan(s.column("nests")).any() for s in self.river.scenario.loaded.values()
+        )
+        rules = [*HATCH_RULES, *(["nests"] if counted else []), str(self.parameters.hatch_rule)]
+        return list(dict.fromkeys(rules))
+
+    def set_biology(self, biology: str) -> None:
+        settings = {k: v for k, v in self.choices["settings"].items() if k != "crowding_mortality"}
+        self.restart(terms=self.river.terms(biology), settings=settings)
+
+    def set_rules(self, rules: str) -> None:
+        self.restart(terms=self.choices["terms"] | {"rules": rules})
+
+    def change(self, changes: Mapping[str, Any]) -> None:
+        settings = self.choices["settings"] | dict(changes)
+        if self.run.year == 0:
+            self.restart(settings=settings)
+        else:
+            self.run.change(changes)
+            self.choices["settings"] = settings
+
+    def pick(self, row: int | None) -> None:
+        self.picked = row
+        if row is not None:
+            self.stream = self.map_state.place(row)[0]
+
+    def set_barrier(self, passability: float) -> None:
+        """At the lower end of the picked segment. In year 0, as if it had always been there."""
+        if not 0 <= passability <= 1:
+            raise InputError("Passability is the share of spawners that get past: from 0 to 1.")
+        name, segment = self.stream, self._picked_id
+        barriers = self.choices["barriers"]
+        barriers = barriers | {name: barriers.get(name, {}) | {segment: passability}}
+        if self.run.year == 0:
+            points = {each: self.run.points(each) for each in self.run.first}
+            self.restart(barriers=barriers)
+            for each in filter(points.get, points):
+                self.run.treat(each, points[each])
+        else:
+            self.run.set_barrier(name, segment, passability)
+            self.choices["barriers"] = barriers
+            self.colour = "Access"
+
+    def toggle_treatment(self) -> None:
+        """Put lampricide in at the top of the picked segment in the next step, or take it back."""
+        self.run.treat(self.stream, sorted({*self.run.points(self.stream)} ^ {self._picked_id}))
+
+    def treat_all(self) -> None:
+        self.run.treat(self.stream, None)
+        self.run.step()
+
+    @property
+    def _picked_id(self) -> str:
+        if self.picked is None:
+            raise InputError("Click a segment on the map first.")
+        return str(self.map_state.segments["segment"].iloc[self.picked])
+
+
+class SessionModel(mesa.Model):
+    """A page's hold on a visit. Mesa steps it, and makes a new one at Reset."""
+
+    def __init__(self, session: Session, resume: bool = False) -> None:
+        super().__init__(rng=0)  # each stream's model has the scenario's own seed
+        self.session, self.is_open = session, True
+        if not resume:
+            with session.lock:
+                session.restart()
+
+    def step(self) -> None:
+        # Solara starts a drawing over at each change, so Play could keep one from ever ending.
+        self.session.drawn.wait(_MOST_WAIT_S)
+        with self.session.lock:
+            if self.is_open and self.session.run.year < LAST_YEAR:
+                self.session.run.step()
+            self.running = self.is_open and self.session.run.year < LAST_YEAR
+
+
+RIVERS: list[River] = []  # that every visitor is offered
+
+
+def offer(own: River | None) -> None:
+    RIVERS[:] = [*([own] if own else []), *examples()]
+
+
+@lru_cache(maxsize=8)
+def session_of(browser: str) -> Session:
+    """A browser's visit, which a reload finds again."""
+    return Session(RIVERS)

@@ -1,0 +1,153 @@
+"""The parts of the page that only show things, as HTML. A user's words are escaped here."""
+
+import base64
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.app import charts
+from ammocoete.app.band import DRAWS
+from ammocoete.app.session import Session
+from ammocoete.core.notes import merge_notes
+from ammocoete.report.rounding import roughly, rounded
+from ammocoete.sim.parameters import biology_of
+from ammocoete.sim.views import describe_run_segment
+
+OPTIONS = (
+    "Options that begin with -- are given when the app is started: ammocoete app FILE --option"
+)
+_TILES = {
+    "abundance": ("Larvae", "", "Of age 1 and over."),
+    "transformers": ("Transformers", "", "Left for the lake this year."),
+    "reachable_km": ("Reachable", " km", "What spawners can get to."),
+    "wua_small_m2": ("WUA, small", " m²", "Bed that small larvae can use."),
+    "pau_small_m2": ("PAU, small", " m²", "What they need, packed close."),
+    "hsi": ("HSI", "", "PAU ÷ WUA, over all sizes."),
+}
+_IN_FULL = {
+    "WUA, small": "Weighted usable area, for small larvae",
+    "PAU, small": "Predicted area used, if all were as crowded as in the fullest segment",
+    "HSI": "Habitat suitability index, averaged over three sizes of larva",
+}
+_CHART_LINES = {
+    "thesis": (
+        "Crowding kills, so larvae level off. A dotted line is a treatment.",
+        "Crowded larvae grow slowly, so few reach the lake.",
+        "Only larvae longer than the green line can transform.",
+    ),
+    "field": (
+        "The line takes every rate at its best guess. Dotted is a treatment.",
+        f"Shading is the forecast's 90% band, from {DRAWS} draws. Log scales.",
+        "Half of the larvae as long as the green line transform.",
+    ),
+}
+
+
+def _image(png: bytes, alt: str) -> str:
+    return f'<img alt="{alt}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+
+
+def _sides(session: Session) -> list[str]:
+    rule = f"{session.run.first[session.stream].model.parameters.hatch_rule} hatch rule"
+    if session.run.second_rule:
+        return [rule, f"{session.run.second_rule} hatch rule"]
+    return ["with your changes", "without them"] if session.stream in session.run.second else [rule]
+
+
+def totals(session: Session, band: pd.DataFrame | None) -> str:
+    run, name = session.run, session.stream
+    models, p = run.models(name), session.parameters
+    rows = [dict(model.result.row) for model in models]
+    rows[0]["reachable_km"] = run.coming_habitat(name).totals["reachable_km"]
+    tiles = ""
+    for column, (title, unit, meaning) in _TILES.items():
+        values = "".join(
+            f'<b class="{column}" style="color: {colour}">{rounded(row[column])}{unit}</b>'
+            for row, colour in zip(rows, charts.SIDE_COLOURS, strict=False)
+        )
+        if len(rows) > 1 and not run.second_rule and rows[1][column] not in (0, rows[0][column]):
+            title += f' <span class="change">{rows[0][column] / rows[1][column] - 1:+.1%}</span>'
+        if band is not None and column in band and run.year < len(band):
+            lower, upper = (
+                roughly(band[f"{column}_{end}"][run.year]) for end in ("lower", "upper")
+            )
+            meaning = f'<span class="band">Band: {lower} to {upper}</span>'
+        tiles += (
+            f'<div class="tile" title="{_IN_FULL.get(_TILES[column][0], _TILES[column][2])}">'
+            f'<h3>{title}</h3><p>{values}</p><span class="explain">{meaning}</span></div>'
+        )
+    about = [f"{biology_of(p.biology).name.title()} biology, {p.rules} rules, {p.engine} engine"]
+    about += ["Year 0 is a treatment"] if p.history_years else []
+    about += [models[0].stream.caveat] if models[0].stream.caveat else []
+    if len(run.first) > 1:
+        larvae, transformers = np.sum(
+            [t.history[-1].sum(axis=1) for t in run.first.values()], axis=0
+        )
+        about.append(
+            f"All {len(run.first)} streams: {roughly(larvae)} larvae, {roughly(transformers)} transformers"
+        )
+    warnings = {note.text for note in models[0].result.notes if note.severity == "warning"}
+    if warnings and session.picked is not None:
+        about.append(f"Warnings: {len(warnings)} (close the segment to read them)")
+    key = "".join(
+        f'<span class="side" style="color: {colour}">■ {escape(side)}</span>'
+        for side, colour in zip(_sides(session), charts.SIDE_COLOURS, strict=False)
+    )
+    return f"""
+        <h2><span>{escape(name)}, <span id="year">year {run.year}</span></span>
+        <span class="explain">{escape(". ".join(about))}.</span>{key if len(models) > 1 else ""}</h2>
+        <div class="tiles">{tiles}</div>
+    """
+
+
+def ribbon(session: Session) -> str:
+    if not (scene := session.map_state.scene):
+        return ""
+    picture = charts.ribbon_picture(scene, session.run.models(session.stream), _sides(session))
+    return (
+        f"{_image(picture, 'The bed, with a sample of its larvae')}"
+        f'<p class="explain">{scene.describe(session.run.year)} A black bar is a barrier.</p>'
+    )
+
+
+def history(session: Session, band: pd.DataFrame | None, band_status: str) -> str:
+    lines = list(_CHART_LINES["field" if session.parameters.biology == "field" else "thesis"])
+    lines[1] = escape(band_status) or lines[1]
+    picture = charts.history_picture(session.run.models(session.stream), band)
+    return (
+        f"{_image(picture, 'Larvae and transformers by year, and larvae by length')}"
+        f'<div class="thirds explain">{"".join(f"<span>{line}</span>" for line in lines)}</div>'
+    )
+
+
+def segment(session: Session, row: int) -> str:
+    name, index = session.map_state.place(row)
+    model, habitat = session.run.first[name].model, session.run.coming_habitat(name)
+    values = pd.DataFrame(model.result.segments).iloc[index].to_dict()
+    title, *lines = describe_run_segment(values | {"passability": 1})
+    lines.append(f"{habitat.columns['access'][index]:.0%} of spawners can get here")
+    tracks = [side[name] for side in (session.run.first, session.run.second) if name in side]
+    picture = charts.segment_picture(
+        [np.array([year[:, index] for year in t.history]) for t in tracks]
+    )
+    text = "<br>".join(map(escape, lines))
+    return f"<h3>{escape(title)}</h3><p>{text}</p>{_image(picture, 'This segment, by year')}"
+
+
+def notes(session: Session) -> str:
+    model, scenario = session.run.first[session.stream].model, session.run.source
+    own = [note for note in model.result.notes if note.text != model.stream.caveat]
+    merged = merge_notes([*scenario.input_notes(), *own])
+    items = "".join(
+        f'<li class="{note.severity}-text">{"<b>Warning:</b> " if note.severity == "warning" else ""}'
+        f"{escape(session.uploads.hide_temporary_paths(note).replace('`', ''))}</li>"
+        for note in merged
+    )
+    if scenario.forecast.get("observations"):
+        items += (
+            "<li>The band here leaves out the scenario's surveys. ammocoete forecast uses them</li>"
+        )
+    if "--" in items:
+        items += f"<li>{OPTIONS}</li>"
+    return f"<h3>What was estimated or assumed</h3><ul>{items}</ul>" if items else ""

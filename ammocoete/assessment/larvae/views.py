@@ -1,0 +1,193 @@
+"""The tables, figures and report of each `survey` command."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.assessment.larvae import figures
+from ammocoete.assessment.larvae.groups import labels
+from ammocoete.assessment.views import warn_of_rows
+from ammocoete.report.output import Output
+from ammocoete.report.rounding import rounded
+
+INTERVAL = {"lower": "95% from", "upper": "to"}
+
+
+def _group_headings(table: pd.DataFrame) -> dict[str, str]:
+    """Return headings for the columns that name a row, which are those before `n`."""
+    return {name: name.capitalize() for name in table.columns[: table.columns.get_loc("n")]}
+
+
+def present_removal(output: Output, table: pd.DataFrame, method: str) -> None:
+    """Add what `survey removal` writes and prints."""
+    output.add_report(
+        "Larvae by removal",
+        "Each site was fished several times over, and the fall in the catch shows how many were "
+        "there. That assumes that every pass was as effective as the last. SE is the standard "
+        "error. An upper limit of inf means that the records set none.",
+    )
+    output.saves_notes = True
+    output.add_table("removal", table)
+    output.add_figure("removal", figures.removal_figure, table)
+    headings = _group_headings(table) | {"catch": "Catch", "n": "Number", "se": "SE", **INTERVAL}
+    headings |= {"p": "Caught per pass", "density_m2": "Per m²"}
+    unreliable = table["note"].str.contains("Unreliable")
+    if unreliable.any():
+        table = table.assign(unreliable=unreliable.map({True: "yes", False: ""}))
+        headings["unreliable"] = "Unreliable"
+    output.show(table, headings, f"Abundance by removal ({method})")
+    warn_of_rows(output, table, labels(table))
+
+
+def present_recapture(output: Output, table: pd.DataFrame, method: str) -> None:
+    """Add what `survey recapture` writes and prints."""
+    output.add_report(
+        "Lampreys by mark and recapture",
+        "The share of marked animals in a later catch shows how many there are in all. That assumes"
+        " that they mixed with the rest, and were as easy to catch. SE is the standard error. An "
+        "upper limit of inf means that the records set none.",
+    )
+    output.saves_notes = True
+    output.add_table("recapture", table)
+    output.add_figure("recapture", figures.recapture_figure, table)
+    headings = _group_headings(table) | {"n": "Lampreys", "se": "SE", **INTERVAL}
+    headings |= {"sea_lamprey": "Sea lampreys", "transformers": "Transformers"}
+    output.show(table, headings, f"Abundance by mark-recapture ({method})")
+    warn_of_rows(output, table, labels(table))
+
+
+def present_allocation(output: Output, table: pd.DataFrame) -> None:
+    """Add what `survey allocate` writes and prints."""
+    output.add_report(
+        "Sampling effort",
+        "Sites go to each habitat in proportion to its share of the area and to the standard "
+        "deviation (SD) of its density, and against the square root of a site's cost.",
+    )
+    output.saves_notes = True
+    output.add_table("allocate", table)
+    output.add_figure("allocate", figures.allocation_figure, table)
+    headings = {"stream": "Stream", "habitat": "Habitat", "share": "Share of habitat"}
+    headings |= {"sd": "SD", "cost": "Cost", "site_share": "Share of sites", "sites": "Sites"}
+    output.show(table, headings, "Sampling effort")
+    warn_of_rows(output, table, table.get("stream", table["habitat"]))
+
+
+def present_area(output: Output, table: pd.DataFrame) -> None:
+    """Add what `survey area` writes and prints."""
+    output.add_report(
+        "Larvae by area",
+        "A stratum is a part of the bed that was sampled on its own. Its larvae are its area times "
+        "the mean density of its samples. SE is the standard error. An upper limit of inf means "
+        "that the records set none.",
+    )
+    output.saves_notes = True
+    output.add_table("area", table)
+    output.add_figure("area", figures.area_figure, table)
+    headings = {"stratum": "Stratum", "area_m2": "Area (m²)", "samples": "Samples"}
+    headings |= {"catch": "Catch", "density_m2": "Per m²", "larvae": "Larvae", "se": "SE"}
+    output.show(table, headings | INTERVAL, "Larvae by stratum")
+    warn_of_rows(output, table, table["stratum"])
+
+
+def present_efficiency(
+    output: Output, terms: pd.DataFrame, catchability: Callable[..., np.ndarray], is_fitted: bool
+) -> None:
+    """Add what `survey efficiency` writes and prints. `catchability` is the model's curve."""
+    output.add_report(
+        "Electrofishing catchability",
+        "Catchability is the chance that one pass catches a larva. Its log odds are modelled from "
+        "the larva's length and the plot's density, depth and conductivity (Steeves 2002).",
+    )
+    output.saves_notes = True
+    output.add_table("efficiency", terms)
+    caption = "Fitted to the trials given." if is_fitted else "From the trials of Steeves 2002."
+    output.add_figure("efficiency", figures.efficiency_figure, catchability, caption=caption)
+    headings = {"term": "Term", "estimate": "Estimate", "se": "SE", "published": "Published"}
+    output.show(terms, headings, "The logit of catchability")
+
+
+def present_profile(
+    output: Output,
+    *,
+    streams: pd.DataFrame,
+    reaches: pd.DataFrame,
+    profiles: pd.DataFrame,
+    steps: pd.DataFrame,
+    coefficients: pd.DataFrame,
+    transects: pd.DataFrame | None,
+    model: str,
+) -> None:
+    """Add what `survey profile` writes and prints. `ProfileResult` describes the tables."""
+    output.add_report(
+        "Larvae from habitat profiles",
+        "Width and habitat are fitted along each stream, and multiplied by a model of density "
+        "(Fluri and Beamish 1991). That total runs low on patchy ground, so prefer the corrected "
+        "one if it is there.",
+    )
+    output.saves_notes = True
+    output.add_table("profile", streams)
+    output.add_table("profile_reaches", reaches)
+    output.add_table("profile_curves", profiles)
+    output.add_table("profile_density_model", coefficients)
+    output.add_figure("profile", figures.profile_totals_figure, streams)
+    if len(steps):
+        output.add_figure("profile_curves", figures.profiles_figure, steps, reaches, transects)
+    headings = {"stream": "Stream", "area_ha": "Bed (ha)", "habitat_ha": "Habitat (ha)"}
+    headings |= {"larvae": "Larvae", **INTERVAL}
+    if streams["corrected"].notna().any():
+        headings |= {"corrected": "Corrected"}
+        headings |= {f"corrected_{end}": heading for end, heading in INTERVAL.items()}
+    output.show(streams, headings, f"Stream totals ({model} model)")
+    warn_of_rows(output, streams, streams["stream"])
+
+
+def present_estr(
+    output: Output,
+    streams: pd.DataFrame,
+    plots: pd.DataFrame,
+    sources: pd.DataFrame,
+    budget: float | None,
+) -> None:
+    """Add what `survey estr` writes and prints. `EstrResult` describes the tables."""
+    output.add_report(
+        "Larvae, transformers and the treatment ranking",
+        "By the Empiric Stream Ranking system (ESTR; Steeves 2002). Larvae are the mean density in "
+        "the plots times the area of habitat. By site takes each site's density times its own "
+        "habitat instead. Transformers are the larvae that will metamorphose and leave for the lake"
+        " next year.",
+    )
+    output.saves_notes = True
+    ranked = streams.sort_values("rank", kind="stable")
+    output.add_table("estr", ranked)
+    output.add_table("estr_plots", plots)
+    output.add_figure("estr", figures.estr_figure, ranked)
+    if "transformers_per_dollar" in ranked and ranked["rank"].notna().any():
+        output.add_figure("estr_ranking", figures.ranking_figure, ranked)
+    if len(sources):
+        output.add_table("estr_sources", sources)
+        output.add_figure("estr_sources", figures.sources_figure, sources, ranked)
+    _show_ranking(output, ranked, budget)
+
+
+def _show_ranking(output: Output, table: pd.DataFrame, budget: float | None) -> None:
+    headings = {"rank": "Rank", "stream": "Stream"}
+    for name in ("larvae", "transformers"):
+        headings |= {name: name.title()} | {f"{name}_{e}": h for e, h in INTERVAL.items()}
+        headings[f"{name}_by_site"] = "By site"
+    by = "transformers"
+    if "transformers_per_dollar" in table:
+        by, headings["per_thousand"] = "transformers per dollar of treatment", "Per $1,000"
+        table = table.assign(per_thousand=1000 * table["transformers_per_dollar"])
+    output.show(table, headings, f"Larvae, and next year's transformers, ranked by {by}")
+    warn_of_rows(output, table, table["stream"])
+    if budget is None:
+        return
+    chosen = {"on_list": "Going down the ranking", "in_best_set": "The best set"}
+    words = {name: table[name].map({True: "yes", False: ""}) for name in chosen}
+    headings = {"rank": "Rank", "stream": "Stream", "cost": "Cost", "on_list": "On the list"}
+    headings |= {"chance_on_list": "Chance of that", "in_best_set": "In the best set"}
+    output.show(table.assign(**words), headings, f"For a budget of {budget:,.0f}")
+    for name, label in chosen.items():
+        kill, cost = table.loc[table[name], ["transformers", "cost"]].sum()
+        output.say(f"{label} kills {rounded(kill)} transformers for {cost:,.0f}.")

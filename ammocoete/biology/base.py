@@ -1,0 +1,107 @@
+"""`BaseBiology`: the methods that the engines ask of any biology, and what all biologies share.
+
+`thesis.py` and `field.py` each fill in the rates. Users subclass one of those two.
+"""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ammocoete.biology.parameters import BiologyParameters
+from ammocoete.core.errors import InputError, did_you_mean
+from ammocoete.core.notes import Note
+from ammocoete.habitat.mapping import Habitat
+
+
+class BaseBiology(ABC):
+    """The rates of a larva's year. `Biology` documents each method and attribute for users."""
+
+    name: ClassVar[str]
+    defaults: Mapping[str, object] = {}
+    processes: tuple[str, ...]
+    ignores: tuple[str, ...]
+    habitat: Habitat
+
+    def __init__(self, **parameters: object) -> None:
+        if parameters:
+            self.defaults = {**self.defaults, **BiologyParameters.checked(parameters).given()}
+
+    def __init_subclass__(cls) -> None:
+        """Name the subclass, and refuse a new method that looks like a misspelt rate."""
+        cls.name = vars(cls).get("name", cls.__name__)
+        rates = [name for name, member in vars(BaseBiology).items() if callable(member)]
+        for name, member in vars(cls).items():
+            is_new = (
+                callable(member) and not name.startswith("_") and not hasattr(super(cls, cls), name)
+            )
+            if is_new and (hint := did_you_mean(name, rates, 0.85)):
+                raise InputError(f"{cls.name}.{name} would never be called.{hint}")
+
+    def __repr__(self) -> str:
+        own = {
+            k: v
+            for k, v in vars(self).items()
+            if k not in ("parameters", "habitat") and k[0] != "_"
+        }
+        own |= own.pop("defaults", {})
+        values = ", ".join(f"{key}={value!r}" for key, value in own.items())
+        return f"{self.name}({values})" if values else self.name
+
+    @cached_property
+    def parameters(self) -> BiologyParameters:
+        """The values in force. Outside a run, the defaults."""
+        own = BiologyParameters.model_fields
+        return BiologyParameters.checked({k: v for k, v in self.defaults.items() if k in own})
+
+    def applied(self, parameters: BiologyParameters, habitat: Habitat) -> Self:
+        """A copy for one stream, under one set of parameters. The model calls this."""
+        applied = copy.copy(self)
+        applied.parameters, applied.habitat = parameters, habitat
+        return applied
+
+    @abstractmethod
+    def density(self, larvae: np.ndarray) -> np.ndarray:
+        """Return the crowding that larvae feel, per m², from their numbers by segment and class."""
+
+    @abstractmethod
+    def mortality(self, density_per_m2: np.ndarray, age: np.ndarray) -> np.ndarray:
+        """Return natural mortality, as an instantaneous rate a year."""
+
+    @abstractmethod
+    def growth(self, density_per_m2: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the intercept in mm and the slope that give next year's length from this year's."""
+
+    @abstractmethod
+    def transformation(self, length_mm: np.ndarray) -> np.ndarray:
+        """Return the chance of metamorphosis this year."""
+
+    @abstractmethod
+    def spawning(self, weights: np.ndarray) -> np.ndarray:
+        """Return each segment's share of the hatch, from its appeal to spawners and the barriers."""
+
+    @abstractmethod
+    def nursery(self) -> tuple[float, np.ndarray | float]:
+        """Return hatchlings' mean drift in m, and how many of them each segment has room for."""
+
+    def restlessness(self, density_per_m2: np.ndarray, suitability: np.ndarray) -> np.ndarray:
+        """The share of larvae that are restless, some of which then move (Ferreri 1990, eq. 15).
+
+        Both biologies use this rate, since none has been measured.
+
+        Args:
+            density_per_m2: What `density` gave.
+            suitability: Of each patch, from 0 to 1, with an axis of size classes ahead.
+        """
+        p = self.parameters
+        x = density_per_m2 / p.restless_half_density
+        crowding = x * x * x if p.restless_power == 3 else x**p.restless_power  # it is far faster
+        crowded = p.restless_base + p.restless_crowding - p.restless_crowding / (1 + crowding)
+        return np.where(suitability < p.content_preference, p.restless_poor_patch, crowded)
+
+    def notes(self) -> list[Note]:
+        """Return what a user should know of this biology on this stream."""
+        return []

@@ -1,0 +1,130 @@
+"""`InputError` and `ModelWarning`, and helpers that word an error with its place and its cure."""
+
+from __future__ import annotations
+
+import difflib
+import sys
+from collections.abc import Callable, Hashable, Iterable
+from importlib import metadata
+from importlib.util import find_spec
+from typing import TypeVar
+
+_ROWS_NAMED = 20
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+class InputError(ValueError):
+    """Input that cannot be used.
+
+    Args:
+        *faults: Each thing that is wrong, with its place and its cure. They are kept as `faults`.
+
+    >>> import ammocoete as am
+    >>> try:
+    ...     am.Parameters.checked({"hach": 5})
+    ... except am.InputError as error:
+    ...     print(error.faults)
+    ("unknown parameter 'hach'. Did you mean 'hatch'?",)
+    """
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        if len(self.faults) == 1:
+            return self.faults[0]
+        return "\n".join([f"{len(self.faults)} faults:", *(f"- {f}" for f in self.faults)])
+
+
+class ModelWarning(UserWarning):
+    """The run went ahead, but may not answer what was meant. The result's `notes` have it too.
+
+    >>> import ammocoete as am
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     model = am.StreamModel(am.example("salem"), barriers={1: 0})
+    >>> caught[0].category is am.ModelWarning
+    True
+    """
+
+
+class Faults:
+    """Gathers the faults of one source, so that its user sees them all at once."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self._rows: dict[tuple[str | None, str], list[Hashable]] = {}
+
+    def add(self, problem: str, *, row: Hashable = None, column: str | None = None) -> None:
+        """Record a problem, worded with its cure. Rows with the same problem share a line."""
+        rows = self._rows.setdefault((column, problem), [])
+        if row is not None:
+            rows.append(row)
+
+    def add_rows(self, problem: str, rows: Iterable[Hashable], column: str | None = None) -> None:
+        """Record one problem for each of `rows`, which may be empty."""
+        for row in rows:
+            self.add(problem, row=row, column=column)
+
+    def __bool__(self) -> bool:
+        return bool(self._rows)
+
+    def raise_any(self, *others: Faults) -> None:
+        """Raise an `InputError` that lists what this and `others` gathered, if anything."""
+        if lines := [line for faults in (self, *others) for line in faults.lines()]:
+            raise InputError(*lines)
+
+    def lines(self) -> list[str]:
+        lines = []
+        for (column, problem), rows in self._rows.items():
+            place = [self.source] if self.source else []
+            if rows:
+                place.append(f"row{'s' * (len(rows) > 1)} {listing(rows, _ROWS_NAMED)}")
+            if column:
+                place.append(f"column {column}")
+            lines.append(f"{', '.join(place)}: {problem}" if place else problem)
+        return lines
+
+
+def read_each(read: Callable[[T], R], sources: Iterable[T]) -> list[R]:
+    """`read` of each source. If any cannot be read, the faults of them all are raised as one."""
+    results, faults = [], list[str]()
+    for source in sources:
+        try:
+            results.append(read(source))
+        except InputError as error:
+            faults += error.faults
+    if faults:
+        raise InputError(*faults)
+    return results
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """`a, b, c and 12 more`."""
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def did_you_mean(name: str, known: Iterable[str], cutoff: float = 0.5) -> str:
+    """` Did you mean 'x'?` for the closest known name, or nothing if none is close."""
+    by_case = {k.casefold(): k for k in known}
+    match = difflib.get_close_matches(name.casefold(), by_case, n=1, cutoff=cutoff)
+    return f" Did you mean {by_case[match[0]]!r}?" if match else ""
+
+
+def require_extra(extra: str, purpose: str, *modules: str) -> None:
+    """Refuse to go on without `modules`, and give a command that installs them from any folder.
+
+    It names the packages themselves. `ammocoete[extra]` could fetch a stranger's package of our name.
+    """
+    if all(map(find_spec, modules)):
+        return
+    needs = [line.partition(";") for line in metadata.requires("ammocoete") or ()]
+    packages = [f'"{need.strip()}"' for need, _, when in needs if extra in when]
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    raise InputError(
+        f"{purpose} needs more packages. To install them: {python} -m pip install {' '.join(packages)}"
+    )

@@ -1,0 +1,82 @@
+"""What a result tells its user beside the numbers. Every result carries these as `notes`."""
+
+import inspect
+import traceback
+import warnings
+from collections.abc import Iterable
+from typing import Literal, Self
+
+from ammocoete.core.errors import ModelWarning
+
+Severity = Literal["warning", "note"]
+
+
+class Note(str):
+    """A line of text that also knows its severity, and the segments and stream that it is about.
+
+    A `warning` says that the answer may be wrong, or not the one that was meant. A `note` says
+    what was read, estimated or assumed.
+    """
+
+    text: str
+    segments: int
+    stream: str
+    severity: Severity
+    km: float  # the length of those segments, where that matters
+
+    def __new__(
+        cls,
+        text: str,
+        segments: int = 0,
+        stream: str = "",
+        severity: Severity = "note",
+        km: float = 0.0,
+    ) -> Self:
+        note = super().__new__(cls, _with_scope(text, segments, km, [stream] if stream else []))
+        note.text, note.segments, note.stream, note.severity = text, segments, stream, severity
+        note.km = km
+        return note
+
+    def __getnewargs__(self) -> tuple[str, int, str, Severity, float]:  # type: ignore[override]
+        return self.text, self.segments, self.stream, self.severity, self.km
+
+
+def warning(text: str, segments: int = 0, stream: str = "", km: float = 0.0) -> Note:
+    return Note(text, segments, stream, "warning", km)
+
+
+def merge_notes(notes: Iterable[Note]) -> list[Note]:
+    """One line for each kind of note, however many streams it concerns, with warnings first."""
+    kinds: dict[tuple[str, Severity], list[Note]] = {}
+    for note in dict.fromkeys(notes):
+        kinds.setdefault((note.text, note.severity), []).append(note)
+    lines = []
+    for (text, severity), alike in kinds.items():
+        streams = list(dict.fromkeys(note.stream for note in alike if note.stream))
+        segments, km = sum(note.segments for note in alike), sum(note.km for note in alike)
+        line = _with_scope(text, segments, km, streams)
+        lines.append(Note(line, severity=severity))
+    return sorted(lines, key=lambda note: note.severity != "warning")
+
+
+def emit_warnings(notes: Iterable[Note]) -> None:
+    """Give Python's own warning for each warning, for a script that never reads `notes`."""
+    for note in notes:
+        if note.severity == "warning":
+            warnings.warn(str(note), ModelWarning, stacklevel=_depth_of_user())
+
+
+def _depth_of_user() -> int:
+    """How far up the stack the first caller outside the package is."""
+    frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    homes = [frame.f_globals.get("__name__", "").partition(".")[0] for frame in frames]
+    return next((i for i, home in enumerate(homes) if home not in ("ammocoete", "mesa")), 1)
+
+
+def _with_scope(text: str, segments: int, km: float, streams: list[str]) -> str:
+    scope = [f"{segments:,} segment{'s' if segments > 1 else ''}"] if segments else []
+    if scope and km:
+        scope[0] += f", {km:,.1f} km" if km >= 1 else f", {km:.2g} km"
+    if streams:
+        scope.append(", ".join(streams) if len(streams) <= 4 else f"{len(streams):,} streams")
+    return f"{text} ({' in '.join(scope)})" if scope else text

@@ -1,0 +1,141 @@
+"""Named settings: declared once with a unit, and refused in plain words."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from ammocoete.core.errors import InputError, did_you_mean
+
+
+def setting(default: Any, unit: str, meaning: str, **bounds: Any) -> Any:
+    """A field whose one declaration serves validation, the help and the docs."""
+    return Field(default, description=meaning, json_schema_extra={"unit": unit}, **bounds)
+
+
+def _as_list(value: Any) -> Any:
+    if isinstance(value, str):
+        return [word.strip() for word in value.split(",") if word.strip()]
+    return [value] if isinstance(value, int | float) else value
+
+
+# `4`, `"4,8"` and `[4, 8]` all fill a list.
+Listed = BeforeValidator(_as_list)
+
+# One text fills a list too, and is not split at its commas.
+OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+SegmentId = Annotated[str, BeforeValidator(lambda v: str(v) if hasattr(v, "__index__") else v)]
+
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _ShortHelp(ModelMetaclass):
+    def __dir__(cls) -> list[str]:
+        """Without Pydantic's own members, which would bury ours in `help`."""
+        return [name for name in super().__dir__() if not hasattr(BaseModel, name)]
+
+
+class Settings(BaseModel, metaclass=_ShortHelp):
+    """A frozen, validated record."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if cls.__doc__ and all(field.description for field in cls.model_fields.values()):
+            arguments = "".join(
+                f"\n    {row['name']}: {row['meaning']}. Unit: {row['unit'] or 'none'}. "
+                f"Default: {row['default'] or 'unset'}."
+                for row in cls.described()
+            )
+            cls.__doc__ = f"{inspect.cleandoc(cls.__doc__)}\n\nArgs:{arguments}"
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], source: str = "") -> Self:
+        """The record, or an `InputError` that lists each wrong name and value."""
+        values = {
+            name: cls.model_fields[name].default if cls.unsets(name, value) else value
+            for name, value in values.items()
+        }
+        faults = [
+            f"{name} = {value!r}: give a number or a name, not true or false."
+            for name, value in values.items()
+            if isinstance(value, bool)
+            and name in cls.model_fields
+            and "bool" not in str(cls.model_fields[name].annotation)
+        ]
+        try:
+            record = cls.model_validate(values)
+        except ValidationError as error:
+            faults += [cls._explain(fault) for fault in error.errors()]
+        if faults:
+            raise InputError(*(f"{source}: {f}" if source else f for f in dict.fromkeys(faults)))
+        return record
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, values: Any) -> Any:
+        return cls.expanded(values) if isinstance(values, Mapping) else values
+
+    @classmethod
+    def expanded(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        """`values`, with those that a named set among them stands for."""
+        return dict(values)
+
+    @classmethod
+    def unsets(cls, name: str, value: Any) -> bool:
+        """TOML and the command line have no None, so `none` clears a setting that can be empty."""
+        can = name in cls.model_fields and cls.model_fields[name].default in (None, (), {})
+        return can and isinstance(value, str) and value.lower() == "none"
+
+    @classmethod
+    def ceiling(cls, name: str) -> float:
+        """The most that a numeric setting may be."""
+        return min(
+            (getattr(b, "le", math.inf) for b in cls.model_fields[name].metadata), default=math.inf
+        )
+
+    @classmethod
+    def _explain(cls, fault: Any) -> str:
+        place = ".".join(str(step) for step in fault["loc"] if step != "[key]")
+        if fault["type"] == "extra_forbidden":
+            hint = did_you_mean(place, cls.model_fields, cutoff=0) if len(fault["loc"]) == 1 else ""
+            return f"unknown parameter {place!r}.{hint}"
+        if fault["type"] == "missing":
+            return f"{place} is missing. Add it."
+        message = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        message += "" if message.endswith((".", "?")) else "."
+        return f"{place} = {fault['input']!r}: {message}" if place else message
+
+    def given(self) -> dict[str, Any]:
+        """The values that were set, rather than left to their defaults."""
+        return {name: getattr(self, name) for name in self.model_fields_set}
+
+    @classmethod
+    def described(cls) -> list[dict[str, str]]:
+        """Each setting's name, default, unit and meaning, for the help and the docs."""
+        return [
+            {
+                "name": name,
+                "default": _shown(field.default),
+                "unit": field.json_schema_extra["unit"],  # type: ignore[dict-item, index]
+                "meaning": field.description or "",
+            }
+            for name, field in cls.model_fields.items()
+        ]
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ("; " if value and isinstance(value[0], tuple) else ", ").join(map(_shown, value))
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "" if value in (None, {}) else str(value)

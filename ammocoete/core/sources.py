@@ -1,0 +1,41 @@
+"""Which code is running, so that nothing compiled or saved by other code is taken for its own."""
+
+import hashlib
+import os
+import secrets
+from pathlib import Path
+
+PACKAGE = Path(__file__).parents[1]
+# Folders that only present results or read flags. Editing them cannot change a run.
+_PRESENTATION = ("app", "cli", "data", "report", "validation")
+
+
+def _stamps() -> dict[str, tuple[int, int]]:
+    """Return the time of last change, and the size, of each source file that can affect a run."""
+    stamps = {}
+    for folder, subfolders, names in os.walk(PACKAGE):
+        subfolders[:] = [name for name in subfolders if name not in (*_PRESENTATION, "__pycache__")]
+        for name in names:
+            if name.endswith(".py"):
+                file = f"{folder}/{name}"
+                status = os.stat(file)  # noqa: PTH116  A Path for each would slow every start.
+                stamps[file] = status.st_mtime_ns, status.st_size
+    return stamps
+
+
+_AT_IMPORT, _THIS_PROCESS = _stamps(), secrets.token_hex(8)
+
+
+def source_hash(holding: str = "") -> str:
+    """A hash of the science's source files, or of those that have the text `holding` in them.
+
+    If any was edited after the package was imported, the files no longer say what is running. The
+    hash is then one that no other process can have.
+    """
+    stamps = _stamps()
+    if stamps != _AT_IMPORT:
+        texts = [_THIS_PROCESS, repr(stamps)]
+    else:
+        sources = (Path(file).read_text("utf-8") for file in stamps)
+        texts = sorted(text for text in sources if holding in text)
+    return hashlib.sha256("".join(texts).encode()).hexdigest()[:32]

@@ -1,0 +1,1 @@
+"""The `flow` command: usable area against discharge. Start at `study.flow`."""

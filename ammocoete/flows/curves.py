@@ -1,0 +1,125 @@
+"""How suitable each depth, velocity and grain size is to each stage."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ammocoete.core.errors import listing
+from ammocoete.core.notes import Note, warning
+from ammocoete.habitat.classes import EDGES_MM, SIZES, STAGES
+from ammocoete.habitat.preferences import TABLE_2
+from ammocoete.tables.columns import Column, squash
+from ammocoete.tables.conform import conform
+from ammocoete.tables.reading import TableSource, read_cells
+
+VARIABLES = ("depth_m", "velocity_ms", "grain_size_mm")
+# Fluri and Beamish (1991, Table 2) part flats and pools from faster water at this current. It is a
+# coarse limit, and no measured preference: they count glides and runs as usable too.
+LARVAL_LIMIT_MS = 0.5
+ENDLESS, _LARGEST_MM = 1e30, 1e6
+
+
+class Curve(NamedTuple):
+    """Linear between points, level below the first, and 0 above the last. A repeated value is a step."""
+
+    values: tuple[float, ...]
+    suitability: tuple[float, ...]
+
+
+ANY = Curve((0, ENDLESS), (1, 1))
+SLOW = Curve((0, LARVAL_LIMIT_MS), (1, 1))
+
+
+class StageCurves(NamedTuple):
+    """One stage's curves, in the order of `VARIABLES`."""
+
+    depth: Curve = ANY
+    velocity: Curve = ANY
+    grain: Curve = ANY
+
+
+def default_curves(stage: str) -> StageCurves:
+    """Wet, slow for a larva, and a bed by Ferreri's Table 2. A stage that is not ours needs only water."""
+    if stage not in STAGES:
+        return StageCurves()
+    edges_mm = np.repeat([0, *EDGES_MM[-2:0:-1], _LARGEST_MM], 2)[1:-1]
+    bed = Curve(tuple(edges_mm.tolist()), tuple(np.repeat(TABLE_2[stage][::-1], 2).tolist()))
+    return StageCurves(velocity=ANY if stage == "spawner" else SLOW, grain=bed)
+
+
+def larval_stage(needs: Mapping[str, StageCurves]) -> str | None:
+    """The first stage whose name says that it is a larva."""
+    return next(
+        (s for s in needs if s in SIZES or any(w in squash(s) for w in ("larv", "ammoc"))), None
+    )
+
+
+def class_of(grain_mm: np.ndarray) -> np.ndarray:
+    """Each size's place in `CLASSES`. One on an edge is of the coarser class."""
+    return len(EDGES_MM) - 2 - np.searchsorted(EDGES_MM[-2:0:-1], grain_mm, "right")
+
+
+CURVE_COLUMNS = (
+    Column("stage", "text", aliases=("life_stage", "lifestage")),
+    Column("variable", "text"),
+    Column("value", minimum=0),
+    Column("unit", "text", required=False, blank=True, aliases=("units",)),
+    Column("suitability", minimum=0, maximum=1),
+)
+_MEASURES = [Column(name) for name in VARIABLES]
+
+
+def read_curves(source: TableSource) -> tuple[dict[str, StageCurves], list[Note]]:
+    """By stage. One of our own stages keeps its usual curve for a variable that is not given."""
+    typed = conform(read_cells(source, CURVE_COLUMNS, name="curves"), CURVE_COLUMNS)
+    table, faults, notes = typed.frame, typed.faults(), typed.notes
+    spelt = {squash(name): name for name in [*table["stage"][::-1], *STAGES]}
+    table["stage"] = table["stage"].map(squash).map(spelt)
+    units = table["unit"] if "unit" in table else [""] * len(table)
+    for row, written, unit in zip(table.index, table["variable"], units, strict=True):
+        found = [
+            (measure.name, factor)
+            for measure in _MEASURES
+            if (
+                factor := measure.spellings.get(squash(written + unit))
+                or _agreeing(measure, written, unit)
+            )
+        ]
+        if found:
+            table.loc[row, ["variable", "value"]] = (
+                found[0][0],
+                table.loc[row, "value"] * found[0][1],
+            )
+        else:
+            given = f"{written!r} in {unit!r}" if unit else repr(written)
+            cure = f"Write {listing(VARIABLES)}, or the like in another unit, such as depth_ft or velocity_fts."
+            faults.add(
+                f"{given} is not a variable with a known unit. {cure}", row=row, column="variable"
+            )
+    twice = table.duplicated(["stage", "variable", "value"])
+    faults.add_rows("its curve has this value already. Keep one.", table.index[twice], "value")
+    alone = table.groupby(["stage", "variable"])["value"].transform("size") == 1
+    faults.add_rows("a curve needs two points or more. Add another.", table.index[alone], "value")
+    faults.raise_any()
+
+    needs = {}
+    for stage, own in table.groupby("stage", sort=False):
+        curves = list(default_curves(stage))
+        for variable, points in own.sort_values("value").groupby("variable"):
+            curves[VARIABLES.index(variable)] = Curve(
+                tuple(points["value"]), tuple(points["suitability"])
+            )
+            if points["suitability"].iloc[-1] == 1 and points["value"].iloc[-1] < 10:
+                text = f"The curve of {variable} for {stage} ends at full suitability, and is 0 beyond that point"
+                notes.append(warning(f"{text}. If it should stay level, add a far point"))
+        needs[stage] = StageCurves(*curves)
+    if typed.caveat:
+        notes.append(Note(f"{faults.source}: {typed.caveat}"))
+    return needs, notes
+
+
+def _agreeing(measure: Column, written: str, unit: str) -> float | None:
+    """The factor of a name that has its unit in it, unless a unit beside it says otherwise."""
+    factor = measure.spellings.get(squash(written))
+    return factor if factor and measure.factor_for(unit) == factor else None

@@ -1,1 +1,0 @@
-"""Habitat across flows, from cells of known depth and velocity."""

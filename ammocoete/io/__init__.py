@@ -1,1 +1,0 @@
-"""Tables, GIS files and saved results."""

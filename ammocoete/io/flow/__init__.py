@@ -1,1 +1,0 @@
-"""Reading cells, rasters, curves and gauges. Only `rasters` needs the `raster` extra."""

@@ -1,0 +1,88 @@
+"""Maps of a river's segments, as figures."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ammocoete.report import style
+from ammocoete.report.shading import Shading
+
+_MARKERS = {"mouth": "v", "dead end": "s", "barrier": "X"}
+
+
+class Drawing(NamedTuple):
+    """A river's segments as lines to draw, in km from the map's south-west corner."""
+
+    paths: list[np.ndarray]  # a segment that is in parts has several
+    row: np.ndarray  # for each path, the row of its segment
+    lower_ends: np.ndarray  # this and the next two have a value for each segment
+    widths: np.ndarray  # in points
+    has_habitat: np.ndarray
+    marks: dict[
+        str, np.ndarray
+    ]  # by kind, such as "barrier", the segments with one at their lower end
+    origin_m: tuple[float, float]  # the south-west corner
+    is_diagram: bool  # the river has no coordinates, so its links are drawn instead
+    labels: list[tuple[int, str]]  # rows to name on the map, with their names
+
+
+def draw_lines(
+    ax: Axes, drawing: Drawing, rows: np.ndarray, widths: np.ndarray, **paint: object
+) -> LineCollection:
+    """Draw the segments that `rows` marks. An array in `paint` has a value for every segment."""
+    chosen = np.flatnonzero(rows[drawing.row])
+    chosen_rows = drawing.row[chosen]
+    for name, value in paint.items():
+        if isinstance(value, np.ndarray):
+            paint[name] = value[chosen_rows]
+    paths = [drawing.paths[i] for i in chosen]
+    lines = LineCollection(paths, linewidths=widths[chosen_rows], capstyle="round", **paint)  # type: ignore[arg-type]
+    ax.add_collection(lines)
+    return lines
+
+
+def draw_marks(ax: Axes, drawing: Drawing) -> list[Line2D]:
+    drawn = []
+    for name, rows in drawing.marks.items():
+        if rows.any():
+            drawn += ax.plot(
+                *drawing.lower_ends[rows].T, _MARKERS[name], c=style.INK, mec="w", mew=0.4,
+                ms=7 if rows.sum() < 10 else 3, label=name, clip_on=False, zorder=5,
+            )  # fmt: skip
+    return drawn
+
+
+@style.styled
+def river_map(drawing: Drawing, shadings: tuple[Shading, Shading], caption: str) -> Figure:
+    """Draw the river twice, coloured in each of two ways."""
+    east, north = np.vstack(drawing.paths).max(axis=0) + 1e-3
+    stacked = east > 1.6 * north
+    panel_in = float(np.clip((5.2 if stacked else 3.3) * north / east, 1.8, 5.5))
+    figure = style.new_figure(2 * panel_in + 1.8 if stacked else panel_in + 2.6, caption=caption)
+    if stacked:
+        axes, key_axes = figure.subplots(2, 2, width_ratios=[5, 1]).T
+    else:
+        axes, key_axes = figure.subplots(2, 2, height_ratios=[panel_in, 1])
+
+    bed = drawing.has_habitat
+    place = {"loc": "center left"} if stacked else {"loc": "upper center", "ncols": 2}
+    for ax, key_ax, shading in zip(axes, key_axes, shadings, strict=True):
+        draw_lines(ax, drawing, ~bed, np.full(len(bed), 0.8), colors=style.GREY, linestyles=":")
+        draw_lines(ax, drawing, bed, drawing.widths, colors=shading.colours)
+        shared = draw_marks(ax, drawing)
+        keys = [Line2D([], [], color=colour, lw=3, label=words) for words, colour in shading.key]
+        key_ax.legend(handles=keys, handlelength=1.4, borderaxespad=0, **place).set_in_layout(False)
+        key_ax.set_axis_off()
+        ax.set(title=shading.label, xlabel="East (km)", aspect="equal")
+        ax.autoscale_view()
+    for ax in axes[: 1 + stacked]:
+        ax.set_ylabel("North (km)")
+    if not bed.all():
+        label = "no habitat: lake, tidal, dry or built"
+        shared.append(Line2D([], [], color=style.GREY, lw=1, linestyle=":", label=label))
+    figure.legend(handles=shared, loc="outside upper center", ncols=4)
+    return figure

@@ -1,0 +1,1 @@
+"""Reading rivers from channel tables and GIS layers. Start at `reading.read_streams`."""

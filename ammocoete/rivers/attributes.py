@@ -1,0 +1,314 @@
+"""From a layer's fields to a channel table, with every field carried along."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.core.errors import Faults, listing
+from ammocoete.core.notes import Note, warning
+from ammocoete.habitat import kinds
+from ammocoete.habitat.columns import (
+    CHANNEL_COLUMNS,
+    DETAILS_AS_TEXT,
+    RARER_COLUMNS,
+    SIZE_COLUMNS,
+    check_percentages,
+)
+from ammocoete.habitat.stream import ROW_NUMBER
+from ammocoete.rivers import headings
+from ammocoete.rivers.fields import Fields, layout_of, table_in
+from ammocoete.rivers.layouts import (
+    AGAINST,
+    FROM_NODE,
+    MINOR,
+    TO_NODE,
+    UNKNOWN,
+    USUAL_LINKS,
+    Layout,
+)
+from ammocoete.rivers.marks import Marked, published_marks, users_marks
+from ammocoete.rivers.options import ReadOptions
+from ammocoete.tables.cells import as_text
+from ammocoete.tables.columns import spellings_of, squash
+from ammocoete.tables.conform import conform
+from ammocoete.tables.headers import apply_renames
+from ammocoete.tables.table import RawTable
+
+if TYPE_CHECKING:  # a table is read without loading the GIS libraries
+    from ammocoete.rivers.layers import Layer
+
+_MISSING_CODES = (-999, -9998, -9999, "-999", "-9998", "-9999")
+# In a layer, length can be measured.
+_COLUMNS = tuple(replace(c, required=False, blank=True) for c in CHANNEL_COLUMNS)
+_COLUMNS += DETAILS_AS_TEXT + RARER_COLUMNS
+_OURS = spellings_of(_COLUMNS)
+_NODES = {"from_node": FROM_NODE, "to_node": TO_NODE}
+_LIKE_A_LINK = re.compile(
+    r"(next|down|dn|ds|to|flowsto|drainsto)+(stream)?(id|seg\w*|reach\w*|link\w*|comid|hydro\w*)?"
+)
+
+
+class Attributes(NamedTuple):
+    table: pd.DataFrame
+    layout: Layout
+    marks: pd.DataFrame  # a column of yes and no for each way of marking a line
+    # Whichever it has of `key`, `to`, `also_to`, `from_node` and `to_node`, as text.
+    links: pd.DataFrame
+
+    def take(self, rows: np.ndarray) -> Attributes:
+        return Attributes(
+            self.table.iloc[rows], self.layout, self.marks.iloc[rows], self.links.iloc[rows]
+        )
+
+    def marked(self, kind: str) -> np.ndarray:
+        return (
+            self.marks[kind].to_numpy()
+            if kind in self.marks
+            else np.zeros(len(self.marks), dtype=bool)
+        )
+
+
+def has_published_links(raw: RawTable, options: ReadOptions) -> bool:
+    """Whether a table is a layer's attributes, or our own results, and not one that was typed."""
+    fields = Fields(raw)
+    if all(fields.has(names) or ours in options.river_names for ours, names in _NODES.items()):
+        return True
+    return (
+        headings.is_our_export(raw.headers) or _link_fields(fields, layout_of(fields)) is not None
+    )
+
+
+def unread_links(headers: Sequence[str], instead: str) -> list[Note]:
+    """A warning if one of these unused headings looks as if it held the links."""
+    likely = [h for h in headers if len(squash(h)) > 2 and _LIKE_A_LINK.fullmatch(squash(h))]
+    text = f"{instead}, though {listing(likely)} may say what drains where. If so, give "
+    return (
+        [warning(f"{text}--column downstream={likely[0]} --column segment=FIELD")] if likely else []
+    )
+
+
+def read_attributes(
+    raw: RawTable,
+    options: ReadOptions,
+    layers: Sequence[Layer],
+    faults: Faults,
+    notes: list[Note],
+    *,
+    drawn: bool,
+) -> Attributes:
+    """A known layout's columns, overlaid with any that are named as ours or mapped by the user."""
+    fields = Fields(raw.with_cells(_tidy(raw.cells)))
+    layout = layout_of(fields)
+    fields = fields.joined(layout, layers)
+    if layout is not UNKNOWN:
+        plus = layout.name == "NHD" and fields.has("Hydroseq")
+        notes.append(Note(f"Read as {'NHDPlus V2' if plus else layout.name}"))
+    lakes_given = bool(options.lakes or "lake" in options.river_names)
+    marked, told = published_marks(fields, layout, layers, lakes_given, notes)
+    published = _published(fields, layout, marked)
+    own, unread, unused = _own(fields, layout, options, faults, notes)
+    table = published.drop(columns=[*own.columns, *unread], errors="ignore").join(own)
+    faults.raise_any()
+
+    kinds.check_kinds(table, faults)
+    if "lake" in own or "lake" in unread:
+        marked["lake"][:] = False
+    for kind, rows in kinds.kinds_in(table, len(table)).items():
+        marked[kind] |= rows
+    told |= users_marks(marked, fields.frame, options.mark, faults.source)
+    if "lake" in own or options.lakes:
+        told.add("lake")
+    if told & kinds.KINDS.keys() or kinds.COLUMN in table:
+        table = table.assign(**kinds.as_columns(marked))
+    if not {"downstream", "width_m"} <= set(own):  # a surveyed channel needs no marks
+        notes += _notes_on_unmarked(layout, told)
+
+    # A layer names each line, under either heading. The name at its mouth is then the stream's.
+    if named := [heading for heading in ("stream", "name") if heading in table]:
+        table = table.assign(stream=table[named[0]], name=table[named[-1]])
+    links = _links(fields, layout, own, options, marked, layers, faults)
+    if drawn and "downstream" not in own:
+        links = _without_unusable(links, layout, notes)
+    if "downstream" in unread:
+        links = links[[]]
+    elif links.columns.empty:
+        notes += unread_links(unused, "Links were found from the geometry")
+    _number_lines(table, links, "segment" in own)
+    for name in table.columns.intersection(SIZE_COLUMNS):
+        faults.add_rows(
+            "a size cannot be negative. Correct it, or clear it.",
+            table.index[table[name] < 0],
+            name,
+        )
+    check_percentages(table, faults)
+    return Attributes(table, layout, pd.DataFrame(marked, index=table.index), links)
+
+
+def _tidy(cells: pd.DataFrame) -> pd.DataFrame:
+    """Fields that any format can hold: text or numbers, under names that differ by more than case."""
+    tidy: dict[str, pd.Series] = {}
+    seen = set()
+    for place, header in enumerate(cells.columns):
+        values, name = cells.iloc[:, place], str(header).lstrip("_") or "field"
+        while name.casefold() in seen and squash(name) not in _OURS:
+            name += "_2"
+        if name in tidy:
+            name += "_2"
+        seen.add(name.casefold())
+        tidy[name] = values if values.dtype.kind in "biuf" else values.map(as_text).astype(object)
+    return pd.DataFrame(tidy, index=cells.index)
+
+
+def _published(fields: Fields, layout: Layout, marked: Marked) -> pd.DataFrame:
+    table = pd.DataFrame(index=fields.frame.index)
+    for ours, names in {"segment": layout.id, "name": layout.names}.items():
+        if fields.has(names):
+            table[ours] = fields.texts(names)
+    for ours, (names, factor) in layout.numbers.items():
+        table[ours] = fields.numbers(names) * factor
+    if layout.minor_drainage:
+        table.loc[marked[MINOR], "drainage_km2"] = fields.numbers(layout.minor_drainage)
+    if "slope" in table and (table["slope"] > layout.no_slope).any():
+        table["slope"] = table["slope"].where(table["slope"] > layout.no_slope).clip(upper=1)
+    return table
+
+
+def _own(
+    fields: Fields, layout: Layout, options: ReadOptions, faults: Faults, notes: list[Note]
+) -> tuple[pd.DataFrame, set[str], list[str]]:
+    """The columns under our names and then all the fields; ours to leave unread; and the unused."""
+    rename = {ours: theirs for ours, theirs in options.river_names.items() if ours not in _NODES}
+    # A published field such as SLOPE has been read already, by its layout's own rules.
+    spoken = [layout.id, layout.names, *(names for names, _ in layout.numbers.values())]
+    read = {header for names in spoken for header in fields.headers(names)}
+    read -= {h for h in read if squash(h) in map(squash, rename.values())}
+    cells = _without_codes(fields.frame)
+    given = headings.resolve_headings(
+        cells.drop(columns=list(read)), _COLUMNS, rename, faults, notes, is_layer=True
+    )
+    raw = replace(fields.raw, cells=given.cells, rename=given.rename)
+    typed = conform(raw, given.columns, keep_others=True, lenient=True, faults=faults)
+    table, unused = typed.frame, typed.unused
+    # Under their own names, some would be taken for ours if the table were read again.
+    table = table.assign(
+        **{_safe_name(header): cells[header] for header in cells if header in read}
+    )
+    table = table.rename(
+        columns={h: _safe_name(h) for h in unused if h not in {c.name for c in _COLUMNS}}
+    )
+    if layout is UNKNOWN and not headings.is_our_export(cells.columns):
+        used = {"caveat", *fields.headers(f"{FROM_NODE} {TO_NODE}"), *options.river_names.values()}
+        used |= {h for names in _link_fields(fields, layout) or () for h in fields.headers(names)}
+        if unused := [header for header in unused if header not in used]:
+            notes.append(
+                Note(
+                    f"Fields carried to the output but not read (map any with --column): {listing(unused, 12)}"
+                )
+            )
+    return table, given.unread, unused
+
+
+def _safe_name(header: str) -> str:
+    return f"{header}_input" if squash(header) in _OURS else header
+
+
+def _without_codes(cells: pd.DataFrame) -> pd.DataFrame:
+    clean = cells.copy()
+    for header in cells.columns[cells.isin(_MISSING_CODES).any()]:
+        coded, numeric = cells[header].isin(_MISSING_CODES), cells[header].dtype.kind in "iuf"
+        clean[header] = (
+            cells[header].astype(float).mask(coded) if numeric else cells[header].mask(coded, "")
+        )
+    return clean
+
+
+def _notes_on_unmarked(layout: Layout, told: set[str]) -> list[Note]:
+    kinds_of = {"lake": "lakes", "tidal": "tidal lines", "intermittent": "intermittent lines"}
+    if not (unmarked := [words for kind, words in kinds_of.items() if kind not in told]):
+        return []
+    cure = "--mark" if "lake" in told else "--lakes or --mark"
+    text = f"This layer marks no {', and no '.join(unmarked)}, so any count as river. Give them with {cure}"
+    return [Note(text) if "lake" in told or layout is UNKNOWN else warning(text)]
+
+
+def _link_fields(fields: Fields, layout: Layout) -> tuple[str, str] | None:
+    pairs = () if fields.has("downstream") else (*layout.links, *USUAL_LINKS)
+    return next((pair for pair in pairs if all(map(fields.has, pair))), None)
+
+
+def _links(
+    fields: Fields,
+    layout: Layout,
+    own: pd.DataFrame,
+    options: ReadOptions,
+    marked: Marked,
+    layers: Sequence[Layer],
+    faults: Faults,
+) -> pd.DataFrame:
+    links, pair = pd.DataFrame(index=own.index), _link_fields(fields, layout)
+    if "downstream" in own:
+        if "segment" not in own and not fields.has(layout.id):
+            faults.add(
+                "downstream needs ids to point to. Name their field: --column segment=FIELD."
+            )
+            faults.raise_any()
+        links["key"] = own["segment"] if "segment" in own else fields.texts(layout.id)
+        links["to"] = own["downstream"]
+    elif pair:
+        links["key"], links["to"] = map(fields.texts, pair)
+        if fields.has(layout.minor_link):
+            links["also_to"] = fields.texts(layout.minor_link)
+    if layout.via[0]:
+        junctions = table_in(layers, "nexus")
+        known = dict(zip(junctions.texts("id"), junctions.texts("toid"), strict=True))
+        links["to"] = [known.get(to) or to.replace(*layout.via) for to in links["to"]]
+
+    asked = {ours: theirs for ours, theirs in options.river_names.items() if ours in _NODES}
+    nodes = Fields(fields.frame.set_axis(apply_renames(list(fields.frame), asked, faults), axis=1))
+    # Results keep the nodes of the whole lines that they were cut from, and have links of their own.
+    if all(map(nodes.has, _NODES.values())) and "cut_from" not in own:
+        start, end = map(nodes.texts, _NODES.values())
+        swap = marked[AGAINST] ^ options.reverse
+        links["from_node"], links["to_node"] = start.mask(swap, end), end.mask(swap, start)
+    elif asked:
+        faults.add("links by nodes need both from_node and to_node. Map the other with --column.")
+    return links
+
+
+def _without_unusable(links: pd.DataFrame, layout: Layout, notes: list[Note]) -> pd.DataFrame:
+    """Fields that were never filled in, or that splitting lines has outdated, give way to the geometry."""
+    unusable = []
+    if "from_node" in links and (links["from_node"] == links["to_node"]).mean() > 0.5:
+        unusable += ["from_node", "to_node"]
+    if (
+        "key" in links
+        and layout is UNKNOWN
+        and (links["key"].duplicated().any() or not links["to"].isin(links["key"]).any())
+    ):
+        unusable += ["key", "to"]
+    if unusable and len(links) > 1:
+        notes.append(
+            warning(
+                "The layer's fields of links are not filled in, or repeat an id, so they were not used"
+            )
+        )
+    return links.drop(columns=unusable)
+
+
+def _number_lines(table: pd.DataFrame, links: pd.DataFrame, users_own: bool) -> None:
+    """Give each line an id. Where that is not its row's number, the number still finds it."""
+    numbers = np.arange(1, len(table) + 1).astype(str).astype(object)
+    if "segment" not in table and "key" in links:
+        table["segment"] = links["key"]
+    # Lines that were split in a GIS share the published id of the whole.
+    shared = "key" not in links and "segment" in table and table["segment"].duplicated().any()
+    if "segment" not in table or (not users_own and (shared or (table["segment"] == "").any())):
+        table["segment"] = numbers
+    elif not users_own and not table["segment"].isin(numbers).any():
+        table[ROW_NUMBER] = numbers

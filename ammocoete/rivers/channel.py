@@ -1,0 +1,219 @@
+"""From a channel table to the streams that it holds."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.core.errors import Faults, listing
+from ammocoete.core.notes import Note, warning
+from ammocoete.habitat import types
+from ammocoete.habitat.columns import (
+    check_percentages,
+    check_size,
+    check_typed_sizes,
+)
+from ammocoete.habitat.network import Network, groups
+from ammocoete.habitat.stream import (
+    COUNT_FROM_MOUTH,
+    DEAD_END,
+    UPSTREAM_KM,
+    Stream,
+)
+from ammocoete.tables.cells import NO_VALUE
+from ammocoete.tables.table import caveat_in
+
+
+def link_by_id(table: pd.DataFrame, faults: Faults, *, open_ended: bool = False) -> np.ndarray:
+    """The index that each row drains to. Ids are the stream's own, so two streams may share them.
+
+    With `open_ended`, as in a clipped GIS layer, a link to nowhere is a mouth.
+    """
+    rows = table.index.tolist()
+    names = table["stream"].tolist() if "stream" in table else [""] * len(table)
+    place: dict[tuple[str, str], int] = {}
+    for i, key in enumerate(zip(names, table["segment"].tolist(), strict=True)):
+        if not key[1]:
+            faults.add("this cell is blank. Give the segment an id.", row=rows[i], column="segment")
+        elif place.setdefault(key, i) != i:
+            problem = f"the id {key[1]!r} is also in row {rows[place[key]]}. Give each its own."
+            faults.add(problem, row=rows[i], column="segment")
+
+    downstream = np.full(len(table), -1)
+    if "downstream" not in table:
+        last: dict[str, int] = {}
+        for i, name in enumerate(names):
+            downstream[i], last[name] = last.get(name, -1), i
+        return downstream
+    for i, key in enumerate(zip(names, table["downstream"].tolist(), strict=True)):
+        # `conform` reads a column of nothing but ids like 1.0 as whole numbers.
+        if (below := place.get(key, place.get((key[0], f"{key[1]}.0")))) is not None:
+            downstream[i] = below
+        elif not open_ended and key[1].casefold() not in NO_VALUE:
+            faults.add(
+                f"no segment {key[1]!r} is in {key[0]!r}. Correct it, or leave it blank at the mouth.",
+                row=rows[i],
+                column="downstream",
+            )
+    return downstream
+
+
+def check_loops(table: pd.DataFrame, network: Network, faults: Faults) -> None:
+    for loop in network.loops():
+        faults.add_rows(
+            f"the links form a loop ({listing(table['segment'].iloc[loop])}). Correct one of "
+            "them, so that the water reaches a mouth.",
+            table.index[loop],
+            "downstream",
+        )
+
+
+def without_loops(
+    table: pd.DataFrame, downstream: np.ndarray, faults: Faults, notes: list[Note]
+) -> Network:
+    """The network with each loop broken at a dead end, so that it does not stop the other basins."""
+    network = Network(downstream)
+    if not (downstream < 0).any():
+        check_loops(table, network, faults)
+    faults.raise_any()
+    for loop in network.loops():
+        downstream[loop[0]] = -1
+        mark_dead_ends(table, loop[:1])
+        ids = listing(table["segment"].iloc[loop])
+        text = f"The links of {ids} form a loop that reaches no mouth, so it gets no spawners. Correct them"
+        notes.append(warning(text))
+    return Network(downstream)
+
+
+def mark_dead_ends(table: pd.DataFrame, ends: np.ndarray) -> None:
+    """Mark the rows at the places `ends` as dead ends."""
+    if len(ends):
+        closed = table[DEAD_END] == 1 if DEAD_END in table else False
+        table[DEAD_END] = closed | np.isin(np.arange(len(table)), ends)
+
+
+def streams_from_table(
+    table: pd.DataFrame,
+    name: str,
+    faults: Faults,
+    notes: Iterable[Note] = (),
+    *,
+    in_part: bool = False,
+) -> list[Stream]:
+    """The streams of a typed table whose cells `conform` has read.
+
+    If it is wanted only `in_part`, a loop is no fault.
+    """
+    check_size(len(table), faults.source)
+    table = table.copy()
+    if "stream" in table:
+        faults.add_rows(
+            "this cell is blank. Name the stream.", table.index[table["stream"] == ""], "stream"
+        )
+    else:
+        table["stream"] = name
+    if "segment" not in table:
+        if "downstream" in table:
+            faults.add("a downstream column needs a segment column for it to point to. Add one.")
+            faults.raise_any()
+        table["segment"] = (table.groupby("stream").cumcount() + 1).astype(str)
+    check_typed_sizes(table, faults)
+    check_percentages(table, faults)
+    notes = [*notes, *_fill_lengths(table, faults)]
+    downstream = link_by_id(table, faults)
+    if not in_part:
+        check_loops(table, Network(downstream), faults)
+    network = without_loops(table, downstream, faults, notes)
+    if "downstream" not in table and _numbered_downwards(table):
+        notes.append(
+            warning(
+                "The first row is taken as the mouth, though the segment numbers are not in "
+                "rising order. If the rows were sorted, add a downstream column."
+            )
+        )
+    return split_streams(table, network, table["stream"].to_numpy(), notes)
+
+
+def _fill_lengths(table: pd.DataFrame, faults: Faults) -> list[Note]:
+    """Give a length to each row that has only its areas of habitat."""
+    missing = table.reindex(columns=["length_m"])["length_m"].isna()
+    if faults or not missing.any():
+        return []
+    table.loc[missing, "length_m"] = types.lengths_m(table[missing])
+    faults.add_rows(
+        "this row has no length and no area of habitat. Give one or the other.",
+        table.index[table["length_m"].isna()],
+    )
+    text = f"Length was estimated, taking Type 1 and Type 2 as {types.HABITAT_SHARE:.0%} of the bed"
+    return [Note(text, int(missing.sum()))]
+
+
+def _numbered_downwards(table: pd.DataFrame) -> bool:
+    numbers = pd.to_numeric(table["segment"], errors="coerce")
+    return bool((numbers.groupby(table["stream"]).diff() < 0).any())
+
+
+def split_streams(
+    table: pd.DataFrame,
+    network: Network,
+    names: np.ndarray,
+    notes: Iterable[Note],
+    *,
+    lines: np.ndarray | None = None,
+    crs: Any = None,
+    share_slopes: bool = False,
+) -> list[Stream]:
+    """One stream for each mouth, named by `names` there. A name in use twice gains the mouth's id."""
+    columns = {
+        str(name): table[name].to_numpy()
+        for name in table.columns.drop(["stream", "downstream"], errors="ignore")
+    }
+    if "cut_from" in table:
+        line = table["cut_from"].where(table["cut_from"] != "", table["segment"])
+        whole_m = table["length_m"].groupby([line, table.get("stream", line)]).transform("sum")
+        columns["cut_from"] = line.to_numpy()
+        columns["_share_of_line"] = (table["length_m"] / whole_m).fillna(1).to_numpy()
+    columns[COUNT_FROM_MOUTH] = count_from_mouth(network, columns)
+    columns[UPSTREAM_KM] = network.sum_from_above(columns["length_m"]) / 1000
+    if "slope" in columns:
+        columns |= _fill_slopes(columns["slope"], network, columns[UPSTREAM_KM], share_slopes)
+
+    mouth_of = network.first_at_or_below(network.downstream < 0)
+    uses = pd.Series(names[network.downstream < 0]).value_counts().to_dict()
+    notes, streams = tuple(notes), []
+    for keep in sorted(groups(mouth_of), key=lambda members: members[0]):
+        mouth = mouth_of[keep[0]]
+        name, own = names[mouth], notes
+        if uses[name] > 1:
+            name = f"{name} ({columns['segment'][mouth]})"
+            if lines is None:
+                own += (Note(f"{names[mouth]} has {uses[names[mouth]]} mouths. Each is a stream."),)
+        part = {key: values[keep] for key, values in columns.items()}
+        caveat = caveat_in(part["caveat"]) if "caveat" in part else ""
+        shape = None if lines is None else lines[keep]
+        streams.append(Stream(name, network.take(keep), part, shape, crs, own, caveat))
+    return streams
+
+
+def count_from_mouth(network: Network, columns: Mapping[str, np.ndarray]) -> np.ndarray:
+    """1 at a mouth, and one more for each segment up. The pieces of a cut line count as one."""
+    line, below = columns.get("cut_from", columns["segment"]), network.downstream
+    return network.sum_from_mouth(((below < 0) | (line != line[below]) | (line == "")) * 1.0)
+
+
+def _fill_slopes(
+    slope: np.ndarray, network: Network, size: np.ndarray, share: bool
+) -> dict[str, np.ndarray]:
+    """A missing slope is the mean of the nearest known ones below and above.
+
+    With `share`, a stream that has none at all takes the median of the other streams.
+    """
+    missing = np.isnan(slope)
+    if missing.any() and not missing.all():
+        below = np.append(slope, np.nan)[network.first_at_or_below(~missing)]
+        above = network.nearest_from_above(slope, size)
+        filled = (np.fmax(below, above) + np.fmin(below, above)) / 2
+        filled = np.append(filled, np.nan)[network.first_at_or_below(~np.isnan(filled))]
+        slope = np.where(np.isnan(filled) & share, np.nanmedian(slope), filled)
+    return {"slope": slope, "_slope_estimated": missing & ~np.isnan(slope)}

@@ -1,0 +1,54 @@
+"""What NHDPlus says of the river beyond a clipped layer's edge, below it and above."""
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.core.errors import InputError, listing
+from ammocoete.habitat.network import Network
+from ammocoete.habitat.stream import Stream
+from ammocoete.rivers.fields import Fields
+from ammocoete.rivers.layouts import MINOR
+from ammocoete.rivers.linker import Linker
+
+_ROUNDING_KM = 1  # assumed: less river than this is not called missing
+
+
+def with_distance_to_go(table: pd.DataFrame, ends: np.ndarray) -> list[str]:
+    """Their ids. NHDPlus also says how far each is from where its river truly ends."""
+    to_go_km = _nhd_field(table, "Pathlength")
+    return [
+        f"{segment} ({km:,.0f} km above its river's end)" if km >= 1 else segment
+        for segment, km in zip(table["segment"][ends], to_go_km[ends], strict=True)
+    ]
+
+
+def missing_above(linked: Linker, network: Network) -> dict[str, float]:
+    """By segment, the km of river that NHDPlus says flow into it, but that the layer lacks."""
+    above_km = _nhd_field(linked.table, "ArbolateSu")  # all the river above, and the line itself
+    arriving = np.bincount(network.downstream + 1, above_km, len(network) + 1)[1:]
+    for fork, side in linked.side_links:
+        arriving[side] += above_km[fork]
+    whole_km = np.bincount(linked.line, linked.table["length_m"])[linked.line] / 1000  # if cut
+    missing = above_km - whole_km - arriving
+    lacking = (missing > _ROUNDING_KM) & ~linked.given.marked(MINOR)
+    return dict(zip(linked.table["segment"][lacking], missing[lacking], strict=True))
+
+
+def with_missing_river_warning(stream: Stream, missing_km: dict[str, float]) -> Stream:
+    own = sorted(missing_km.keys() & set(stream.ids), key=lambda s: (-missing_km[s], s))
+    if not own:
+        return stream
+    places = listing((f"{missing_km[s]:,.0f} km above {s}" for s in own), 5)
+    text = (
+        f"The layer lacks river that NHDPlus says flows in: {places}. Its larvae are not counted, "
+        "nor is it counted as cut off by a barrier. Download the whole basin"
+    )
+    return stream.with_note(text, severity="warning")
+
+
+def _nhd_field(table: pd.DataFrame, name: str) -> np.ndarray:
+    """Its numbers, or blanks. It only words a warning, so a fault in it does not refuse the layer."""
+    try:
+        return Fields(table).numbers(name).to_numpy(float)
+    except InputError:
+        return np.full(len(table), np.nan)

@@ -1,0 +1,224 @@
+"""Barrier inventories as they are published: points, or a table of coordinates or of segments."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.core.errors import InputError, listing
+from ammocoete.core.notes import Note, warning
+from ammocoete.rivers.options import ReadOptions
+from ammocoete.tables.cells import NO_VALUE, as_text
+from ammocoete.tables.columns import Column, squash
+from ammocoete.tables.conform import conform
+from ammocoete.tables.reading import TABLE_SUFFIXES, read_cells
+from ammocoete.tables.table import RawTable
+
+PARTIAL = 0.5  # the passability that we assume for "partial"
+_WORDS = {
+    **dict.fromkeys(
+        ["passable", "yes", "y", "true", "open", "nobarrier", "notabarrier", "removed"], 1.0
+    ),
+    **dict.fromkeys(["nanostructure", "nadecommissionedremoved", "fullypassable"], 1.0),
+    **dict.fromkeys(
+        ["barrier", "impassable", "notpassable", "no", "n", "false", "blocked", "closed"], 0.0
+    ),
+    **dict.fromkeys(["complete", "completebarrier", "totalbarrier", "fullbarrier"], 0.0),
+    **dict.fromkeys(["partial", "partialbarrier", "partiallypassable", "partlypassable"], PARTIAL),
+    **dict.fromkeys(["unknown", "unassessed", "notassessed", "999", "9999"], np.nan),
+}
+# The Canadian Aquatic Barriers Database's codes for its words.
+_STATUS_CODES = {
+    "1": "barrier",
+    "2": "partial",
+    "3": "passable",
+    "4": "unknown",
+    "5": "removed",
+    "6": "removed",
+}
+_PASSABILITY = Column("passability", "ratio", required=False, blank=True, minimum=0, maximum=1)
+_OTHER_NAMES = ("passabilitystatus", "passable", "passabilit", "passabilitystatuscode")
+
+
+def _optional(name: str, kind: str, *aliases: str, most: float | None = None) -> Column:
+    least = None if most is None else -most
+    return Column(
+        name, "text" if kind == "text" else "number", False, True, None, least, most, aliases
+    )
+
+
+_NAME = _optional("name", "text")
+_NAMES = ("name", "damname", "damnameen", "barriername", "sitename")
+_BY_SEGMENT = (_optional("stream", "text", "river"), _optional("segment", "text"))
+_COORDINATES = (
+    _optional("longitude", "number", "lon", "long", "lng", "longitude_dd", most=180),
+    _optional("latitude", "number", "lat", "latitude_dd", most=90),
+    _optional("x", "number", "easting", "point_x", "x_coord"),
+    _optional("y", "number", "northing", "point_y", "y_coord"),
+)
+# A river's --column reaches the barriers for these.
+_SHARED = {key for column in (_PASSABILITY, *_COORDINATES) for key in column.spellings}
+
+
+class Inventory(NamedTuple):
+    """A file of barriers, read but not yet placed on a river."""
+
+    table: pd.DataFrame  # `passability`, `label`, and `segment` or `geometry` or both
+    source: str  # what messages call it
+    notes: list[Note]
+    crs: Any  # of the points, or None if they are in the river's
+    borrowed: dict[str, str]  # those of the river's column mappings that it used
+
+
+def read_inventory(path: Path, options: ReadOptions) -> Inventory:
+    """Read a table or a point layer of barriers."""
+    columns = [_PASSABILITY, _NAME]
+    points = None
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        columns += [*_BY_SEGMENT, *_COORDINATES]
+        known = {**options.river_names, **options.barrier_names}
+        raw = read_cells(path, columns, sheet=options.barrier_layer, rename=known)
+    else:
+        raw, points = _layer(path, options)
+    headers = {squash(header): header for header in raw.cells}
+    borrowed = {
+        ours: theirs
+        for ours, theirs in options.river_names.items()
+        if squash(ours) in _SHARED and squash(theirs) in headers
+    }
+    rename = _usual_names(headers, borrowed | options.barrier_names)
+    notes: list[Note] = []
+    if "passabilit" in headers and "passability" not in borrowed | options.barrier_names:
+        rename["passability"] = _among_cut_names(raw.cells, headers["passabilit"], notes)
+    cells = _words_as_numbers(raw, headers, rename, path, notes)
+    typed = conform(replace(raw, cells=cells, rename=rename), columns, lenient=points is not None)
+    notes += raw.notes
+
+    table = typed.frame
+    table["label"] = "row " + table.index.astype(str)
+    if "name" in table:
+        with_name = table["label"] + " (" + table["name"] + ")"
+        table["label"] = table["label"].where(table["name"] == "", with_name)
+    _fill_passability(table, typed.unused, path, notes)
+    crs = None
+    if points is not None:
+        table["geometry"] = points.to_numpy()
+        crs = points.crs
+    elif "segment" not in table or (table["segment"] == "").any():
+        crs = _add_points(table, options, path)
+    return Inventory(table, raw.source, notes, crs, borrowed)
+
+
+def _layer(path: Path, options: ReadOptions) -> tuple[RawTable, pd.Series]:
+    from ammocoete.rivers.layers import choose_layers, layers_in, with_crs
+
+    with layers_in(path) as layers:
+        usual, cure = ("barriers", "dams"), "Choose with --barrier-layer from"
+        frame = choose_layers(layers, "Point", options.barrier_layer, path, usual, cure)[0].read()
+    crs = options.barrier_crs or (None if frame.crs else options.crs)
+    frame = with_crs(frame, path, crs, "--barrier-crs")
+    single = frame.geom_type.isin(["Point", "MultiPoint"]) & (frame.count_geometries() == 1)
+    raw = RawTable(pd.DataFrame(frame.drop(columns="geometry")), str(path))
+    return raw, frame.representative_point().where(single & ~frame.is_empty, None)
+
+
+def _usual_names(headers: Mapping[str, str], rename: dict[str, str]) -> dict[str, str]:
+    for column, others in ((_PASSABILITY, _OTHER_NAMES), (_NAME, _NAMES)):
+        if column.spellings.keys().isdisjoint([*headers, *map(squash, rename)]):
+            for key in [key for key in others if key in headers][:1]:
+                rename[column.name] = headers[key]
+    return rename
+
+
+def _among_cut_names(cells: pd.DataFrame, first: str, notes: list[Note]) -> str:
+    """A shapefile cuts a status and its code alike, and the code for a barrier is 1."""
+    for header in cells:
+        words = cells[header].map(as_text).map(squash)
+        if (
+            squash(header).startswith("passabil")
+            and (words.isin(_WORDS.keys()) & words.str.isalpha()).any()
+        ):
+            return str(header)
+    if (cells[first].map(as_text) == "1").all():
+        text = f"{first} is 1 for every barrier, so none stops a spawner. If that is a code for a barrier"
+        notes.append(warning(f"{text}, give --barrier-column passability=none"))
+    return first
+
+
+def _words_as_numbers(
+    raw: RawTable,
+    headers: Mapping[str, str],
+    rename: Mapping[str, str],
+    path: Path,
+    notes: list[Note],
+) -> pd.DataFrame:
+    cells = raw.cells
+    header = headers.get(squash(rename.get("passability", "passability")))
+    if header is None:
+        return cells
+    texts = cells[header].map(as_text).astype(object)
+    if squash(header) == "passabilitystatuscode":
+        texts = texts.map(lambda code: _STATUS_CODES.get(code, code))
+    words = texts.map(lambda text: "" if re.search(r"[.,%]\d|\d%", text) else squash(text))
+    known = words.isin(_WORDS.keys())
+    strange = ~known & texts.str.contains(r"^[^\d]+$") & ~texts.str.casefold().isin(NO_VALUE)
+    faults = raw.faults()
+    for text in texts[strange].unique():
+        problem = f"{text!r} is not a passability. Write 0 to 1, or Passable, Partial, Barrier or Unknown."
+        faults.add_rows(problem, cells.index[texts == text], header)
+    faults.raise_any()
+    if partial := int((words.map(_WORDS) == PARTIAL).sum()):
+        notes.append(
+            warning(
+                f"{partial:,} of the barriers in {path.name} are partial, and are assumed "
+                f"to pass {PARTIAL:.0%} of spawners. Give numbers if you have them"
+            )
+        )
+    if known.any():
+        notes.append(
+            Note(
+                f"Passability was read from the words in {header}. Check that they hold for lampreys"
+            )
+        )
+    return cells.assign(**{header: cells[header].astype(object).mask(known, words.map(_WORDS))})
+
+
+def _fill_passability(
+    table: pd.DataFrame, unused: list[str], path: Path, notes: list[Note]
+) -> None:
+    if "passability" not in table:
+        table["passability"] = 0.0
+        text = f"{path.name} has no passability column, so its barriers block all spawners"
+        likely = [h for h in unused if re.search("pass|sever|status|fishway|ladder", h.casefold())]
+        cure = f". If {listing(likely)} says otherwise, give --barrier-column passability=FIELD"
+        notes.append(warning(text + cure) if likely else Note(text))
+    elif (unknown := table["passability"].isna()).any():
+        text = f"Barriers of {path.name} whose passability is blank or unknown are taken to block all spawners"
+        notes.append(warning(f"{text}: {listing(table['label'][unknown], 5)}"))
+        table["passability"] = table["passability"].fillna(0)
+
+
+def _add_points(table: pd.DataFrame, options: ReadOptions, path: Path) -> object:
+    """Give the table a `geometry` from its coordinates. Returns their coordinate system."""
+    import shapely
+
+    from ammocoete.rivers.layers import coordinate_system
+
+    pairs = [pair for pair in (["longitude", "latitude"], ["x", "y"]) if set(pair) <= set(table)]
+    if not pairs:
+        if "segment" in table:
+            return None
+        raise InputError(
+            f"{path}: barriers need a segment column, or longitude and latitude, or X and Y. Name "
+            "yours as in --barrier-column x=FIELD."
+        )
+    xy = table[pairs[0]].to_numpy(dtype=float)
+    table["geometry"] = np.where(np.isnan(xy).any(axis=1), None, shapely.points(np.nan_to_num(xy)))
+    given = coordinate_system(options.barrier_crs) if options.barrier_crs else None
+    if given and (given.is_geographic or pairs[0][0] == "x"):
+        return given
+    return None if (abs(xy) > (360, 90)).any() else "EPSG:4326"

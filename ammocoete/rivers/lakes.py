@@ -1,0 +1,90 @@
+"""Marking the parts of a river that lie in a user's lake polygons."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from ammocoete.core.notes import Note, warning
+from ammocoete.core.projections import reproject, undistorted
+from ammocoete.habitat.lines import drawn_upstream, ends, share_up
+from ammocoete.habitat.stream import Stream
+from ammocoete.rivers.fields import Fields
+from ammocoete.rivers.layers import choose_layers, layers_in, with_crs
+from ammocoete.rivers.layouts import Mark
+from ammocoete.rivers.reshape import cut_at
+
+_SHORTEST_PIECE_M = 50  # a shore and a river are seldom drawn to agree better (an assumption)
+_USUAL_LAYERS = ("lakes", "NHDWaterbody", "hydro_3dhp_all_waterbody", "waterbody")
+_NOT_LAKES = (
+    Mark("", "FType", "swampmarsh|466|streamriver|460|icemass|378|playa|361"),
+    Mark(
+        "", "featuretypelabel WATERBODY_TYPE water fclass", "river|riverbank|stream|canal|wetland"
+    ),
+)
+
+
+def mark_lakes(streams: list[Stream], path: Path, crs: str | None) -> list[Stream]:
+    """The streams cut at the lakes' shores, with what lies within them marked."""
+    with layers_in(path) as layers:
+        frame = choose_layers(
+            layers, "Polygon", None, path, _USUAL_LAYERS, "Save one as a file of its own:"
+        )[0].read()
+    frame = with_crs(frame, path, None if frame.crs else crs)
+    fields = Fields(frame.drop(columns="geometry"))
+    others = np.any([fields.matching(mark) for mark in _NOT_LAKES], axis=0)
+    polygons = frame.geometry[
+        ~others & frame.geom_type.isin(["Polygon", "MultiPolygon"])
+    ].to_numpy()
+    notes = (
+        [Note(f"{others.sum():,} polygons of {path.name} are rivers or wetlands, not lakes")]
+        if others.any()
+        else []
+    )
+
+    trees: dict[object, shapely.STRtree] = {}
+    marked, count = [], 0
+    for stream in streams:
+        if stream.lines is not None:
+            if stream.crs not in trees:
+                trees[stream.crs] = shapely.STRtree(
+                    shapely.make_valid(reproject(polygons, frame.crs, stream.crs))
+                )
+            stream = cut_at(stream, _shores(stream, stream.lines, trees[stream.crs]))
+            inside = _mostly_within(np.asarray(stream.lines), trees[stream.crs])
+            count += inside.sum()
+            stream = replace(
+                stream, columns={**stream.columns, "lake": inside | (stream.column("lake", 0) == 1)}
+            )
+        marked.append(stream)
+    if not count:
+        notes.append(warning(f"No line lies in a lake of {path.name}. Check its coordinate system"))
+    return [replace(stream, notes=(*stream.notes, *notes)) for stream in marked]
+
+
+def _shores(stream: Stream, lines: np.ndarray, lakes: shapely.STRtree) -> dict[int, np.ndarray]:
+    line, lake = lakes.query(lines, "crosses")
+    parts, crossing = shapely.get_parts(
+        shapely.intersection(lines[line], lakes.geometries[lake]), return_index=True
+    )
+    wet = shapely.length(parts) > 0
+    if not wet.any():
+        return {}
+    line = np.tile(line[crossing[wet]], 2)
+    true_lines, points = np.split(
+        undistorted(np.concatenate([lines[line], *ends(parts[wet])]), stream.crs), 2
+    )
+    shares = share_up(true_lines, points, drawn_upstream(lines, stream.network)[line])
+    cuts: dict[int, list[float]] = {}
+    for i, share in sorted(zip(line.tolist(), shares.tolist(), strict=True)):
+        room = min(share - cuts.get(i, [0.0])[-1], 1 - share)
+        if room * stream.columns["length_m"][i] >= _SHORTEST_PIECE_M:
+            cuts.setdefault(i, []).append(share)
+    return {i: np.array(own) for i, own in cuts.items()}
+
+
+def _mostly_within(lines: np.ndarray, lakes: shapely.STRtree) -> np.ndarray:
+    line, lake = lakes.query(lines, "intersects")
+    within = shapely.length(shapely.intersection(lines[line], lakes.geometries[lake]))
+    return np.bincount(line, within, len(lines)) > shapely.length(lines) / 2

@@ -1,0 +1,200 @@
+"""The layers in a GIS file, a folder of them, or a zip of either."""
+
+import os
+import re
+import tempfile
+import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import geopandas
+import pandas as pd
+import pyogrio
+import pyproj
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from ammocoete.core.errors import InputError, did_you_mean, listing
+from ammocoete.core.limits import MAX_ARCHIVE_BYTES
+from ammocoete.habitat.columns import check_size
+from ammocoete.tables.columns import squash
+from ammocoete.tables.decoding import check_unpacked_size, require_path
+
+_PARQUET = (".parquet", ".geoparquet")
+_IN_FOLDERS = (".gpkg", ".shp", ".dbf", ".geojson", ".fgb", *_PARQUET)
+_PLAIN_STEM = re.compile("[!;]")
+_UNREADABLE = (DataSourceError, DataLayerError, OSError, ValueError)
+
+
+@dataclass(frozen=True)
+class Layer:
+    path: Path
+    name: str
+    kind: str  # GDAL's geometry type, "Unknown" if it may be any, or "" for a plain table
+
+    def holds(self, kind: str) -> bool:
+        """Whether it has any feature of `kind`. One that may hold any kind is read to see."""
+        if self.kind == "Unknown":
+            frame = self.read()
+            return hasattr(frame, "crs") and bool(
+                frame.geom_type.dropna().astype(str).str.contains(kind).any()
+            )
+        with _quietly(self.path) as path:
+            return kind in self.kind and pyogrio.read_info(path, self.name)["features"] != 0
+
+    def read(self, *, geometry: bool = True) -> pd.DataFrame:
+        """The features, indexed from 1 as an attribute table shows them."""
+        with _quietly(self.path) as path:
+            if self.path.suffix.lower() in _PARQUET:
+                frame = geopandas.read_parquet(self.path)
+                frame = frame.reset_index(drop=frame.index.name is None)
+                if frame.geometry.name != "geometry":
+                    frame = frame.rename_geometry("geometry")
+            else:
+                check_size(pyogrio.read_info(path, self.name)["features"], str(self.path))
+                frame = pyogrio.read_dataframe(
+                    path, self.name, read_geometry=geometry, on_invalid="ignore"
+                )
+        frame.index = pd.RangeIndex(1, len(frame) + 1)
+        return frame
+
+
+@contextmanager
+def _quietly(path: Path) -> Iterator[Path]:
+    """A path by which GDAL finds `path`. Its failures become faults, and its chatter is dropped."""
+    try:
+        with warnings.catch_warnings(), ExitStack() as stack:
+            warnings.filterwarnings("ignore", r"Measured \(M\) geometry|Several features with id")
+            whole = path.absolute()
+            # Except on a Windows drive, pyogrio takes a path with these marks for an address.
+            if os.name != "nt" and set(str(whole)) & set("!;"):
+                folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+                for part in whole.parent.iterdir():
+                    if part.stem == whole.stem:
+                        (folder / f"{_PLAIN_STEM.sub('_', part.stem)}{part.suffix}").symlink_to(
+                            part
+                        )
+                whole = folder / f"{_PLAIN_STEM.sub('_', whole.stem)}{whole.suffix}"
+            yield whole
+    except InputError:
+        raise
+    except _UNREADABLE as error:
+        raise _unreadable(path, error) from None
+
+
+def _unreadable(path: Path, error: Exception) -> InputError:
+    cure = (
+        "Keep its .shx, .dbf and .prj beside it." if path.suffix == ".shp" else "Export it again."
+    )
+    reason = str(error).split("; ")[0].split(". ")[0].rstrip(".")
+    return InputError(f"{path}: this cannot be read as GIS data ({reason}). {cure}")
+
+
+@contextmanager
+def layers_in(path: Path) -> Iterator[list[Layer]]:
+    """Every layer at `path`. They can be read until the block ends."""
+    require_path(path)
+    if path.suffix.lower() != ".zip":
+        yield _list(_datasets(path))
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        unpacked = Path(scratch, path.stem)  # so that rivers.gdb.zip becomes rivers.gdb
+        try:
+            with zipfile.ZipFile(path) as archive:
+                check_unpacked_size(archive, path, MAX_ARCHIVE_BYTES)
+                archive.extractall(unpacked)
+        except (zipfile.BadZipFile, RuntimeError, NotImplementedError) as error:
+            raise InputError(
+                f"{path}: this cannot be unzipped ({error}). Unzip it first."
+            ) from None
+        yield _list(_datasets(unpacked))
+
+
+def _datasets(path: Path) -> list[Path]:
+    if path.is_file():
+        # An NHDPlus download keeps the flowlines' attributes two folders away.
+        download = path.resolve().parent.parent.parent
+        whole = path.stem.lower() == "nhdflowline" and (download / "NHDPlusAttributes").is_dir()
+        return _datasets(download) if whole else [path]
+    datasets = []
+    for folder, subfolders, files in os.walk(path):
+        subfolders[:] = sorted(s for s in subfolders if not s.startswith((".", "__MACOSX")))
+        if any(name.endswith(".gdbtable") for name in files):
+            datasets.append(Path(folder))
+        shapes = {name[:-4] for name in files if name.lower().endswith(".shp")}
+        datasets += [
+            Path(folder, name)
+            for name in sorted(files)
+            if name.lower().endswith(_IN_FOLDERS)
+            and not name.startswith(".")
+            and not (name.lower().endswith(".dbf") and name[:-4] in shapes)
+        ]
+    return datasets
+
+
+def _list(datasets: Sequence[Path]) -> list[Layer]:
+    layers = []
+    for path in datasets:
+        if path.suffix.lower() in _PARQUET:
+            layers.append(Layer(path, path.stem, "Unknown"))
+            continue
+        with _quietly(path) as found:
+            layers += [Layer(path, name, kind or "") for name, kind in pyogrio.list_layers(found)]
+    return layers
+
+
+def choose_layers(
+    layers: Sequence[Layer],
+    kind: str,
+    wanted: str | None,
+    source: Path,
+    usual: Sequence[str] = (),
+    cure: str = "Choose with --layer from",
+) -> list[Layer]:
+    """The layers of `kind` ("Line", "Point" or "Polygon") to read: those of the wanted, usual or only name."""
+    able = [layer for layer in layers if kind in layer.kind or layer.kind == "Unknown"]
+    if len(able) > 1:
+        able = [layer for layer in able if layer.holds(kind)]
+    names = list(dict.fromkeys(layer.name for layer in able))
+    if not able:
+        raise InputError(
+            f"{source}: there is no layer of {kind.lower()}s here. Name a file that has one."
+        )
+    for name in [wanted] if wanted else [*usual, *names[: len(names) == 1]]:
+        if chosen := [layer for layer in able if squash(layer.name) == squash(name)]:
+            return chosen
+    problem = (
+        f"no layer of {kind.lower()}s is called {wanted!r}.{did_you_mean(wanted, names)}"
+        if wanted
+        else "several layers could be meant."
+    )
+    raise InputError(f"{source}: {problem} {cure} {listing(names, 20)}.")
+
+
+def coordinate_system(code: str) -> pyproj.CRS:
+    try:
+        return pyproj.CRS(code)
+    except pyproj.exceptions.CRSError:
+        raise InputError(
+            f"{code!r} is not a coordinate system. Give one such as EPSG:26917."
+        ) from None
+
+
+def with_crs(
+    frame: pd.DataFrame, source: object, crs: str | None, flag: str = "--crs"
+) -> pd.DataFrame:
+    """`frame` with a coordinate system that fits its coordinates, so that it can be measured."""
+    if not len(frame):
+        raise InputError(f"{source}: this layer has no features. Name another, or export it again.")
+    if crs is not None:
+        frame = frame.set_crs(coordinate_system(crs), allow_override=True)
+    cure = f"Give it, as in {flag} EPSG:26917, or set it in your GIS."
+    if frame.crs is None or frame.crs.is_engineering:
+        raise InputError(f"{source}: there is no coordinate system. {cure}")
+    if frame.crs.is_geographic and (abs(frame.total_bounds) > (360, 90, 360, 90)).any():
+        raise InputError(
+            f"{source}: the coordinates are not degrees, as the file says they are. {cure}"
+        )
+    return frame

@@ -1,0 +1,80 @@
+"""What kind of water each line is: by its layout, and by what its user marks."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.core.errors import InputError, did_you_mean, listing
+from ammocoete.core.notes import Note, warning
+from ammocoete.habitat.kinds import DROP, KINDS, RIVER
+from ammocoete.rivers.fields import Fields, table_in
+from ammocoete.rivers.layouts import CROSSING, Layout
+from ammocoete.tables.cells import as_text
+from ammocoete.tables.columns import squash
+
+if TYPE_CHECKING:  # a table is read without loading the GIS libraries
+    from ammocoete.rivers.layers import Layer
+
+Marked = dict[str, np.ndarray]
+
+
+def published_marks(
+    fields: Fields, layout: Layout, layers: Sequence[Layer], lakes_given: bool, notes: list[Note]
+) -> tuple[Marked, set[str]]:
+    """The lines that `layout` marks in each way, and the ways in which these fields could mark one."""
+    marked: Marked = defaultdict(lambda: np.zeros(len(fields.frame), dtype=bool))
+    told = set()
+    for mark in layout.marks:
+        if fields.can_tell(mark):
+            marked[mark.kind] |= fields.matching(mark)
+            told.add(mark.kind)
+    unsure = marked[CROSSING].copy()
+    if (source := layout.waterbodies) and (bodies := table_in(layers, source.layer)).has(source.id):
+        ids, pointers = bodies.texts(source.id), fields.texts(source.pointer)
+        for mark in source.marks:
+            marked[mark.kind] |= pointers.isin(ids[bodies.matching(mark) & (ids != "")]).to_numpy()
+        unsure &= ~pointers.isin(ids[ids != ""]).to_numpy()
+        told.add("lake")
+    if layout.crossings_are_lakes and not lakes_given and unsure.any():
+        marked["lake"] |= unsure
+        text = "Paths across open water are taken as lakes, though some may be wide rivers"
+        notes.append(warning(f"{text}: give the lakes' outlines with --lakes", int(unsure.sum())))
+    elif "lake" not in told and not lakes_given and unsure.any():
+        text = "Artificial paths are taken as river, since nothing here says which cross lakes"
+        notes.append(warning(f"{text}: add the NHDWaterbody layer, or --lakes", int(unsure.sum())))
+    return marked, told | ({"lake"} if CROSSING in told else set())
+
+
+def users_marks(marked: Marked, cells: pd.DataFrame, marks: Sequence[str], source: str) -> set[str]:
+    """Apply each `KIND:FIELD=VALUE` to `marked`, in turn. Returns the kinds that were named."""
+    named = set()
+    for mark in marks:
+        parts = re.fullmatch(r"\s*(\w+)\s*:(.+?)=(.*)", mark)
+        if not parts or parts[1].casefold() not in (*KINDS, RIVER, DROP):
+            raise InputError(
+                f'--mark {mark}: write it as KIND:FIELD=VALUE, such as "lake:TYPE=Virtual Flow". '
+                f"The kinds are {listing([*KINDS, RIVER, DROP], 9)}."
+            )
+        kind, field, value = parts[1].casefold(), parts[2].strip(), as_text(parts[3])
+        header = next((h for h in cells if squash(h) == squash(field)), None)
+        if header is None:
+            hint = did_you_mean(field, map(str, cells.columns))
+            raise InputError(f"--mark {mark}: {source} has no field {field!r}.{hint}")
+        texts = cells[header].map(as_text).astype(object)
+        rows = (texts.str.casefold() == value.casefold()).to_numpy()
+        if not rows.any():
+            raise InputError(
+                f"--mark {mark}: no line of {source} has that value. {header} holds "
+                f"{listing(map(repr, texts.unique()))}."
+            )
+        for other in (*KINDS, DROP) if kind == RIVER else ():
+            marked[other] = marked.get(other, rows) & ~rows
+        marked[kind] = marked.get(kind, rows) | rows
+        named.add(kind)
+    return named

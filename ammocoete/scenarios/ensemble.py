@@ -1,0 +1,151 @@
+"""Many runs of a scenario, each saved as it ends. None is held in memory."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from ammocoete.core.errors import InputError, listing
+from ammocoete.core.notes import Note, warning
+from ammocoete.core.options import option_field
+from ammocoete.scenarios.runs import Outcome, RunKeys, Task, plain_run, seed_of
+from ammocoete.scenarios.scenario import Case, Scenario
+from ammocoete.scenarios.specs import Layer, RunSpec, run_specs
+from ammocoete.scenarios.store import RunStore
+from ammocoete.scenarios.workers import Run, outcomes
+from ammocoete.sim.stream_setup import set_up_stream
+
+_SPECS_KEPT = 2000
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where an ensemble's runs are done and saved. Every study takes these fields as keywords."""
+
+    jobs: int = option_field(1, "Number of worker processes. It does not affect the results.")
+    scheduler: str | None = option_field(None, "The address of a Dask cluster, to run on instead.")
+    store: str | PathLike[str] | None = option_field(
+        None, "A file in which each run is saved as it ends, so that the same call resumes."
+    )
+    progress: Callable[[int], None] | None = option_field(
+        None, "Called with the number of runs newly done."
+    )
+
+    def __post_init__(self) -> None:
+        if self.jobs < 1:
+            raise InputError(f"jobs = {self.jobs}: it should be 1 or more.")
+
+
+def run_missing(
+    store: RunStore, task: Task, version: str, runs: Iterable[Run], execution: Execution
+) -> int:
+    """Do each run that the store lacks, and count those that it has. One that failed is tried again."""
+    advance, reused = execution.progress or (lambda _: None), 0
+
+    def wanted() -> Iterator[Run]:
+        nonlocal reused
+        for run in runs:
+            if "row" in (store.load(run.key) or {}):
+                reused += 1
+                advance(1)
+            else:
+                yield run
+
+    with closing(
+        outcomes(task, version, wanted(), execution.jobs, execution.scheduler)
+    ) as finished:
+        for key, outcome in finished:
+            store.save(key, outcome)
+            advance(1)
+    return reused
+
+
+class Ensemble:
+    def __init__(
+        self,
+        scenario: Scenario,
+        cases: Callable[[], Iterable[Case]],
+        execution: Execution,
+        task: Task = plain_run,
+        *layers: Layer,
+    ) -> None:
+        self.scenario, self.cases, self.execution = scenario, cases, execution
+        self.reused = 0
+        self.is_random = False
+        self._task, self._layers, self._run_keys = task, layers, RunKeys(task)
+        self._notes: dict[tuple[str, str], dict[str, Note]] = {}  # by text and stream, then variant
+        self._kept: dict[tuple[str, ...], list[tuple[RunSpec, str]]] = {}
+        self._check()
+        self._store = RunStore(Path(execution.store) if execution.store else None)
+
+    def _check(self) -> None:
+        """Find faults in any case now, rather than hours in."""
+        faults: dict[str, None] = {}
+        tried = set()
+        for case in self.cases():
+            try:
+                for spec, _ in self._specs(case):
+                    stream, p = spec.stream, spec.parameters
+                    self.is_random |= spec.is_random
+                    kind = case.variant, stream.name, p.substrate, p.hatch_rule
+                    if isinstance(p.hatch_rule, str) and kind not in tried:
+                        tried.add(kind)
+                        set_up_stream(stream, p)
+            except InputError as error:
+                faults |= dict.fromkeys(error.faults)
+            if len(faults) > 50:
+                break
+        if faults:
+            raise InputError(*faults)
+
+    def _specs(self, case: Case) -> list[tuple[RunSpec, str]]:
+        """Each stream's setup and its identity. Each case is gone through thrice, so some are kept."""
+        if (key := (case.variant, *map(repr, case.point.values()))) in self._kept:
+            return self._kept[key]
+        named = [(s, self._run_keys.of(s)) for s in run_specs(self.scenario, case, *self._layers)]
+        if (len(self._kept) + 1) * len(named) <= _SPECS_KEPT:
+            self._kept[key] = named
+        return named
+
+    def _replicates(self, case: Case) -> Iterator[list[Run]]:
+        named = self._specs(case)
+        for replicate in range(1, self.scenario.replicates + 1):
+            seeds = (seed_of(self.scenario.seed, replicate, s.stream.name) for s, _ in named)
+            yield [
+                Run(f"{name}-{seed}", s, seed) for (s, name), seed in zip(named, seeds, strict=True)
+            ]
+
+    def run(self) -> None:
+        runs = (run for case in self.cases() for each in self._replicates(case) for run in each)
+        self.reused = run_missing(
+            self._store, self._task, self._run_keys.version, runs, self.execution
+        )
+
+    def read(self, case: Case) -> Iterator[list[Outcome]]:
+        """For each replicate of a case, the streams' outcomes, each with its `seed`."""
+        for runs in self._replicates(case):
+            by_stream = []
+            for key, _, seed in runs:
+                outcome = self._store.load(key) or {"error": "its result was not saved"}
+                for note in (Note(*parts) for parts in outcome.get("notes", ())):
+                    by_variant = self._notes.setdefault((note.text, note.stream), {})
+                    by_variant.setdefault(case.variant, note)
+                by_stream.append(outcome | {"seed": seed})
+            yield by_stream
+
+    def notes(self) -> list[Note]:
+        """What the runs that were read had to say. A warning of only some variants names them."""
+        given = [note for stream in self.scenario.loaded.values() for note in stream.notes]
+        given += self.scenario.input_notes()
+        every = {case.variant for case in self.cases()}
+        for by_variant in self._notes.values():
+            note, *_ = by_variant.values()
+            if note.severity == "warning" and by_variant.keys() != every:
+                text = f"In {listing(map(repr, by_variant), 4)}: {note.text}"
+                note = warning(text, note.segments, note.stream, note.km)
+            given.append(note)
+        return given
+
+    def close(self) -> None:
+        self._store.close()

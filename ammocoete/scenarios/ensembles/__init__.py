@@ -1,1 +1,0 @@
-"""Doing many runs: in this process, on local workers or on a cluster, and saving each."""

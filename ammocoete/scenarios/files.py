@@ -1,0 +1,200 @@
+"""Scenario files, and `run.json`, which is a scenario with every value resolved."""
+
+import json
+import os
+import tomllib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ammocoete.core.errors import InputError, did_you_mean
+from ammocoete.core.examples import PREFIX
+from ammocoete.core.notes import emit_warnings, warning
+from ammocoete.report.output import Output
+from ammocoete.report.run_record import input_hash, write_run_record
+from ammocoete.rivers.saving import save_streams
+from ammocoete.scenarios.scenario import Scenario
+from ammocoete.scenarios.specs import RunSpec, names_a_table
+from ammocoete.scenarios.store import FORMAT_VERSION
+from ammocoete.sim.parameters import BIOLOGIES, Parameters, plain_parameters, plain_value
+from ammocoete.tables.decoding import read_text
+
+_KEYS = [f.name for f in fields(Scenario) if f.name not in ("source", "notes")]
+_RECORD_KEYS = ("format_version", "input_sha256", "versions", "notes")
+_PATH_KEYS = {
+    "input": ("barriers", "centre_line", "lakes"),
+    "calibrate": ("observations",),
+    "forecast": ("observations",),
+    "lake": ("observed",),
+}
+
+
+def read_scenario(path: str | PathLike[str]) -> Scenario:
+    """Read a scenario file, or the `run.json` of an earlier run.
+
+    Args:
+        path: The file. Paths in it are relative to it.
+
+    Returns:
+        The scenario. Its streams are read when they are first needed.
+
+    >>> import ammocoete as am
+    >>> from ammocoete.core.examples import DATA
+    >>> list(am.read_scenario(DATA / "starter" / "scenario.toml").variants)
+    ['untreated', 'treated']
+    """
+    path = Path(path)
+    text = read_text(path)
+    try:
+        data = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
+    except ValueError as error:
+        hint = " Write paths with /, or in 'single quotes'." if "\\" in text else ""
+        raise InputError(f"{path}: {error}. Correct that line.{hint}") from None
+    version = data.get("format_version", 1)
+    if str(version) != str(FORMAT_VERSION):
+        raise InputError(f"{path}: this is format version {version}. Upgrade ammocoete to read it.")
+    faults = [
+        f"{path}: unknown key {key!r}.{did_you_mean(key, _KEYS, 0.7) or ' Parameters go under [parameters].'}"
+        for key in data
+        if key not in (*_KEYS, *_RECORD_KEYS)
+    ]
+    streams = data.get("streams")
+    data["streams"] = [streams] if isinstance(streams, str) else streams
+    if not (isinstance(data["streams"], list) and all(isinstance(s, str) for s in data["streams"])):
+        faults.append(f'{path}: list the inputs at the top, such as streams = ["creeks.csv"].')
+    if faults:
+        raise InputError(*faults)
+
+    notes = tuple(
+        warning(f"{file} has changed since {path} was written")
+        for name, digest in data.get("input_sha256", {}).items()
+        if (file := path.parent / name).exists() and input_hash(file) != digest
+    )
+    emit_warnings(notes)
+    given = {key: data[key] for key in _KEYS if key in data}
+    return Scenario(
+        **_with_paths(given, lambda name: str(path.parent / name)), source=path, notes=notes
+    )
+
+
+def as_scenario(given: Scenario | str | PathLike[str]) -> Scenario:
+    if isinstance(given, Scenario):
+        return given
+    if not isinstance(given, str | PathLike):
+        raise InputError(
+            f"This takes a scenario, not a {type(given).__name__}. Make one with "
+            "am.Scenario(streams=..., parameters={...}), or give the path of a scenario file."
+        )
+    return read_scenario(given)
+
+
+def scenario_of(given: Any) -> Scenario:
+    """A scenario, the path of one, or else anything that `Scenario` takes as its streams."""
+    if isinstance(given, str | Path) and str(given).endswith((".toml", "run.json")):
+        return read_scenario(given)
+    return given if isinstance(given, Scenario) else Scenario(streams=given)
+
+
+def _with_paths(data: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """`data` with `change` applied to every path in it."""
+
+    def tables(value: Any, key: str = "") -> Any:
+        if isinstance(value, Mapping):
+            return {name: tables(item, name) for name, item in value.items()}
+        if isinstance(value, list):
+            return [tables(item, key) for item in value]
+        return change(str(value)) if names_a_table(key, value) else value
+
+    data = data | {
+        key: tables(data[key]) for key in ("parameters", "variants", "sweep") if key in data
+    }
+    data["streams"] = [s if str(s).startswith(PREFIX) else change(str(s)) for s in data["streams"]]
+    for table, keys in _PATH_KEYS.items():
+        if isinstance(data.get(table), Mapping):
+            data[table] = {k: change(str(v)) if k in keys else v for k, v in data[table].items()}
+    return data
+
+
+def with_paths_changed(scenario: Scenario, change: Callable[[str], str]) -> Scenario:
+    """The scenario with `change` applied to every path in it."""
+    return replace(scenario, **_with_paths({key: getattr(scenario, key) for key in _KEYS}, change))
+
+
+def _relative(name: str, folder: Path | None) -> str:
+    path = Path(name).resolve()
+    try:
+        return (
+            Path(os.path.relpath(path, folder.resolve())).as_posix() if folder else path.as_posix()
+        )
+    except ValueError:  # on another Windows drive
+        return path.as_posix()
+
+
+def _plain(scenario: Scenario) -> dict[str, Any]:
+    given = {key: getattr(scenario, key) for key in _KEYS}
+    return {key: plain_value(value) for key, value in given.items() if value != {}}
+
+
+def scenario_text(scenario: Scenario, folder: Path | None) -> str:
+    """The scenario as TOML, for a file in `folder`. With no folder, its paths are absolute."""
+
+    def spelt(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: spelt(item) for key, item in value.items()}
+        return "none" if value is None else value
+
+    data = _with_paths(_plain(scenario), lambda name: _relative(name, folder))
+    return tomli_w.dumps({"format_version": FORMAT_VERSION} | spelt(data))
+
+
+def resolved(run_specs: Sequence[RunSpec]) -> dict[str, Any]:
+    """Return every parameter of these runs, as a scenario's `parameters` holds them."""
+    by_stream = {spec.stream.name: spec.parameters for spec in run_specs}
+    return plain_parameters(by_stream, run_specs[0].processes)
+
+
+def single_run_scenario(scenario: Scenario, run_specs: Sequence[RunSpec]) -> Scenario:
+    """The scenario of one run of these setups, and nothing more."""
+    others: dict[str, Any] = {
+        name: {} for name in ("variants", "sweep", "sensitivity", "calibrate", "forecast", "lake")
+    }
+    return replace(scenario, parameters=resolved(run_specs), replicates=1, **others)
+
+
+def with_defaults_written(scenario: Scenario) -> Scenario:
+    """The scenario with its defaults written out, but for those that a biology would change."""
+    by_biology = {name for biology in BIOLOGIES.values() for name in biology.defaults}
+    by_biology.add("growth")  # it stands for values, one of which a biology changes
+    defaults = {k: v for k, v in Parameters().plain().items() if k not in by_biology}
+    return replace(scenario, parameters=defaults | Parameters.expanded(scenario.parameters))
+
+
+def with_streams_saved(scenario: Scenario, folder: Path, home: Path) -> Scenario:
+    """Return the scenario with only files as its streams, so that it can be saved.
+
+    Streams that were given in Python are written in `folder`, and named as they will be in `home`.
+    """
+    if all(isinstance(source, str | PathLike) for source in scenario.streams):
+        return scenario
+    names = save_streams(scenario.loaded.values(), folder)
+    return replace(scenario, streams=[str(home / name) for name in names], input={})
+
+
+def add_run_record(output: Output, scenario: Scenario) -> None:
+    """Have `output` write the scenario as `run.json`."""
+
+    def write(folder: Path, home: Path) -> None:
+        inputs = []
+
+        def relative(name: str) -> str:
+            inputs.append(_relative(name, home))
+            return inputs[-1]
+
+        settings = _with_paths(_plain(with_streams_saved(scenario, folder, home)), relative)
+        write_run_record(settings, inputs, output.notes, folder, home)
+
+    output.writers.append(write)

@@ -1,0 +1,150 @@
+"""A scenario: streams, parameters, and the variants and sweeps to try on them."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import Field
+
+from ammocoete.core.errors import InputError
+from ammocoete.core.limits import MAX_RUNS
+from ammocoete.core.notes import Note
+from ammocoete.core.settings import Settings
+from ammocoete.habitat.stream import Stream
+from ammocoete.rivers.options import ReadOptions
+from ammocoete.rivers.reading import read_streams
+from ammocoete.scenarios.parameter_tables import TableParameters
+from ammocoete.sim.parameters import plain_value
+
+
+class _Shape(Settings):
+    streams: Any
+    parameters: dict[str, Any]
+    variants: dict[str, dict[str, Any]]
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]]
+    replicates: Annotated[int, Field(ge=1, le=MAX_RUNS)]
+    seed: Annotated[int, Field(ge=0)]
+    input: dict[str, Any]
+    sensitivity: dict[str, Any]
+    calibrate: dict[str, Any]
+    forecast: dict[str, Any]
+    lake: dict[str, Any]
+
+
+class Case(NamedTuple):
+    """One variant at one point of the sweep."""
+
+    variant: str
+    point: dict[str, Any]
+
+
+def label(value: Any) -> Any:
+    """A swept value as one cell."""
+    value = plain_value(value)
+    return (
+        json.dumps(value) if isinstance(value, list | dict) else "none" if value is None else value
+    )
+
+
+def case_name(case: Case) -> str:
+    point = ", ".join(f"{name} = {label(value)}" for name, value in case.point.items())
+    return f"{case.variant} at {point}" if point else case.variant
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scenario:
+    """Streams, their parameters, and the variants to try: what a scenario file holds.
+
+    Args:
+        streams: Paths, `Stream`s, or what `read_streams` returned.
+        parameters: Any of the `Parameters`. Its `streams` can hold values for one stream, by
+            name, and its `processes` a list of functions.
+        variants: By name, changes to those. The first is the baseline.
+        sweep: By parameter, values to cross with the variants.
+        replicates: Runs of each case and stream.
+        seed: The seed from which each run's own follows.
+        input: The keywords of `read_streams`.
+        sensitivity: Defaults for `sensitivity`.
+        calibrate: Defaults for `calibrate`.
+        forecast: Defaults for `forecast`: `draws`, `observations` and `survey_year`.
+        lake: Defaults for `lake`, and its settings. With any, `compare` runs the lake.
+        source: The file that it came from, for messages.
+        notes: Any warnings from reading that file.
+
+    >>> import ammocoete as am
+    >>> scenario = am.Scenario(streams="example:salem", sweep={"treat_every": [3, 4, 5]})
+    >>> len(list(scenario.cases()))
+    3
+    """
+
+    streams: Any
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    variants: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    sweep: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    replicates: int = 1
+    seed: int = 1
+    input: Mapping[str, Any] = field(default_factory=dict)
+    sensitivity: Mapping[str, Any] = field(default_factory=dict)
+    calibrate: Mapping[str, Any] = field(default_factory=dict)
+    forecast: Mapping[str, Any] = field(default_factory=dict)
+    lake: Mapping[str, Any] = field(default_factory=dict)
+    source: Path | None = None  # the file that it came from, for messages
+    notes: tuple[Note, ...] = ()  # on reading that file
+
+    def __post_init__(self) -> None:
+        given = {name: getattr(self, name) for name in _Shape.model_fields}
+        for name, value in _Shape.checked(given, self.label):
+            object.__setattr__(self, name, value)
+        ReadOptions.checked(self.input, f"{self.label}, input")
+        streams = self.streams.values() if isinstance(self.streams, Mapping) else self.streams
+        one = isinstance(streams, str | Path | Stream) or hasattr(streams, "columns")
+        object.__setattr__(self, "streams", (streams,) if one else tuple(streams))
+        for name, values in self.sweep.items():
+            if len(set(map(repr, values))) < len(values):
+                raise InputError(f"{self.label}: sweep.{name} lists a value twice. Keep one.")
+        self.check_run_count(len(self.streams))
+
+    @property
+    def label(self) -> str:
+        return str(self.source or "the scenario")
+
+    @cached_property
+    def loaded(self) -> dict[str, Stream]:
+        """The streams, read."""
+        return read_streams(*self.streams, **self.input)
+
+    def varied(self, **changes: Any) -> Self:
+        """A copy with other settings. The two share their streams, which are read only once."""
+        other = replace(self, **changes)
+        vars(other).update(loaded=self.loaded, tables_read=self.tables_read)
+        return other
+
+    @cached_property
+    def tables_read(self) -> dict[tuple[str, ...], TableParameters]:
+        """The tables that parameters name, so that an ensemble reads each only once."""
+        return {}
+
+    def input_notes(self) -> list[Note]:
+        """Notes on its file, and on the tables of parameters that have been read for it."""
+        return [*self.notes, *(note for read in self.tables_read.values() for note in read.notes)]
+
+    def cases(self) -> Iterator[Case]:
+        for variant in self.variants or ["baseline"]:
+            for values in itertools.product(*self.sweep.values()):
+                yield Case(variant, dict(zip(self.sweep, values, strict=True)))
+
+    def check_run_count(self, streams: int) -> int:
+        """The number of runs on so many streams, which must be within the limit."""
+        cases = max(len(self.variants), 1) * math.prod(map(len, self.sweep.values()))
+        runs = cases * self.replicates * streams
+        if runs > MAX_RUNS:
+            raise InputError(
+                f"{self.label}: {runs:,} runs is over the limit of {MAX_RUNS:,}. "
+                "Use fewer replicates, variants or swept values."
+            )
+        return runs

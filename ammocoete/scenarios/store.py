@@ -1,0 +1,70 @@
+"""Finished runs on disk: an SQLite file that survives a kill.
+
+A run is filed under a hash of all that decides its result, so a changed scenario can never be
+given an old run, and its unchanged variants need not run again.
+"""
+
+import json
+import sqlite3
+from pathlib import Path
+from typing import Any
+
+from ammocoete.core.errors import InputError
+
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"AMMO")
+
+
+class RunStore:
+    """Outcomes by key. With no path, it is a temporary file that goes when closed."""
+
+    def __init__(self, path: Path | None) -> None:
+        if path:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        foreign = f"{path}: ammocoete did not write this, or it is damaged. Move it, or choose another folder."
+        try:
+            self._db = sqlite3.connect(path or "", timeout=1, isolation_level=None)
+        except sqlite3.Error:
+            raise InputError(foreign) from None
+        try:
+            problem = self._open(path, foreign)
+        except sqlite3.Error as error:
+            busy = f"{path}: another ensemble is using this. Wait for it, or choose another folder."
+            problem = busy if "locked" in str(error) else foreign
+        if problem:
+            self.close()
+            raise InputError(problem)
+
+    def _open(self, path: Path | None, foreign: str) -> str:
+        # One holder at a time, which also lets the write-ahead log work on a network drive.
+        self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
+        owner, version, pages = (
+            self._db.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("application_id", "user_version", "page_count")
+        )
+        if pages and owner != _APPLICATION_ID:
+            return foreign
+        if version > FORMAT_VERSION:
+            return f"{path}: this is format version {version}. Upgrade ammocoete to read it."
+        self._db.executescript(
+            f"""
+            BEGIN EXCLUSIVE;
+            PRAGMA application_id = {_APPLICATION_ID};
+            PRAGMA user_version = {FORMAT_VERSION};
+            CREATE TABLE IF NOT EXISTS runs (key TEXT PRIMARY KEY, outcome TEXT NOT NULL);
+            COMMIT;
+            PRAGMA journal_mode = WAL;
+            PRAGMA synchronous = NORMAL;
+            """
+        )
+        return ""
+
+    def save(self, key: str, outcome: dict[str, Any]) -> None:
+        self._db.execute("INSERT OR REPLACE INTO runs VALUES (?, ?)", (key, json.dumps(outcome)))
+
+    def load(self, key: str) -> dict[str, Any] | None:
+        saved = self._db.execute("SELECT outcome FROM runs WHERE key = ?", (key,)).fetchone()
+        return saved and json.loads(saved[0])
+
+    def close(self) -> None:
+        self._db.close()

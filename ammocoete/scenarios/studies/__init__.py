@@ -1,1 +1,0 @@
-"""What many runs can answer: comparison, sensitivity and calibration."""

@@ -1,1 +1,0 @@
-"""`flow`: habitat against discharge, and the habitat that lasts."""

@@ -1,1 +1,0 @@
-"""The whole life cycle of a lake's sea lampreys, under a budget for control."""

@@ -1,1 +1,0 @@
-"""A crew that surveys a model's stream, to test a survey's design."""

@@ -1,0 +1,1 @@
+"""The `calibrate` command: parameters fitted to field observations."""

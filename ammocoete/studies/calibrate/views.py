@@ -1,0 +1,70 @@
+"""The tables, figure and report of a calibration."""
+
+import math
+
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ammocoete.report import style
+from ammocoete.report.output import Output
+from ammocoete.scenarios.observations import MEASURES
+
+_MARKS = {
+    "start": ("before fitting", style.GREY, "x"),
+    "left_out": ("stream left out", style.ORANGE, "^"),
+    "individual": ("individual engine", style.VERMILION, "+"),
+}
+
+
+def present(
+    output: Output,
+    estimates: pd.DataFrame,
+    predictions: pd.DataFrame,
+    streams: pd.DataFrame,
+    caption: str,
+) -> None:
+    """Add the tables that `ammocoete calibrate` writes and prints, and its figure."""
+    output.add_report(
+        "The model, fitted to observations",
+        "Other values may fit as well and predict otherwise, so use ammocoete forecast "
+        "--observations to see what the observations leave in doubt.",
+    )
+    output.add_table("estimates", estimates)
+    output.add_table("predictions", predictions)
+    output.add_table("streams", streams)
+    output.add_figure("calibration", observed_against_predicted, predictions, caption=caption)
+
+    headings = {name: name.title() for name in ("parameter", "estimate", "lower", "upper", "start")}
+    output.show(estimates, headings, "Fitted on the cohort engine, with 95% intervals")
+    headings = {
+        name: name.removesuffix("_error").replace("_", " ").capitalize() for name in streams
+    }
+    title = "Root mean square error, in standard errors (about 1 is a good fit)"
+    output.show(streams, headings, title)
+
+
+@style.styled
+def observed_against_predicted(predictions: pd.DataFrame, caption: str) -> Figure:
+    groups = predictions.groupby("measure", sort=False)
+    columns = min(groups.ngroups, 3) if groups.ngroups != 4 else 2
+    rows = math.ceil(groups.ngroups / columns)
+    caption = f"Bars are ±2 standard errors of the observation. The diagonal is perfect agreement. {caption}"
+    figure = style.new_figure(1 + (3.6 if columns == 1 else 7 / columns) * rows, caption=caption)
+    for i, (measure, own) in enumerate(groups, 1):
+        ax = figure.add_subplot(rows, columns, i)
+        error = 2 * own["se"].fillna(own["cv"] * own["value"])
+        seen, label = own["value"], "fitted (cohort engine)"
+        ax.errorbar(seen, own["fitted"], xerr=error, fmt="o", ms=4, lw=0.8, label=label)
+        for column, (label, colour, marker) in _MARKS.items():
+            if column in own:
+                ax.plot(seen, own[column], marker, c=colour, mfc="none", label=label, zorder=3)
+        top = max(ax.get_xlim()[1], ax.get_ylim()[1])
+        ax.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8)
+        ax.set(xlim=(0, top), ylim=(0, top), box_aspect=1)
+        ax.set(title=MEASURES[measure], xlabel="Observed", ylabel="Predicted")
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(MaxNLocator(3))
+            style.plain_numbers(axis)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure

@@ -1,0 +1,1 @@
+"""The `compare` command: a scenario's variants, side by side."""

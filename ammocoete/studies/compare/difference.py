@@ -1,0 +1,47 @@
+"""Where along the river two cases of a scenario differ."""
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.core.errors import InputError, listing
+from ammocoete.report.gis import join_segments
+from ammocoete.scenarios.scenario import Case, Scenario
+from ammocoete.scenarios.specs import run_specs
+
+
+def cases_to_map(scenario: Scenario, names: str | None) -> list[Case]:
+    """The two variants that `names` lists, or the baseline and the one that it does. With no names,
+    the first two variants, or else the first and the last swept values. There may be only one case."""
+    first = next(scenario.cases())
+    if names is None:
+        if len(scenario.variants) > 1:
+            return [first, Case(list(scenario.variants)[1], first.point)]
+        last = {name: values[-1] for name, values in scenario.sweep.items()}
+        return (
+            [first, Case(first.variant, last)]
+            if any(v[1:] for v in scenario.sweep.values())
+            else [first]
+        )
+    chosen = [names] if names in scenario.variants else [name.strip() for name in names.split(",")]
+    if len(chosen) > 2 or not set(chosen) <= set(scenario.variants):
+        known = listing(scenario.variants, 20) or "none"
+        raise InputError(f"--map {names}: name one or two of the scenario's variants: {known}.")
+    return [Case(variant, first.point) for variant in [first.variant, *chosen][-2:]]
+
+
+def first_replicate(scenario: Scenario, case: Case) -> pd.DataFrame:
+    """A case's segments. An ensemble keeps none, so its first replicate is run again."""
+    return join_segments([spec.run(scenario.seed).segments for spec in run_specs(scenario, case)])
+
+
+def difference(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    """By segment, the transformers over the whole run in each, and the change from one to the other."""
+    place = ("stream", "segment", "downstream", "name", "length_m", "width_m", "caveat", "geometry")
+    table = after[[name for name in place if name in after]].assign(
+        passability=np.minimum(before["passability"], after["passability"]),
+        transformers_before=before["transformers_total"],
+        transformers_after=after["transformers_total"],
+        difference=after["transformers_total"] - before["transformers_total"],
+    )
+    km = table["length_m"].to_numpy() / 1000
+    return table.assign(difference_per_km=table["difference"] / np.where(km > 0, km, np.inf))

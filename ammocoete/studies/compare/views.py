@@ -1,0 +1,243 @@
+"""The tables, figures and report of a comparison."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ammocoete.core.notes import Note
+from ammocoete.report.output import Output
+from ammocoete.report.panels import MOST_ROWS, caveat_caption, largest
+from ammocoete.report.rounding import rounded
+from ammocoete.scenarios.files import (
+    add_run_record,
+    resolved,
+    with_defaults_written,
+)
+from ammocoete.scenarios.scenario import Case, case_name, label
+from ammocoete.scenarios.specs import run_specs
+from ammocoete.sim.figures import TOO_SHORT
+from ammocoete.sim.parameters import plain_value
+from ammocoete.sim.stream_setup import FEW_SEGMENTS
+from ammocoete.sim.views import (
+    HEADLINES,
+    describe_terms,
+    model_report,
+    run_caption,
+    run_map,
+    setting_text,
+)
+from ammocoete.studies.compare import figures
+from ammocoete.studies.compare.difference import difference, first_replicate
+from ammocoete.studies.compare.figures import difference_map
+from ammocoete.studies.compare.tables import PREVENTED, ComparisonTables
+
+FILES = {"runs": "runs", "summary": "comparison", "ranks": "ranks", "years": "years"}
+
+
+def present(output: Output, comparison: ComparisonTables, cases: list[Case]) -> None:
+    """Add what `ammocoete compare` writes and prints. Given two `cases`, map their difference."""
+    scenario = comparison.scenario
+    for table, name in FILES.items():
+        output.add_table(name, comparison.parts[table])
+    if comparison.failed:
+        output.add_table("failures", comparison.parts["failures"])
+    output.notes += comparison.notes
+    add_run_record(output, with_defaults_written(scenario))
+    named = {case_name(case): case for case in (next(scenario.cases()), *cases)}
+
+    @cache
+    def segments(name: str) -> pd.DataFrame:
+        return first_replicate(scenario, named[name])
+
+    @cache
+    def change() -> pd.DataFrame:
+        return difference(*(segments(case_name(case)) for case in cases))
+
+    class Change:  # it takes two runs, so it is made only if it is written
+        def __iter__(self) -> Iterator[pd.DataFrame]:
+            yield change()
+
+    def draw_change() -> dict[str, Figure]:
+        caveats = caveat_caption(change().reindex(columns=["stream", "caveat"]))
+        caption = f"The first replicate of each. Grey is no change. {caveats}"
+        title = "From {} to {}".format(*map(case_name, cases))
+        return {"difference_map": difference_map(change(), title, caption)}
+
+    def report(images: Mapping[str, bytes]) -> str:
+        baseline = None if comparison.failed else segments(next(iter(named)))
+        return comparison_report(comparison, baseline, images, output.notes)
+
+    output.drawings.append(lambda: comparison_figures(comparison))
+    if len(cases) == 2 and not comparison.failed:
+        output.add_table("difference", Change())
+        output.drawings.append(draw_change)
+    output.report = report
+    for title, table in headlines(comparison).items():
+        output.show(table, None, title)
+    output.say(key_to_headlines(comparison))
+
+
+_TOTALS = {
+    "transformers_total": "Transformers",
+    PREVENTED: "Prevented",
+    "treatments": "Treatments",
+    "cost": "Cost ($)",
+}
+
+
+def as_text(summary: pd.DataFrame, swept: list[str], measures: Mapping[str, str]) -> pd.DataFrame:
+    """A row for each case and stream, with each of `measures` as `mean ± margin`."""
+    rows: dict[tuple[Any, ...], dict[str, Any]] = {}
+    for cells in summary[summary["measure"].isin(measures)].to_dict("records"):
+        point = {name: cells[name] for name in swept}
+        lead = {"Variant": cells["variant"], **point, "Stream": cells["stream"]}
+        margin, text = cells["upper"] - cells["mean"], rounded(cells["mean"])
+        if margin > 0:
+            text += f" ± {rounded(float(f'{margin:.2g}'))}"
+        row = rows.setdefault(tuple(lead.values()), lead | dict.fromkeys(measures.values(), ""))
+        row[measures[cells["measure"]]] = text
+    return pd.DataFrame(rows.values())
+
+
+def headlines(comparison: ComparisonTables) -> dict[str, pd.DataFrame]:
+    """By title: totals over the run, which are what control is judged by, and then the last year."""
+    summary, swept = next(iter(comparison.parts["summary"])), list(comparison.scenario.sweep)
+    blocked = summary.loc[summary["measure"] == "cut_off_km", "mean"].any()
+    totals = _TOTALS | ({"cut_off_km": "Cut off (km)"} if blocked else {})
+    return {
+        "Totals over the whole run": as_text(summary, swept, totals),
+        "In the last year alone, which may fall just after a treatment": as_text(
+            summary, swept, HEADLINES
+        ),
+    }
+
+
+def key_to_headlines(comparison: ComparisonTables) -> str:
+    scenario = comparison.scenario
+    first = next(scenario.cases()).variant
+    against = f"Prevented is how many fewer transformers there are than under {first}"
+    if scenario.sweep and len(scenario.variants) > 1:
+        against += f" at the same swept values; and for {first} itself, than at the first values"
+    elif scenario.sweep:
+        against = (
+            "Prevented is how many fewer transformers there are than at the first swept values"
+        )
+    margins = "Means are ± half their 95% interval. " if scenario.replicates > 1 else ""
+    return f"{margins}{against}."
+
+
+def first_cases(comparison: ComparisonTables, name: str, free: str = "") -> pd.DataFrame:
+    """What figures show of a table: the first variants, at the first value of each sweep but `free`."""
+    scenario = comparison.scenario
+    variants = list(scenario.variants or ["baseline"])[: figures.MOST_VARIANTS]
+    kept = []
+    for part in comparison.parts[name]:
+        if len(part):
+            rows = part["variant"].isin(variants)
+            for swept in scenario.sweep.keys() - {free}:
+                rows &= part[swept] == label(scenario.sweep[swept][0])
+            kept.append(
+                part[rows & (part["measure"] == "transformers_total")] if free else part[rows]
+            )
+    return pd.concat(kept, ignore_index=True) if kept else pd.DataFrame()
+
+
+def comparison_figures(comparison: ComparisonTables) -> dict[str, Figure]:
+    scenario, summary = comparison.scenario, first_cases(comparison, "summary")
+    if not summary["n"].any():
+        return {}
+    length_m = {name: stream.columns["length_m"].sum() for name, stream in scenario.loaded.items()}
+    sizes = pd.DataFrame({"stream": length_m.keys(), "bed_m2": length_m.values()})
+    common = run_caption(summary[summary["n"] > 0])
+    if len(scenario.variants) > figures.MOST_VARIANTS:
+        common = f"The first {figures.MOST_VARIANTS} variants. {common}"
+    if scenario.replicates > 1:
+        common = f"Means of {scenario.replicates:,} replicates; any lines round them are 95% intervals. {common}"
+
+    def at(free: str = "") -> str:
+        point = [
+            f"{name} = {label(values[0])}"
+            for name, values in scenario.sweep.items()
+            if name != free
+        ]
+        return f"At {', '.join(point)}. {common}" if point else common
+
+    shown, caption = largest(sizes, MOST_ROWS, at())
+    summary = summary[summary["stream"].isin(shown["stream"])]
+    too_short = {note.stream for note in comparison.notes if note.text == FEW_SEGMENTS}
+    short = summary["stream"].isin(too_short)
+    indexed = summary.assign(
+        stream=summary["stream"].mask(short, summary["stream"] + " (too short)"),
+        mean=summary["mean"].mask(short),
+    )
+    of_index = f"{TOO_SHORT} {caption}" if short.any() else caption
+    drawn = {
+        "totals": figures.totals(summary, caption),
+        "hsi": figures.hsi_by_variant(indexed, of_index),
+        "hsi_by_size": figures.hsi_by_size(indexed, of_index),
+    }
+    if len(scenario.variants) > 1:
+        drawn["differences"] = figures.differences(summary, caption)
+    if len(sizes) > 1 and len(ranks := first_cases(comparison, "ranks")):
+        drawn["ranks"] = figures.rank_shares(ranks, shown["stream"], caption)
+    years = first_cases(comparison, "years")
+    for measure in ("abundance", "transformers"):
+        what = figures.LABELS[measure]
+        drawn[measure] = figures.lines_by_variant(
+            years, sizes, "year", measure, what, f"{measure.title()} by year", at()
+        )
+    for swept in list(scenario.sweep)[:3]:
+        table, title = (
+            first_cases(comparison, "summary", swept),
+            f"Transformers over the run, by {swept}",
+        )
+        drawn[f"sweep_{swept}"] = figures.lines_by_variant(
+            table, sizes, swept, "mean", "Transformers", title, at(swept)
+        )
+    return drawn
+
+
+def comparison_report(
+    comparison: ComparisonTables,
+    segments: pd.DataFrame | None,
+    images: Mapping[str, bytes],
+    notes: Sequence[Note],
+) -> str:
+    """`segments` are those of the baseline's first replicate, if it ran."""
+    scenario, swept = comparison.scenario, list(comparison.scenario.sweep)
+    summary = next(iter(comparison.parts["summary"]))
+    tables = headlines(comparison)
+    baseline = summary["variant"].iloc[0]
+    changes = first_cases(comparison, "summary")
+    if len(changes := changes[changes["variant"] != baseline]):
+        paired = changes.assign(mean=changes["difference"], upper=changes["difference_upper"])
+        tables[f"Paired differences from {baseline}, in the last year"] = as_text(
+            paired, swept, HEADLINES
+        )
+    settings = {
+        name: setting_text(plain_value(values)) or "the baseline parameters"
+        for name, values in scenario.variants.items()
+    }
+    settings |= {
+        f"sweep of {name}": setting_text(plain_value(values))
+        for name, values in scenario.sweep.items()
+    }
+    if settings:
+        tables["What was varied"] = pd.DataFrame(
+            {"Variant": settings.keys(), "Settings": settings.values()}
+        )
+    terms = describe_terms(summary[summary["n"] > 0])
+    lead = [
+        f"{comparison.finished:,} runs, {scenario.replicates:,} to a case: {terms}, seed {scenario.seed}.",
+        f"{key_to_headlines(comparison)} Intervals cover chance within the model, not doubt about the model.",
+    ]
+    case = next(scenario.cases())
+    segment_map = (
+        None if segments is None else run_map(segments, f"The first replicate of {case.variant}.")
+    )
+    return model_report(
+        summary, lead, tables, images, notes, resolved(run_specs(scenario, case)), segment_map
+    )

@@ -1,0 +1,1 @@
+"""The `forecast` command: a river's larvae and transformers, with prediction intervals."""

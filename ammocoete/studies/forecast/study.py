@@ -1,0 +1,265 @@
+"""`forecast`: what is likely in a river, and how sure that is."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from os import PathLike
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from ammocoete.biology.field import FieldBiology
+from ammocoete.core.errors import InputError, listing
+from ammocoete.core.limits import MAX_FORECAST_VALUES
+from ammocoete.core.notes import Note, emit_warnings, merge_notes, warning
+from ammocoete.core.options import spread
+from ammocoete.core.settings import Settings
+from ammocoete.habitat.mapping import Habitat
+from ammocoete.habitat.stream import Stream
+from ammocoete.report.gis import join_segments
+from ammocoete.report.output import Output
+from ammocoete.report.presentable import Presentable
+from ammocoete.rivers.reading import Source
+from ammocoete.scenarios.ensemble import Ensemble, Execution
+from ammocoete.scenarios.files import add_run_record, scenario_of, single_run_scenario
+from ammocoete.scenarios.priors import RECRUITMENT_SD
+from ammocoete.scenarios.runs import YEARLY, Outcome
+from ammocoete.scenarios.scenario import Scenario
+from ammocoete.scenarios.specs import Layer, RunSpec, run_specs
+from ammocoete.scenarios.weighting import FEWEST_DRAWS, effective_draws, weights_for
+from ammocoete.sim.parameters import Parameters
+from ammocoete.sim.stream_setup import FEW_SEGMENTS, cautions, set_up_stream
+from ammocoete.studies.forecast.draws import by_segment_of, forecast_run
+from ammocoete.studies.forecast.surveys import read_surveys
+from ammocoete.studies.forecast.tables import ForecastTables, StreamDraws
+
+# These lie under the user's own settings. Four years is the usual time between treatments.
+DEFAULTS = {
+    "biology": "field",
+    "engine": "cohort",
+    "years": 8,
+    "history_years": 4,
+    "recruitment_sd": RECRUITMENT_SD,
+}
+TABLES = ("years", "summary", "reaches", "segment_years", "doubts", "draws")
+_ASKED = ["measure", "year", "segment", "age"]
+
+
+class ForecastRequest(Settings):
+    """A scenario's `[forecast]` table."""
+
+    draws: Annotated[int, Field(ge=1)] = 1000
+    observations: Any = None
+    survey_year: Annotated[int, Field(ge=0)] | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast(ForecastTables, Presentable):
+    """Larvae and transformers by year since a treatment. `forecast` returns one.
+
+    Each number is a median, with a 90% band from its `_lower` to its `_upper`. Medians do not add
+    up, so those of a stream's parts fall short of the stream's.
+
+    Attributes:
+        years: `abundance` and `transformers`, for each stream and year.
+        summary: A row for each stream: its last year, the `due_year` of its next treatment, and
+            the largest doubt about each number.
+        reaches: The last year by named reach, from the most transformers down.
+        segments: The last year by segment, with `transformers_per_km`.
+        segment_years: Every year by segment.
+        doubts: The share of the uncertainty that each kind of doubt accounts for.
+        draws: Each draw's inputs, results and weight.
+        scenario: Its settings in full, which repeat it.
+        notes: What was estimated or assumed, and any warnings.
+
+    >>> import ammocoete as am
+    >>> am.forecast(am.example("salem"), years=4, draws=50)
+    <Forecast of 1 stream to year 4, from 50 draws>
+    """
+
+    _command = "forecast"
+
+    scenario: Scenario
+    notes: tuple[Note, ...]
+
+    def __repr__(self) -> str:
+        streams = f"{len(self.summary):,} stream{'s' if len(self.summary) > 1 else ''}"
+        draws = self.scenario.forecast["draws"]
+        return f"<Forecast of {streams} to year {self.years['year'].max()}, from {draws:,} draws>"
+
+    def _present(self, output: Output) -> None:
+        from ammocoete.studies.forecast import views
+
+        output.notes += self.notes
+        add_run_record(output, self.scenario)
+        views.present(output, self, self.scenario.parameters)
+
+
+@spread("execution", Execution)
+def forecast(
+    streams: Scenario | Source | Sequence[Source] | Mapping[str, Stream],
+    *,
+    years: int | None = None,
+    draws: int | None = None,
+    observations: pd.DataFrame | str | PathLike[str] | None = None,
+    survey_year: int | None = None,
+    seed: int | None = None,
+    execution: Execution,
+    **parameters: object,
+) -> Forecast:
+    """Forecast a river's larvae and transformers, for each year after a treatment in year 0.
+
+    Each draw runs the `field` biology with its rates, its recruitment and any predicted bed drawn
+    from what is known of their spread.
+
+    Args:
+        streams: A river file, a stream or several; or a scenario, of which it takes the baseline.
+        years: How many years to go on. With none, the scenario's, or 8.
+        draws: Runs of each stream. With none, the scenario's, or 1,000.
+        observations: Surveys to update it by: a table in `calibrate`'s format, or `estr`'s streams.
+        survey_year: The years since treatment of any observation that has no `year`.
+        seed: The seed of the draws. With none, the scenario's, or 1.
+        execution: The fields of `Execution`, each as a keyword.
+        **parameters: Any of the `Parameters`, such as `barriers`, `treat_years` or `region`. An
+            uncertain one is drawn about the value that is given.
+
+    Returns:
+        Medians and 90% bands, by stream, year and reach.
+
+    >>> import ammocoete as am
+    >>> salem = am.forecast(am.example("salem"), years=4, draws=50, growth_mm_day=0.215)
+    >>> salem.years["year"].tolist()
+    [0, 1, 2, 3, 4]
+    """
+    if "rng" in parameters:
+        raise InputError("Give a forecast's seed as seed, such as forecast(stream, seed=2).")
+    scenario = scenario_of(streams)
+    asked = {"draws": draws, "observations": observations, "survey_year": survey_year}
+    return forecast_of(
+        scenario if seed is None else replace(scenario, seed=seed),
+        {
+            **scenario.forecast,
+            **{name: value for name, value in asked.items() if value is not None},
+        },
+        parameters if years is None else {**parameters, "years": years},
+        execution,
+    )
+
+
+def forecast_of(
+    scenario: Scenario, asked: Mapping[str, object], layer: Layer, execution: Execution
+) -> Forecast:
+    """The forecast of the scenario's baseline, with `layer` over it."""
+    request = ForecastRequest.checked(asked, "forecast")
+    scenario = _baseline(scenario, request.draws)
+    by_stream = run_specs(scenario, None, layer)
+    _check_size(scenario, by_stream)
+    surveys = pd.DataFrame(columns=["stream", *_ASKED, "value", "se", "cv"])
+    survey_notes: list[Note] = []
+    if request.observations is not None:
+        surveys, survey_notes = read_surveys(request.observations, by_stream, request.survey_year)
+    questions = {name: rows[_ASKED].to_dict("records") for name, rows in surveys.groupby("stream")}
+
+    case, task = next(scenario.cases()), partial(forecast_run, questions)
+    with closing(Ensemble(scenario, lambda: [case], execution, task, layer)) as ensemble:
+        ensemble.run()
+        outcomes, values = _gather(ensemble, by_stream)
+
+    notes = [*scenario.input_notes(), *survey_notes]
+    results = []
+    for spec, own, by_segment in zip(by_stream, outcomes, values, strict=True):
+        seen = surveys[surveys["stream"] == spec.stream.name]
+        weights = weights_for(seen, np.array([each["answers"] for each in own], dtype=float))
+        habitat, own_notes = _habitat_and_notes(spec)
+        notes += [*own_notes, *_notes_on_draws(spec.stream.name, weights, len(seen))]
+        results.append(StreamDraws(habitat, own, by_segment, weights))
+
+    tables = [pd.concat([getattr(r, name) for r in results], ignore_index=True) for name in TABLES]
+    recorded = {name: value for name, value in request if isinstance(value, int | str | PathLike)}
+    as_made = replace(single_run_scenario(scenario, by_stream), forecast=recorded)
+    segments = join_segments([result.segments for result in results])
+    emit_warnings(merged := merge_notes(notes))
+    return Forecast(*tables, segments=segments, scenario=as_made, notes=tuple(merged))  # type: ignore[misc]
+
+
+def _baseline(scenario: Scenario, draws: int) -> Scenario:
+    """The scenario's first variant, over a forecast's defaults."""
+    notes = scenario.notes
+    if len(scenario.variants) > 1 or scenario.sweep:
+        notes += (Note("The first variant was taken, with no sweep"),)
+    return scenario.varied(
+        parameters=Parameters.merged(DEFAULTS, scenario.parameters),
+        variants=dict(list(scenario.variants.items())[:1]),
+        sweep={},
+        replicates=draws,
+        notes=notes,
+    )
+
+
+def _check_size(scenario: Scenario, by_stream: Sequence[RunSpec]) -> None:
+    scenario.check_run_count(len(by_stream))
+    each = sum(len(spec.stream) * (spec.parameters.years + 1) for spec in by_stream)
+    if each * scenario.replicates > MAX_FORECAST_VALUES:
+        raise InputError(
+            f"Draws × years × segments is over the limit of {MAX_FORECAST_VALUES:,}. Take at most "
+            f"{MAX_FORECAST_VALUES // each:,} draws, or fewer years, or part of the river "
+            "(--outlet, --min-drainage)."
+        )
+
+
+def _gather(
+    ensemble: Ensemble, by_stream: Sequence[RunSpec]
+) -> tuple[list[list[Outcome]], list[np.ndarray]]:
+    """For each stream, its draws' outcomes, and their values by segment."""
+    draws = ensemble.scenario.replicates
+    outcomes: list[list[Outcome]] = [[] for _ in by_stream]
+    values = [np.empty((draws, len(YEARLY), p.years + 1, len(s)), "f4") for s, p, _ in by_stream]
+    for draw, of_streams in enumerate(ensemble.read(next(iter(ensemble.cases())))):
+        for i, (outcome, (stream, _, _)) in enumerate(zip(of_streams, by_stream, strict=True)):
+            if "error" in outcome:  # leaving it out would bias the band
+                raise InputError(f"{stream.name}, draw {draw + 1} failed: {outcome['error']}")
+            values[i][draw] = by_segment_of(outcome, len(stream))
+            outcomes[i].append(outcome | {"by_segment": ""})
+    return outcomes, values
+
+
+def _habitat_and_notes(spec: RunSpec) -> tuple[Habitat, list[Note]]:
+    """The habitat in the last year, and the notes of a run on the undrawn settings."""
+    stream, p, _ = spec
+    notes: list[Note] = []
+    for year, stage in p.timeline().items():
+        if year <= p.years:
+            setup = set_up_stream(stream, stage)
+            notes += [*setup.habitat.notes, *cautions(setup)]
+    if late := [year for year in (*setup.parameters.treat_years, *p.from_year) if year > p.years]:
+        text = f"The forecast ends before the treatment or change of year {listing(late)}"
+        notes.append(warning(text, 0, stream.name))
+    if not isinstance(setup.biology, FieldBiology):
+        text = "The band leaves out doubt about the rates, which is known only for `field` biology"
+        notes.append(warning(f"{text}. Nor does the measured error apply"))
+    if not (setup.habitat.columns["access"] < 1).any() and stream.lines is not None:
+        text = (
+            "No barrier was given, so spawners reach every segment. Give any dams with --barriers"
+        )
+        notes.append(Note(text, 0, stream.name))
+    return setup.habitat, [note for note in notes if note.text != FEW_SEGMENTS]
+
+
+def _notes_on_draws(stream: str, weights: np.ndarray, observations: int) -> list[Note]:
+    effective = effective_draws(weights)
+    if not observations:
+        rough = warning(f"With under {FEWEST_DRAWS} draws the band is rough. Take more")
+        return [rough] if len(weights) < FEWEST_DRAWS else []
+    fit = f"{effective:,.0f} of {len(weights):,} draws fit the surveys of {stream}"
+    if effective >= FEWEST_DRAWS:
+        return [Note(f"In effect, {fit}")]
+    return [
+        warning(
+            f"Too few draws fit: in effect only {fit}, so its band is not to be trusted. Take more "
+            "draws. If that does not help, the model cannot match these surveys, or their errors "
+            "are set too small"
+        )
+    ]

@@ -1,0 +1,117 @@
+"""What a forecast is told of real surveys, and what is known of its own error."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ammocoete.core.errors import InputError, did_you_mean, listing
+from ammocoete.core.examples import DATA, nine_streams
+from ammocoete.core.notes import Note, warning
+from ammocoete.scenarios import observations
+from ammocoete.scenarios.specs import RunSpec
+from ammocoete.tables.columns import Column
+from ammocoete.tables.conform import conform
+from ammocoete.tables.reading import TableSource, read_cells
+from ammocoete.tables.table import RawTable, TableInput, TypedTable
+
+_ESTR = (
+    Column("stream", "text"),
+    Column("larvae", blank=True, minimum=0),
+    *(Column(f"larvae_{end}", required=False, blank=True, minimum=0) for end in ("lower", "upper")),
+    Column("year", "integer", required=False, blank=True, minimum=0),
+)
+COLUMNS = (*observations.COLUMNS, *_ESTR)
+SCORE_ITEM = "The forecast's error on the nine streams, as a factor: {}"
+HELD_ITEM = "Streams whose {} lie in the forecast's 90% band"
+_Z95 = float(ndtri(0.975))
+
+
+def error_factor(predicted: np.ndarray, seen: np.ndarray) -> float:
+    """The factor by which predictions typically miss: exp of the root mean square log error."""
+    return float(np.exp(np.sqrt(np.mean(np.log(predicted / seen) ** 2))))
+
+
+@cache
+def measured_error(name: str) -> tuple[float, int]:
+    """For larvae or transformers, as `validate` last gave them: the forecast's `error_factor` on the
+    nine streams, and how many of them its band held."""
+    pinned = pd.read_csv(DATA / "validation.csv", index_col="item")["ours"]
+    return float(pinned[SCORE_ITEM.format(name)]), int(pinned[HELD_ITEM.format(name)])
+
+
+def read_surveys(
+    source: TableSource, run_specs: Sequence[RunSpec], year: int | None
+) -> tuple[pd.DataFrame, list[Note]]:
+    """Read observations in `calibrate`'s format, or the results of `estr`. Return them, and notes."""
+    if not isinstance(source, TableInput):
+        source = survey_file(source)
+    raw = read_cells(source, COLUMNS)
+    if raw.has_header("larvae") and not raw.has_header("measure"):
+        raw = _from_estr(conform(raw, _ESTR, keep_others=True), run_specs)
+    table, any_undated = observations.read_observations(raw, run_specs, year)
+    notes = table.notes
+    if any_undated and year is None:
+        notes.append(
+            warning(
+                "A survey with no year was taken to be of the forecast's last year. Give the "
+                "years since treatment with --survey-year, or in a column named year"
+            )
+        )
+    if table.caveat:
+        notes.append(warning(f"The surveys are not measurements of these streams: {table.caveat}"))
+    return table.frame, notes
+
+
+def survey_file(path: str | PathLike[str]) -> Path:
+    """The file itself, or that of `survey estr` if this is its folder of results."""
+    return Path(path, "estr.csv") if Path(path, "estr.csv").is_file() else Path(path)
+
+
+def _from_estr(estr: TypedTable, run_specs: Sequence[RunSpec]) -> RawTable:
+    """Each stream's larvae, with the wider of its own interval and ESTR's error in the field."""
+    table, source, notes = estr.frame, estr.source, estr.notes
+    known = {spec.stream.name.casefold(): spec.stream.name for spec in run_specs}
+    names = table["stream"].str.removesuffix(" (simulated)").str.casefold().map(known)
+    if names.isna().all():
+        hint = did_you_mean(table["stream"].iloc[0], known.values()) if len(table) else ""
+        raise InputError(
+            f"{source}: none of its streams ({listing(table['stream'])}) is in this forecast, "
+            f"which has {listing(known.values())}.{hint} Spell the names alike."
+        )
+    if names.isna().any():
+        others = listing(table["stream"][names.isna()])
+        notes.append(
+            warning(f"{source}: surveys of streams that are not in this forecast: {others}")
+        )
+    larvae, lower, upper = table.reindex(columns=[c.name for c in _ESTR[1:4]]).to_numpy(float).T
+    usable = (larvae > 0) | ((larvae == 0) & (upper > 0))
+    if lacking := listing(names[names.notna() & ~usable]):
+        notes.append(warning(f"{source} has no estimate for {lacking}, which was not updated"))
+
+    nine = nine_streams()
+    factor = error_factor(nine["estr_larvae"], nine["larvae"])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        own_sd = np.fmax(
+            np.log(upper / larvae), np.log(larvae / np.where(lower > 0, lower, larvae))
+        )
+    log_sd = np.fmax(np.where(larvae > 0, own_sd / _Z95, 0), math.log(factor))
+    notes.append(
+        Note(
+            f"A survey's larvae are taken as good to a factor of {factor:.2f} at best, which is "
+            "ESTR's error on nine streams (Steeves 2002). Its transformers are not used"
+        )
+    )
+    seen = pd.DataFrame(
+        {"stream": names, "measure": "abundance", "year": table.get("year", np.nan)}
+    )
+    cv = np.sqrt(np.expm1(log_sd**2)).clip(max=observations.MOST_CV)
+    seen["value"] = larvae / np.sqrt(1 + cv**2)  # a cv is about a mean, and ESTR's is a median
+    seen["cv"] = np.where(larvae > 0, cv, np.nan)
+    seen["se"] = np.where(larvae > 0, np.nan, upper * factor / _Z95)
+    return RawTable(seen[names.notna() & usable], source, tuple(notes), estr.caveat)

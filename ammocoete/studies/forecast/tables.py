@@ -1,0 +1,145 @@
+"""A forecast's tables, computed from each stream's draws.
+
+To add a column, compute it in the `StreamDraws` property that has its table's name. It then reaches
+that table's CSV file, and for `segments` the GeoPackage too. `views.py` chooses what the report shows.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.habitat.mapping import Habitat
+from ammocoete.scenarios.runs import YEARLY, Outcome
+from ammocoete.scenarios.weighting import banded, effective_draws, share_explained
+from ammocoete.studies.forecast.draws import SUGGESTED_FIELDWORK
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ForecastTables:
+    """The tables of a forecast. `Forecast` says what each one holds."""
+
+    years: pd.DataFrame
+    summary: pd.DataFrame
+    reaches: pd.DataFrame
+    segment_years: pd.DataFrame
+    doubts: pd.DataFrame
+    draws: pd.DataFrame
+    segments: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class StreamDraws:
+    habitat: Habitat  # as predicted
+    outcomes: Sequence[Outcome]
+    values: np.ndarray  # draws by `YEARLY` by years by segments
+    weights: np.ndarray
+
+    @cached_property
+    def _totals(self) -> np.ndarray:
+        return self.values.sum(axis=3, dtype=float)
+
+    def _bands(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        columns: dict[str, np.ndarray] = {}
+        for i, name in enumerate(YEARLY):
+            columns |= banded(name, values[:, i], self.weights)
+        return columns
+
+    def _table(self, columns: dict[str, object]) -> pd.DataFrame:
+        stream = self.habitat.stream
+        return pd.DataFrame({"stream": stream.name, **columns, "caveat": stream.caveat})
+
+    @cached_property
+    def years(self) -> pd.DataFrame:
+        return self._table({"year": np.arange(self.values.shape[2]), **self._bands(self._totals)})
+
+    @cached_property
+    def segment_years(self) -> pd.DataFrame:
+        years, ids = self.values.shape[2], self.habitat.stream.ids
+        place = {"segment": np.tile(ids, years), "year": np.arange(years).repeat(len(ids))}
+        return self._table({**place, **self._bands(self.values)})
+
+    @cached_property
+    def segments(self) -> pd.DataFrame:
+        last = self.segment_years.tail(len(self.habitat.stream))
+        columns = {name: last[name].to_numpy() for name in last.columns[2:-1]}
+        km = self.habitat.columns["length_m"] / 1000
+        columns["transformers_per_km"] = columns["transformers"] / np.where(km > 0, km, np.inf)
+        return self.habitat.table(columns)
+
+    @cached_property
+    def reaches(self) -> pd.DataFrame:
+        reach, names = pd.factorize(_reach_names(self.habitat))
+        by_reach = np.zeros((len(names), *self.values.shape[:2]))
+        np.add.at(by_reach, reach, np.moveaxis(self.values[:, :, -1], 2, 0))
+        by_reach = np.moveaxis(by_reach, 0, 2)
+        columns, length_m = self.habitat.columns, self.habitat.columns["length_m"]
+        lower_end_km = pd.Series((columns["distance_m"] - length_m / 2).clip(0) / 1000)
+        km = np.bincount(reach, length_m * (columns["bed_m2"] > 0)) / 1000
+        whole = self._totals[:, 1, -1:]
+        table = self._table(
+            {
+                "reach": names,
+                "length_km": km,
+                "from_mouth_km": lower_end_km.groupby(reach).min().to_numpy(),
+                **self._bands(by_reach),
+                "share_of_transformers": self.weights
+                @ (by_reach[:, 1] / np.where(whole > 0, whole, 1)),
+            }
+        )
+        table.insert(
+            len(table.columns) - 1,
+            "transformers_per_km",
+            table["transformers"] / np.where(km > 0, km, np.inf),
+        )
+        return table.sort_values("transformers", ascending=False, kind="stable")
+
+    @cached_property
+    def doubts(self) -> pd.DataFrame:
+        """The share of the variance of each log total that each kind of doubt accounts for."""
+        kinds = [kind for kind in SUGGESTED_FIELDWORK if self.outcomes[0]["inputs"].get(kind)]
+        inputs = {
+            kind: np.array([each["inputs"][kind] for each in self.outcomes]) for kind in kinds
+        }
+        shares = {
+            name: [
+                share_explained(np.log1p(self._totals[:, i, -1]), x, self.weights)
+                for x in inputs.values()
+            ]
+            for i, name in enumerate(YEARLY)
+        }
+        return self._table(
+            {"doubt": kinds, **shares, "to_measure": [SUGGESTED_FIELDWORK[k][1] for k in kinds]}
+        )
+
+    @cached_property
+    def draws(self) -> pd.DataFrame:
+        rows = pd.DataFrame([{"seed": each["seed"], **each["row"]} for each in self.outcomes])
+        last = dict(zip(YEARLY, self._totals[:, :, -1].T, strict=True))
+        return self._table({"draw": rows.index + 1, "weight": self.weights, **rows, **last})
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        columns: dict[str, object] = dict(
+            self.years.tail(1).drop(columns=["stream", "caveat"]).to_dict("list")
+        )
+        columns |= banded("transformers_total", self._totals[:, 1, 1:].sum(axis=1), self.weights)
+        columns |= banded("due_year", self.draws["due_year"].to_numpy(float), self.weights)
+        columns["last_treated_year"] = self.draws["last_treated_year"].median()
+        for name in YEARLY:
+            shares = self.doubts[name].fillna(0)
+            columns[f"{name}_doubt"] = self.doubts["doubt"][shares.idxmax()] if shares.any() else ""
+        return self._table(columns | {"effective_draws": effective_draws(self.weights)})
+
+
+def _reach_names(habitat: Habitat) -> np.ndarray:
+    """A reach is the segments of one name. The unnamed go together by what they flow into."""
+    stream = habitat.stream
+    names = stream.detail("name")
+    named = names != ""
+    if len(set(names[named])) < 2:
+        return np.array([f"segment {line}" for line in stream.columns.get("cut_from", stream.ids)])
+    below = np.append(names, "the lake")[stream.network.first_at_or_below(named)]
+    return np.where(named, names, [f"unnamed, draining to {name}" for name in below])

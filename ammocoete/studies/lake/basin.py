@@ -1,0 +1,293 @@
+"""A lake's streams, made ready once for all of its runs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from ammocoete.biology.field import FieldBiology
+from ammocoete.core.errors import InputError, did_you_mean, listing
+from ammocoete.core.notes import Note, warning
+from ammocoete.habitat.hydraulics import likely_drainage_km2
+from ammocoete.habitat.stream import DEAD_END
+from ammocoete.scenarios.priors import PRIORS, RECRUITMENT_SD, Prior, bed_draw, perturb
+from ammocoete.scenarios.scenario import Case, Scenario
+from ammocoete.scenarios.specs import Layer, RunSpec, run_specs
+from ammocoete.sim import chance
+from ammocoete.sim.parameters import Parameters, biology_of
+from ammocoete.sim.stream_setup import FEW_SEGMENTS, StreamSetup, cautions, set_up_stream
+from ammocoete.studies.lake.forest import Forest, check_alike, forest_of
+from ammocoete.studies.lake.settings import LakeRequest, LakeSettings, split_settings
+
+# These lie under the user's own settings. The history has no control.
+DEFAULTS = {
+    "biology": "field",
+    "engine": "cohort",
+    "years": 40,
+    "history_years": 20,
+    "recruitment_sd": RECRUITMENT_SD,
+}
+SURVIVAL_PRIOR = Prior("lake survival", "logit", 0.5)  # an assumption
+# These doubts are spreads among streams. The others are of what is known, so all streams share them.
+_AMONG_STREAMS = ("recruitment_factor", "growth_mm_day", "metamorphosis_length_mm")
+_SET_BY_THE_LAKE = {
+    "its adults set the hatch": (
+        "hatch",
+        "hatch_by_year",
+        "spawners",
+        "spawners_by_year",
+        "hatch_cv",
+        "orders",
+    ),
+    "its policy chooses the treatments": ("treat_years", "treat_every", "treat_threshold"),
+}
+_PLAIN = Parameters()
+
+
+class Period(NamedTuple):
+    """The streams from some year on. Each array has a value for each."""
+
+    forest: Forest
+    lampricide_mortality: np.ndarray  # a treatment's instantaneous mortality, as ages by streams
+    cost: np.ndarray
+    habitat_m2: np.ndarray  # that spawners can reach
+    can_treat: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Basin:
+    """The streams are in the order of their names, so the order that they came in cannot matter."""
+
+    run_specs: tuple[RunSpec, ...]
+    settings: LakeSettings
+
+    def __reduce__(self) -> tuple[type["Basin"], tuple[object, ...]]:
+        bare = tuple(spec._replace(stream=spec.shared()) for spec in self.run_specs)
+        return Basin, (bare, self.settings)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(spec.stream.name for spec in self.run_specs)
+
+    @property
+    def parameters(self) -> Parameters:
+        """Those that all of its streams share."""
+        return self.run_specs[0].parameters
+
+    @cached_property
+    def drainage_km2(self) -> np.ndarray:
+        return np.array([likely_drainage_km2(spec.stream).max() for spec in self.run_specs])
+
+    @cached_property
+    def adult_share(self) -> np.ndarray:
+        """Each stream's share of the adults. None make for one that does not reach the lake."""
+        open_ = [stream.column(DEAD_END, 0)[stream.mouth] != 1 for stream, _, _ in self.run_specs]
+        weights = self.drainage_km2**self.settings.power * open_
+        return weights / (weights.sum() or 1)
+
+    @cached_property
+    def initial_adults(self) -> np.ndarray:
+        """The adults that start the history: as many as a forecast assumes, from discharge."""
+        return np.array(
+            [
+                p.hatch_per_m3s
+                * setup.habitat.mouth_discharge_m3s
+                / (p.hatch_per_spawner or np.inf)
+                for setup in self.setups[0]
+                for p in [setup.parameters]
+            ]
+        )
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        return np.array([chance.key(name) for name in self.names])
+
+    def normals(self, *purpose: int | str) -> np.ndarray:
+        """A standard normal draw for each stream, by its name. With chance switched off, 0."""
+        if not self.settings.chance:
+            return np.zeros(len(self.names))
+        return ndtri(chance.uniforms(chance.key(*purpose), self._keys).clip(1e-16))
+
+    @cached_property
+    def _timelines(self) -> dict[int, list[Parameters]]:
+        own = [spec.parameters.timeline() for spec in self.run_specs]
+        return {
+            year: [
+                periods[max(y for y in periods if y <= year)].model_copy(
+                    update={"history_years": 0}
+                )
+                for periods in own
+            ]
+            for year in sorted(set().union(*own))
+        }
+
+    @cached_property
+    def setups(self) -> dict[int, list[StreamSetup]]:
+        """By the year from which they hold."""
+        return {
+            year: [self._set_up(i, p) for i, p in enumerate(each)]
+            for year, each in self._timelines.items()
+        }
+
+    def _set_up(self, i: int, p: Parameters) -> StreamSetup:
+        """A treatment reaches the treatable water that spawners do, and no more."""
+        stream = self.run_specs[i].stream
+        setup = set_up_stream(stream, p)
+        allowed = stream.name.casefold() not in map(str.casefold, self.settings.untreatable)
+        reached = stream.network.sum_from_above(setup.habitat.columns["access"] > 0) > 0
+        return replace(
+            setup,
+            treatable=setup.treatable & reached & (stream.detail("treatable") != 0) & allowed,
+        )
+
+    @cached_property
+    def periods(self) -> dict[int, Period]:
+        """With every rate at its best guess."""
+        periods = {}
+        for year, setups in self.setups.items():
+            check_alike(setups)
+            rates = np.broadcast_arrays(*(setup.parameters.treatment_mortality for setup in setups))
+            habitat_m2 = np.array(
+                [r.habitat.burrowable_m2 @ (r.habitat.columns["access"] > 0) for r in setups]
+            )
+            cost = np.array([setup.treatment_cost for setup in setups])
+            can_treat = np.array([r.habitat.burrowable_m2 @ r.treatable > 0 for r in setups])
+            periods[year] = Period(
+                forest_of(setups), np.array(rates).T, cost, habitat_m2, can_treat
+            )
+        return periods
+
+    @cached_property
+    def _predicted(self) -> list[int]:
+        """The streams whose bed is in doubt."""
+        return [
+            i
+            for i, setup in enumerate(self.setups[0])
+            if not np.array_equal(
+                self._with_bed(i, setup, 1).habitat.area_m2, setup.habitat.area_m2
+            )
+        ]
+
+    def _with_bed(self, i: int, setup: StreamSetup, seed: int) -> StreamSetup:
+        stream = self.run_specs[i].stream
+        p = setup.parameters.model_copy(update={"bed_draw": bed_draw(seed, stream.name)})
+        return replace(set_up_stream(stream, p), treatable=setup.treatable)
+
+    def drawn(self, seed: int) -> tuple[dict[int, Period], float]:
+        """The stages and the survival in the lake, with each doubt drawn as a forecast draws it."""
+        if not self.settings.chance:
+            return self.periods, self.settings.lake_survival
+
+        def draw(name: str, values: Any, prior: Prior, ceiling: float) -> Any:
+            own = name in _AMONG_STREAMS
+            normal = (
+                self.normals(seed, "doubt", name) if own else chance.normal(seed, "doubt", name)
+            )
+            return perturb(values, prior, normal, ceiling)
+
+        periods = {}
+        for year, period in self.periods.items():
+            forest, setups = period.forest, list(self.setups[year])
+            for i in self._predicted:
+                setups[i] = self._with_bed(i, setups[i], seed)
+            forest = forest_of(setups) if self._predicted else forest
+            values = {**forest.rates, "treatment_mortality": period.lampricide_mortality}
+            for name in values.keys() & PRIORS.keys():
+                values[name] = draw(name, values[name], PRIORS[name], Parameters.ceiling(name))
+            lampricide_mortality = values.pop("treatment_mortality")
+            periods[year] = period._replace(
+                forest=replace(forest, rates=values), lampricide_mortality=lampricide_mortality
+            )
+        return periods, float(draw("lake_survival", self.settings.lake_survival, SURVIVAL_PRIOR, 1))
+
+    def notes(self) -> list[Note]:
+        notes: list[Note] = []
+        for setups in self.setups.values():
+            for setup in setups:
+                notes += [*setup.habitat.notes, *cautions(setup)]
+        for (stream, _, _), setup in zip(self.run_specs, self.setups[0], strict=True):
+            if np.isnan(stream.column("drainage_km2")).all():
+                text = "Drainage area, by which adults choose a stream, was estimated from discharge or length"
+                notes.append(Note(text, 0, stream.name))
+            costs = stream.detail("cost")
+            if np.isnan(costs[setup.treatable]).any():
+                text = f"With no `cost`, a hectare of bed costs ${setup.parameters.cost_per_ha:,.0f} to treat"
+                notes.append(Note(text, 0, stream.name))
+            elif len(costs) > 1 and (costs == costs[0]).all() and "cut_from" not in stream.columns:
+                text = "Each segment's `cost` adds up. Put a whole stream's on its lowest row, and 0 on the rest"
+                notes.append(warning(text, 0, stream.name))
+        period = self.periods[0]
+        for i, name in enumerate(self.names):
+            if not period.habitat_m2[i]:
+                notes.append(warning("Spawners can reach no sand or silt", 0, name))
+            elif not period.can_treat[i]:
+                notes.append(Note("This cannot be treated", 0, name))
+        if late := [year for year in self.periods if year > self.parameters.years]:
+            notes.append(warning(f"The run ends before the changes of year {listing(late)}"))
+        return [note for note in notes if note.text != FEW_SEGMENTS]
+
+
+def basin_of(scenario: Scenario, case: Case, options: Layer) -> Basin:
+    """The lake of one case. Its own settings can be in any layer, beside the streams' parameters."""
+    _, table = split_settings(scenario.lake, LakeRequest)
+    layers = scenario.parameters, scenario.variants.get(case.variant, {}), case.point, options
+    own, (base, variant, point, last) = zip(
+        *(split_settings(layer, LakeSettings) for layer in layers), strict=True
+    )
+    settings = LakeSettings.checked(table | own[0] | own[1] | own[2] | own[3], "lake")
+    streams = scenario.varied(
+        parameters=Parameters.merged(DEFAULTS, base),
+        variants={case.variant: variant} if scenario.variants else {},
+    )
+    by_name = sorted(
+        run_specs(streams, Case(case.variant, point), last), key=lambda s: s.stream.name
+    )
+    basin = Basin(tuple(by_name), settings)
+    _check(basin)
+    return basin
+
+
+def _check(basin: Basin) -> None:
+    faults: dict[str, None] = {}
+    known = {name.casefold() for name in basin.names}
+    for name in basin.settings.untreatable:
+        if name.casefold() not in known:
+            faults[
+                f"untreatable: there is no stream {name!r}.{did_you_mean(name, basin.names, 0)}"
+            ] = None
+    for stream, p, processes in basin.run_specs:
+        if not isinstance(biology_of(p.biology), FieldBiology):
+            faults[
+                "A lake runs on the `field` biology, or a subclass of FieldBiology. Remove `biology`."
+            ] = None
+        if processes:
+            faults["A lake takes no `processes`. Change a rate in a FieldBiology instead."] = None
+        for period in p.timeline().values():
+            for reason, names in _SET_BY_THE_LAKE.items():
+                if given := [
+                    name for name in names if getattr(period, name) != getattr(_PLAIN, name)
+                ]:
+                    faults[f"In a lake {reason}. Remove {listing(given)}."] = None
+        try:
+            stream.detail("cost"), stream.detail("treatable")
+        except InputError as error:
+            faults |= dict.fromkeys(error.faults)
+    lengths: Mapping[str, set[int]] = {
+        name: {getattr(p, name) for _, p, _ in basin.run_specs}
+        for name in ("years", "history_years")
+    }
+    for name in (name for name, values in lengths.items() if len(values) > 1):
+        faults[f"In a lake, {name} must be the same for every stream."] = None
+    if faults:
+        raise InputError(*faults)
+    if not any(
+        period.habitat_m2 @ period.forest.totals(period.forest.setup.hatch_shares)
+        for period in basin.periods.values()
+    ):
+        raise InputError(
+            "In none of these streams can spawners reach both gravel to spawn on and sand or silt, so the "
+            "lake has no lampreys. Check the barriers, and the areas of Type 1 and Type 2 habitat."
+        )

@@ -1,0 +1,66 @@
+"""What a user should know about a lake's results."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.core.errors import listing
+from ammocoete.core.notes import Note, warning
+from ammocoete.scenarios.weighting import FEWEST_DRAWS
+from ammocoete.studies.lake.basin import Basin
+from ammocoete.studies.lake.policies import BUILT_IN
+
+UNCALIBRATED = "This lake is not calibrated. It compares policies and budgets, and does not predict counts of adults"
+_TOO_FEW_YEARS, _SHORTEST_HISTORY = 20, 12
+
+
+def cautions(basins: Sequence[Basin], summary: pd.DataFrame, draws: int) -> Iterator[Note]:
+    streams = {spec.stream.name: spec.stream for spec in basins[0].run_specs}
+    budgets = summary["budget"].unique().tolist()
+    yield warning(UNCALIBRATED)
+    for basin in basins:
+        yield from basin.notes()
+        yield from _notes_on_budgets(basin, [budget for budget in budgets if budget])
+        if basin.parameters.years < _TOO_FEW_YEARS:
+            yield warning(
+                f"In under {_TOO_FEW_YEARS} years the lake has not settled under its policy"
+            )
+        if basin.parameters.history_years < _SHORTEST_HISTORY:
+            yield warning(
+                f"With under {_SHORTEST_HISTORY} history_years, control starts on streams that have not filled"
+            )
+    sizes = {name: len(stream) for name, stream in streams.items() if stream.lines is None}
+    if sizes and np.median(list(sizes.values())) == 1:
+        text = (
+            "Rows that share a name are one stream, and their costs add up. Rename any that are not"
+        )
+        yield from (warning(text, 0, name) for name, size in sizes.items() if size == 2)
+    spent = summary[summary["policy"] != "none"].groupby("policy")[["budget", "spent"]].max()
+    for policy in spent.index[(spent["budget"] > 0) & (spent["spent"] == 0)].difference(BUILT_IN):
+        yield warning(f"{policy} spent nothing. A stream is treated only if its priority is over 0")
+    if len(streams) == 1:
+        yield warning(
+            "This lake has one stream. If each row is a stream, name them in a column `stream`"
+        )
+    if 1 < draws < FEWEST_DRAWS:
+        yield warning(f"With under {FEWEST_DRAWS} draws the bands are rough. Take more")
+    if any(summary["adults"] < 1):
+        yield warning(
+            "The lampreys die out under some plans. A real lake also gets them from streams that are not "
+            "listed, from other lakes and from water that cannot be treated"
+        )
+
+
+def _notes_on_budgets(basin: Basin, budgets: Sequence[float]) -> Iterator[Note]:
+    period = basin.periods[0]
+    costs = period.cost[period.can_treat]
+    if budgets and not len(costs):
+        yield warning("No stream can be treated, so no budget is spent")
+    elif small := [f"{budget:,.0f}" for budget in budgets if budget < costs.min()]:
+        yield warning(
+            f"A budget of {listing(small)} treats nothing: the cheapest stream costs {costs.min():,.0f}"
+        )
+    for i in np.flatnonzero(period.can_treat & (period.cost > max(budgets, default=np.inf))):
+        text = "This costs more than the largest budget, and money is not saved up, so it is never treated"
+        yield warning(text, 0, basin.names[i])

@@ -1,0 +1,227 @@
+"""A lake's figures."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
+
+from ammocoete.report import style
+from ammocoete.report.panels import MOST_ROWS, rows_figure
+from ammocoete.studies.lake.tables import LakeTables
+
+_MOST_PANELS = 4
+_BUDGET = "Budget ($ a year)"
+
+
+def figures(lake: LakeTables, target: float | str | None, confidence: float) -> dict[str, Figure]:
+    first, last = lake.judged_years
+    caveat = lake.summary["caveat"][0]
+    caption = f"The lake is not calibrated, so compare the policies and not the counts. {caveat}{'.' if caveat else ''}"
+    if lake.summary["variant"].nunique() > 1:
+        of_baseline = f"Variant: {style.short(lake.summary['variant'][0])}. {caption}"
+    else:
+        of_baseline = caption
+    means = f"Means of years {first} to {last}."
+    drawn = {
+        "budget": by_budget(lake, target, f"{means} {of_baseline}"),
+        "years": by_year(_baseline(lake.years), of_baseline),
+        "streams": by_stream(_baseline(lake.streams), f"{means} {of_baseline}"),
+    }
+    if target is not None:
+        drawn["target"] = chance_of_target(lake, target, confidence, of_baseline)
+    if lake.summary["variant"].nunique() > 1:
+        drawn["variants"] = by_variant(lake, f"{means} {caption}")
+    if len(lake.observed):
+        drawn["observed"] = beside_observed(lake.observed, of_baseline)
+    return drawn
+
+
+def _baseline(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["variant"] == table["variant"].iloc[0]]
+
+
+def _lines(ax: Axes, table: pd.DataFrame, x: str, y: str, marker: str = "o") -> None:
+    """A line for each policy, with its band if the table has one."""
+    policies = table["policy"].unique().tolist()
+    controlled = [name for name in policies if name != "none"]
+    for policy in policies:
+        own, i = (
+            table[table["policy"] == policy],
+            controlled.index(policy) if policy != "none" else -1,
+        )
+        colour, dashes = style.PALETTE[i % len(style.PALETTE)], style.LINE_STYLES[i % 4]
+        ax.plot(
+            own[x], own[y], color=colour, ls=dashes, marker=marker, ms=3, label=style.short(policy)
+        )
+        if f"{y}_lower" in own:
+            ends = own[x], own[f"{y}_lower"], own[f"{y}_upper"]
+            if len(own) > 1:
+                ax.fill_between(*ends, color=colour, alpha=0.1, lw=0)
+            else:
+                ax.vlines(*ends, color=colour, lw=1)
+    ax.set_ylim(bottom=0)
+    ax.grid(axis="y")
+    style.plain_numbers(ax.yaxis)
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+
+
+def _legend(figure: Figure) -> Figure:
+    keys = {
+        name: key
+        for ax in figure.axes
+        for key, name in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(keys.values(), keys.keys(), loc="outside right center")
+    return figure
+
+
+@style.styled
+def by_budget(lake: LakeTables, target: float | str | None, caption: str) -> Figure:
+    key = "Lines are medians, and shading is the 90% band. A share is taken draw by draw."
+    figure = style.new_figure(3.7, caption=f"{key} {caption}")
+    figure.suptitle("Adults against the budget")
+    summary = _baseline(lake.summary)
+    counts, *others = figure.subplots(
+        1, 1 + summary["share_of_no_control"].notna().any(), squeeze=False
+    )[0]
+    _lines(counts, summary, "budget", "adults")
+    counts.set(xlabel=_BUDGET, ylabel="Adults a year")
+    for shares in others:
+        _lines(shares, summary, "budget", "share_of_no_control")
+        shares.set(xlabel=_BUDGET, ylabel="As a share of those with no control")
+        shares.yaxis.set_major_formatter(PercentFormatter(1))
+    if target is not None:
+        ax, level = (
+            (shares, float(target[:-1]) / 100) if isinstance(target, str) else (counts, target)
+        )
+        ax.axhline(level, color=style.INK, lw=0.8, label="target")
+    return _legend(figure)
+
+
+@style.styled
+def by_year(years: pd.DataFrame, caption: str) -> Figure:
+    budgets = [budget for budget in years["budget"].unique() if budget] or [0]
+    budgets = [
+        budgets[i]
+        for i in np.unique(np.linspace(0, len(budgets) - 1, _MOST_PANELS).round().astype(int))
+    ]
+    columns, rows = min(len(budgets), 2), (len(budgets) + 1) // 2
+    key = "Control starts in year 1. Lines are medians, and shading is the 90% band."
+    figure = style.new_figure(1.6 + 1.9 * rows, caption=f"{key} {caption}")
+    figure.suptitle("Adults by year")
+    for i, budget in enumerate(budgets):
+        ax = figure.add_subplot(rows, columns, i + 1)
+        _lines(ax, years[years["budget"] == budget], "year", "adults", marker="")
+        ax.set(title=f"${budget:,.0f} a year", xlabel="Year", ylabel="" if i % 2 else "Adults")
+        ax.set(xlim=(0, years["year"].max()), ylim=(0, 1.05 * years["adults_upper"].max() or 1))
+    return _legend(figure)
+
+
+@style.styled
+def by_stream(streams: pd.DataFrame, caption: str) -> Figure:
+    """At the largest budget."""
+    streams = streams[streams["budget"] == streams["budget"].max()]
+    names = streams.groupby("stream")["share_of_transformers"].max().nlargest(MOST_ROWS // 2).index
+    if len(names) < streams["stream"].nunique():
+        caption = f"The {len(names)} of {streams['stream'].nunique():,} streams with most transformers. {caption}"
+    policies = streams["policy"].unique().tolist()
+    controlled = [name for name in policies if name != "none"]
+    title = f"The streams, at ${streams['budget'].max():,.0f} a year"
+    figure, axes = rows_figure(names, 2, title, caption, 0.1 + 0.06 * len(policies))
+    labels = {
+        "treatments_per_year": "Years in which it is treated",
+        "share_of_transformers": "Share of the lake's transformers",
+    }
+    for (column, label), ax in zip(labels.items(), axes, strict=True):
+        for i, policy in enumerate(policies):
+            own = streams[streams["policy"] == policy].set_index("stream").loc[names, column]
+            colour = (
+                style.GREY
+                if policy == "none"
+                else style.PALETTE[controlled.index(policy) % len(style.PALETTE)]
+            )
+            rows = np.arange(len(names)) + 0.8 * ((i + 0.5) / len(policies) - 0.5)
+            ax.barh(rows, own, 0.8 / len(policies), color=colour, label=style.short(policy))
+        ax.set(xlabel=label, xlim=(0, max(ax.get_xlim()[1], 0.05)))
+        ax.xaxis.set_major_formatter(PercentFormatter(1, 0))
+    for row in np.flatnonzero(streams.groupby("stream")["cost"].max()[names].isna()).tolist():
+        axes[0].text(0, row, " cannot be treated", va="center", size=7, color="#555555")
+    return _legend(figure)
+
+
+@style.styled
+def chance_of_target(
+    lake: LakeTables, target: float | str, confidence: float, caption: str
+) -> Figure:
+    figure = style.new_figure(3.4, caption=caption)
+    ax = figure.subplots()
+    _lines(ax, _baseline(lake.summary), "budget", "chance_of_target")
+    ax.axhline(confidence, color=style.INK, lw=0.8, label="sure enough")
+    ax.set(
+        title=f"The chance of {target_in_words(target)}",
+        xlabel=_BUDGET,
+        ylim=(0, 1.03),
+        ylabel="Share of the draws",
+    )
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    return _legend(figure)
+
+
+def target_in_words(target: float | str) -> str:
+    return (
+        f"at most {target} of the adults with no control"
+        if isinstance(target, str)
+        else f"at most {target:,.0f} adults"
+    )
+
+
+@style.styled
+def by_variant(lake: LakeTables, caption: str) -> Figure:
+    _, *variants = lake.summary["variant"].unique()
+    if len(variants) > _MOST_PANELS:
+        variants, caption = variants[:_MOST_PANELS], f"The first {_MOST_PANELS} variants. {caption}"
+    columns, rows = min(len(variants), 2), (len(variants) + 1) // 2
+    key = "Each draw is set against the same draw of the baseline. Lines are medians, and shading is the 90% band."
+    figure = style.new_figure(1.7 + 1.9 * rows, caption=f"{key} {caption}")
+    figure.suptitle("The change in adults from the baseline, at the same budget")
+    changes = lake.differences[lake.differences["against_variant"] != lake.differences["variant"]]
+    for i, variant in enumerate(variants):
+        ax = figure.add_subplot(rows, columns, i + 1)
+        _lines(ax, changes[changes["variant"] == variant], "budget", "difference")
+        ax.axhline(0, color=style.INK, lw=0.8)
+        ax.autoscale(axis="y")
+        ax.set(
+            title=style.short(variant, 40),
+            xlabel=_BUDGET,
+            ylabel="" if i % 2 else "Change in adults a year",
+        )
+    return _legend(figure)
+
+
+@style.styled
+def beside_observed(observed: pd.DataFrame, caption: str) -> Figure:
+    key = "The model's years are not calendar years, so read the counts against the budget that your lake has had."
+    if (observed["share_counted"] < 0.999).any():
+        key += " The model's adults are those of the streams that were counted."
+    figure = style.new_figure(3.8, caption=f"{key} {caption}")
+    figure.suptitle("Observed adults, beside the model's")
+    seen, model = figure.subplots(1, 2)
+    counts = observed.drop_duplicates("year")
+    seen.plot(counts["year"], counts["observed"], "o", color=style.INK, ms=4, label="observed")
+    numbers = ["adults", "adults_lower", "adults_upper"]
+    _lines(
+        model,
+        observed.groupby(["policy", "budget"], as_index=False, sort=False)[numbers].mean(),
+        "budget",
+        "adults",
+    )
+    model.axhline(counts["observed"].mean(), color=style.INK, lw=0.8, label="observed mean")
+    top = 1.05 * max(model.get_ylim()[1], counts["observed"].max())
+    seen.set(title="Observed", xlabel="Year", ylabel="Adults", ylim=(0, top))
+    model.set(title="The model", xlabel=_BUDGET, ylim=(0, top))
+    seen.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    seen.grid(axis="y")
+    style.plain_numbers(seen.yaxis)
+    return _legend(figure)

@@ -1,0 +1,118 @@
+"""How a control program chooses the streams to treat."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from ammocoete.assessment.larvae.ranking import per_dollar
+from ammocoete.core.errors import InputError, did_you_mean, listing
+
+
+class Streams(Protocol):
+    """What a policy knows as a year begins. Each array has a value for each stream."""
+
+    @property
+    def year(self) -> int: ...
+    @property
+    def budget(self) -> float: ...
+    @property
+    def names(self) -> tuple[str, ...]: ...
+    @property
+    def cost(self) -> np.ndarray: ...
+    @property
+    def habitat_m2(self) -> np.ndarray: ...
+    @property
+    def years_since_treatment(self) -> np.ndarray: ...
+    @property
+    def surveyed_transformers(self) -> np.ndarray: ...
+    @property
+    def true_transformers(self) -> np.ndarray: ...
+
+
+class Policy:
+    """A rule for choosing streams to treat. This one treats none: override `priority`.
+
+    Each year the lake goes down the streams in order of priority, and treats each one that money is
+    left for. So no policy can exceed its budget.
+
+    Attributes:
+        name: What results call it. A subclass goes by its own name unless it sets one.
+
+    >>> import ammocoete as am
+    >>> class Largest(am.Policy):
+    ...     def priority(self, streams):
+    ...         return streams.habitat_m2 * (streams.years_since_treatment >= 3)
+    >>> model = am.LakeModel("example:lake", policy=Largest(), budget=200_000, rng=1)
+    >>> model.step()
+    >>> 0 < model.spent <= 200_000
+    True
+    """
+
+    name: ClassVar[str] = "none"
+
+    def __init_subclass__(cls) -> None:
+        cls.name = vars(cls).get("name", cls.__name__)
+
+    def priority(self, streams: Streams) -> np.ndarray:
+        """A number for each stream. The highest goes first, and one of 0 or less is not treated.
+
+        Args:
+            streams: It has the `year` and the `budget`. For each stream, in the order of its
+                `names`, it has the `cost` of treatment, the `habitat_m2` that spawners can reach,
+                `years_since_treatment` (infinite if never), and the transformers that will leave
+                this year unless it is treated: `surveyed_transformers` and `true_transformers`.
+        """
+        return np.zeros(len(streams.names))
+
+
+@dataclass(frozen=True)
+class Cycle(Policy):
+    """Each stream every so many years, with no survey. If money is short, the longest wait goes first."""
+
+    name: ClassVar[str] = "cycle"
+    years: int
+
+    def priority(self, streams: Streams) -> np.ndarray:
+        # The cheapest habitat goes first among equals, and first turns are spread over one cycle.
+        place = np.argsort(np.argsort(-per_dollar(streams.habitat_m2, streams.cost), kind="stable"))
+        since = streams.years_since_treatment
+        waited = np.where(
+            np.isinf(since), streams.year + self.years - 1 - place % self.years, since
+        )
+        return (waited >= self.years) * (waited - place / len(place) + 1)
+
+
+class Ranking(Policy):
+    """By surveyed transformers per dollar, as the Empiric Stream Ranking system (ESTR) does."""
+
+    name: ClassVar[str] = "ranking"
+
+    def priority(self, streams: Streams) -> np.ndarray:
+        return per_dollar(streams.surveyed_transformers, streams.cost)
+
+
+class Perfect(Policy):
+    """The same, from surveys with no error."""
+
+    name: ClassVar[str] = "perfect"
+
+    def priority(self, streams: Streams) -> np.ndarray:
+        return per_dollar(streams.true_transformers, streams.cost)
+
+
+BUILT_IN = ("none", "cycle", "ranking", "perfect")
+
+
+def policy_of(given: object, cycle_years: int) -> Policy:
+    if isinstance(given, Policy):
+        return given
+    if isinstance(given, type) and issubclass(given, Policy):
+        raise InputError(f"A policy is an object, not its class. Write {given.__name__}().")
+    known = {each.name: each for each in (Policy(), Cycle(cycle_years), Ranking(), Perfect())}
+    if str(given).casefold() not in known:
+        raise InputError(
+            f"There is no policy {given!r}.{did_you_mean(str(given), known)} Give one of "
+            f"{listing(known)}, or in Python a Policy."
+        )
+    return known[str(given).casefold()]

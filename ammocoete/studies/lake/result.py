@@ -1,0 +1,61 @@
+"""What `lake` found."""
+
+from dataclasses import dataclass
+
+from ammocoete.core.notes import Note
+from ammocoete.report.output import Output
+from ammocoete.report.presentable import Presentable
+from ammocoete.scenarios.files import add_run_record
+from ammocoete.scenarios.scenario import Scenario
+from ammocoete.studies.lake.tables import LakeTables
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Lake(LakeTables, Presentable):
+    """A lake's adults under each policy and budget. `lake` returns one.
+
+    A number of adults is a yearly mean over the later half of the years. It is the median of the
+    draws, with a 90% band from its `_lower` to its `_upper`.
+
+    Attributes:
+        summary: A row for each policy and budget: `spent` a year, `adults`, their
+            `share_of_no_control` in the first variant (if that was run), and any `chance_of_target`.
+        years: Adults and spending by year.
+        streams: How often each stream is treated, and its share of the transformers.
+        differences: Each policy against the fixed cycle, perfect surveys against real ones, and
+            each variant against the first, at the same budget.
+        targets: The least budget tried that meets the target. It is empty with no target.
+        observed: Any adults that were counted, beside the model's.
+        draws: Each draw's adults and spending.
+        scenario: Its settings, which repeat it.
+        notes: What was estimated or assumed, and any warnings.
+
+    >>> import ammocoete as am
+    >>> am.lake("example:lake", budget=200_000, policies="ranking", chance=False)
+    <Lake of 12 streams: 1 policy at 1 budget, from 1 draw>
+    """
+
+    _command = "lake"
+
+    scenario: Scenario
+    notes: tuple[Note, ...]
+    reused: int = 0  # runs that the store had
+
+    def __repr__(self) -> str:
+        def count(number: int, one: str, many: str) -> str:
+            return f"{number:,} {one if number == 1 else many}"
+
+        return (
+            f"<Lake of {count(self.streams['stream'].nunique(), 'stream', 'streams')}: "
+            f"{count(self.summary['policy'].nunique(), 'policy', 'policies')} at "
+            f"{count(self.summary['budget'].nunique(), 'budget', 'budgets')}, "
+            f"from {count(self.draws['draw'].max(), 'draw', 'draws')}>"
+        )
+
+    def _present(self, output: Output) -> None:
+        from ammocoete.studies.lake import views
+
+        output.notes += self.notes
+        add_run_record(output, self.scenario)
+        asked = self.scenario.lake
+        views.present(output, self, asked.get("target"), asked["confidence"])

@@ -1,0 +1,276 @@
+"""`lake`: how many adults a budget leaves in a lake, under each policy of control."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.core.errors import InputError, listing
+from ammocoete.core.limits import MAX_RUNS
+from ammocoete.core.notes import emit_warnings, merge_notes
+from ammocoete.core.options import spread
+from ammocoete.habitat.stream import Stream
+from ammocoete.rivers.reading import Source
+from ammocoete.scenarios.ensemble import Execution, run_missing
+from ammocoete.scenarios.files import scenario_of
+from ammocoete.scenarios.runs import RunKeys, seed_of
+from ammocoete.scenarios.scenario import Scenario, case_name
+from ammocoete.scenarios.specs import Layer, with_values
+from ammocoete.scenarios.store import RunStore
+from ammocoete.scenarios.workers import Run
+from ammocoete.studies.lake.basin import Basin, basin_of
+from ammocoete.studies.lake.cautions import cautions
+from ammocoete.studies.lake.observed import read_observed
+from ammocoete.studies.lake.policies import Policy, policy_of
+from ammocoete.studies.lake.result import Lake
+from ammocoete.studies.lake.runs import Plan, lake_run
+from ammocoete.studies.lake.settings import LakeRequest, LakeSettings, split_settings
+from ammocoete.studies.lake.tables import PlanDraws, least_budgets
+
+_USUAL_BUDGETS = (0, 0.1, 0.2, 0.4, 0.7, 1)  # as shares of an ample one
+
+
+@spread("execution", Execution)
+def lake(
+    streams: Scenario | Source | Sequence[Source] | Mapping[str, Stream],
+    *,
+    budget: float | Sequence[float] | None = None,
+    policies: str | Policy | Sequence[str | Policy] | None = None,
+    years: int | None = None,
+    draws: int | None = None,
+    target: float | str | None = None,
+    confidence: float | None = None,
+    observed: pd.DataFrame | str | PathLike[str] | None = None,
+    seed: int | None = None,
+    execution: Execution,
+    **settings: object,
+) -> Lake:
+    """Run a lake's whole life cycle under each policy of control and each budget.
+
+    Args:
+        streams: The lake's streams: files, streams, `"example:lake"`, or a scenario.
+        budget: Dollars a year, or several amounts. With none, six from 0 up.
+        policies: Any of `none`, `cycle`, `ranking` and `perfect`, or your own. With none, those four.
+        years: The years of control. With none, the scenario's, or 40.
+        draws: Runs of each policy and budget. With none, the scenario's, or 100.
+        target: The most adults that are wanted, or a share of those with no control, such as "10%".
+        confidence: The chance of the target at which a budget is said to meet it. With none, 0.8.
+        observed: Counted adults to show beside the model's, from `adult_index` or `lakewide_abundance`.
+        seed: The seed of the draws. With none, the scenario's, or 1.
+        execution: The fields of `Execution`, each as a keyword.
+        **settings: Any of the lake's own, such as `lake_survival`, `untreatable` or `chance=False`;
+            or of its streams' `Parameters`, such as `barriers`.
+
+    Returns:
+        The adults by policy, budget and year, with 90% bands.
+
+    >>> import ammocoete as am
+    >>> result = am.lake("example:lake", budget=[0, 200_000], policies="cycle", chance=False)
+    >>> bool(result.summary["adults"].is_monotonic_decreasing)
+    True
+    """
+    if "rng" in settings:
+        raise InputError("Give a lake's seed as seed, such as lake(streams, seed=2).")
+    scenario = scenario_of(streams)
+    asked = {
+        "budget": np.ravel(budget).tolist() if isinstance(budget, np.ndarray | range) else budget,
+        "policies": [policies] if isinstance(policies, Policy | type) else policies,
+        **{"draws": draws, "target": target, "confidence": confidence},
+        "observed": getattr(observed, "lakes", observed),
+    }
+    options = {
+        name: value for name, value in (asked | {"years": years}).items() if value is not None
+    }
+    study = LakeStudy(scenario if seed is None else scenario.varied(seed=seed), options | settings)
+    return study.run(execution)
+
+
+class LakeStudy:
+    """Every run that a request calls for. Making one finds any faults."""
+
+    def __init__(self, scenario: Scenario, options: Layer) -> None:
+        asked, options = split_settings(options, LakeRequest)
+        usual = {"draws": scenario.replicates} if scenario.replicates > 1 else {}
+        self.request = request = LakeRequest.checked(
+            usual | split_settings(scenario.lake, LakeRequest)[0] | asked, "lake"
+        )
+        self.basins = {
+            case_name(case): basin_of(scenario, case, options) for case in scenario.cases()
+        }
+        first = next(iter(self.basins.values()))
+        if (
+            len({basin.parameters.years for basin in self.basins.values()}) > 1
+            or not first.parameters.years
+        ):
+            raise InputError("Give a lake 1 or more `years`, and the same in every variant.")
+        self.budgets = sorted(set(request.budget)) or _usual_budgets(first)
+        self.draws = request.draws if any(b.settings.chance for b in self.basins.values()) else 1
+        self.observed = (
+            read_observed(request.observed, first) if request.observed is not None else None
+        )
+
+        self.rows: dict[tuple[str, str, float], Plan] = {}
+        for variant, basin in self.basins.items():
+            policies = [policy_of(each, basin.settings.cycle_years) for each in request.policies]
+            if len({policy.name for policy in policies}) < len(policies):
+                raise InputError(
+                    f"Two policies have one name: {listing(p.name for p in policies)}. Rename one."
+                )
+            for policy in policies:
+                self.rows |= {
+                    (variant, policy.name, b): _plan(basin, policy, b) for b in self.budgets
+                }
+        # A variant is judged against the first one at the same swept values, as in `compare`.
+        lead = next(scenario.cases()).variant
+        self.baselines = {
+            case_name(c): case_name(c._replace(variant=lead)) for c in scenario.cases()
+        }
+        self.uncontrolled = {
+            n: _plan(self.basins[b], _NO_CONTROL, 0) for n, b in self.baselines.items()
+        }
+        needed = self.uncontrolled.values() if isinstance(request.target, str) else ()
+        self.plans = list(dict.fromkeys([*needed, *self.rows.values()]))
+        self.total = len(self.plans) * self.draws
+        if self.total > MAX_RUNS:
+            raise InputError(
+                f"{self.total:,} runs is over the limit of {MAX_RUNS:,}. Take fewer draws or budgets."
+            )
+
+        recorded = {k: v for k, v in request if v is not None and not isinstance(v, pd.DataFrame)}
+        recorded |= {
+            "budget": self.budgets,
+            "policies": [getattr(p, "name", p) for p in request.policies],
+        }
+        self.scenario = _with_options(scenario, options, dict(scenario.lake) | recorded)
+
+    def run(self, execution: Execution) -> Lake:
+        run_keys = RunKeys(lake_run)
+        keys = {plan: plan.identity(run_keys) for plan in self.plans}
+        seeds = [seed_of(self.scenario.seed, draw, "lake") for draw in range(1, self.draws + 1)]
+
+        def runs(plan: Plan) -> Iterator[Run]:
+            return (Run(f"{keys[plan]}-{seed}", plan, seed) for seed in seeds)
+
+        with closing(RunStore(Path(execution.store) if execution.store else None)) as store:
+            every = (run for plan in self.plans for run in runs(plan))
+            reused = run_missing(store, lake_run, run_keys.version, every, execution)
+            found = {}
+            for plan in self.plans:
+                outcomes = [
+                    store.load(run.key) or {"error": "it was not saved"} for run in runs(plan)
+                ]
+                if failed := [each["error"] for each in outcomes if "error" in each]:
+                    # Leaving it out would bias the band.
+                    raise InputError(
+                        f"A run of {plan.policy.name} at {plan.budget:,.0f} failed: {failed[0]}"
+                    )
+                found[plan] = PlanDraws.of(plan.basin, outcomes)
+        return replace(self._gather(found, seeds), reused=reused)
+
+    def _gather(self, found: Mapping[Plan, PlanDraws], seeds: list[int]) -> Lake:
+        caveats = dict.fromkeys(stream.caveat for stream in self.scenario.loaded.values())
+        caveat, target = ". ".join(filter(None, caveats)), self.request.target
+        parts: dict[str, list[pd.DataFrame]] = {}
+
+        def add(table: str, columns: Mapping[str, Any], row: tuple[str, str, float]) -> None:
+            cells = {
+                "policy": row[1],
+                "budget": [row[2]] * np.size(next(iter(columns.values()))),
+                **columns,
+            }
+            parts.setdefault(table, []).append(
+                pd.DataFrame(cells | {"variant": row[0], "caveat": caveat})
+            )
+
+        for row, plan in self.rows.items():
+            own = found[plan]
+            add("summary", own.summary(found.get(self.uncontrolled[row[0]]), target), row)
+            add("years", own.years(), row)
+            add("streams", own.streams(), row)
+            add("draws", own.each(seeds), row)
+            for rival in self._rows_to_compare(*row):
+                names = {"against_policy": rival[1], "against_variant": rival[0]}
+                add("differences", names | own.against(found[self.rows[rival]]), row)
+        tables = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
+        tables.setdefault("differences", pd.DataFrame())
+        summary = tables["summary"]
+        tables["targets"] = tables["observed"] = pd.DataFrame()
+        if target is not None:
+            tables["targets"] = least_budgets(summary, self.request.confidence).assign(
+                caveat=caveat
+            )
+        if self.observed:
+            tables["observed"] = _observed_beside_model(summary, self.observed[0])
+        warned = cautions(list(self.basins.values()), summary, self.draws)
+        emit_warnings(
+            notes := merge_notes(
+                [
+                    *warned,
+                    *self.scenario.input_notes(),
+                    *(self.observed[1] if self.observed else ()),
+                ]
+            )
+        )
+        return Lake(**tables, scenario=self.scenario, notes=tuple(notes))
+
+    def _rows_to_compare(
+        self, variant: str, policy: str, budget: float
+    ) -> list[tuple[str, str, float]]:
+        """The rows that this one is set against."""
+        baseline = self.baselines[variant]
+        baseline = next(iter(self.basins)) if baseline == variant else baseline
+        rivals = [(baseline, policy, budget)] if variant != baseline else []
+        if budget and policy not in ("none", "cycle"):
+            rivals.append((variant, "ranking" if policy == "perfect" else "cycle", budget))
+        return [row for row in rivals if row in self.rows]
+
+
+_NO_CONTROL = Policy()
+
+
+def _plan(basin: Basin, policy: Policy, budget: float) -> Plan:
+    """With no policy or no money there is no control, which need be run only once."""
+    idle = type(policy) is Policy or not budget
+    return Plan(basin, _NO_CONTROL, 0.0) if idle else Plan(basin, policy, float(budget))
+
+
+def _usual_budgets(basin: Basin) -> list[float]:
+    """An ample budget treats every stream each three years, and can afford the dearest."""
+    costs = basin.periods[0].cost[basin.periods[0].can_treat]
+    ample = max(costs.sum() / 3, 1.25 * costs.max(initial=0))
+    return sorted({float(f"{share * ample:.2g}") for share in _USUAL_BUDGETS})
+
+
+def _with_options(scenario: Scenario, options: Layer, table: Layer) -> Scenario:
+    """The scenario with the options in it. As options do, they outrank every variant."""
+    own, rest = split_settings(options, LakeSettings)
+
+    def under(layer: Layer, names: Layer = own) -> dict[str, Any]:
+        return {name: value for name, value in layer.items() if name not in names}
+
+    scenario = scenario.varied(
+        parameters=under(scenario.parameters), sweep=under(scenario.sweep, options)
+    )
+    variants = {
+        name: with_values(scenario.varied(variants={name: under(layer)}), rest).variants[name]
+        for name, layer in scenario.variants.items()
+    }
+    return with_values(scenario, rest).varied(variants=variants, lake={**table, **own})
+
+
+def _observed_beside_model(summary: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:
+    """Each year's count, beside what each of the baseline's plans gives in the streams that were counted."""
+    model = ["adults", "adults_lower", "adults_upper"]
+    plans = summary.loc[
+        summary["variant"] == summary["variant"][0], ["policy", "budget", *model, "caveat"]
+    ]
+    table = plans.merge(
+        observed.rename(columns={"adults": "observed", "share": "share_counted"}), how="cross"
+    )
+    table[model] = table[model].mul(table["share_counted"], axis=0)
+    return table[["policy", "budget", "year", "observed", *model, "share_counted", "caveat"]]

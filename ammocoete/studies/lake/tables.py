@@ -1,0 +1,131 @@
+"""From a lake's runs to its tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ammocoete.scenarios.runs import Outcome
+from ammocoete.scenarios.weighting import banded
+from ammocoete.studies.lake.basin import Basin
+from ammocoete.studies.lake.runs import first_judged_year
+
+_LEAST = 1e-9  # adults: it keeps the ratio of two empty lakes at 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LakeTables:
+    """The tables of a lake study. `Lake` says what each one holds."""
+
+    summary: pd.DataFrame
+    years: pd.DataFrame
+    streams: pd.DataFrame
+    differences: pd.DataFrame
+    targets: pd.DataFrame
+    observed: pd.DataFrame
+    draws: pd.DataFrame
+
+    @property
+    def judged_years(self) -> tuple[int, int]:
+        """The first and last of the years that the means are over."""
+        last = int(self.years["year"].max())
+        return first_judged_year(last), last
+
+
+def _band(name: str, values: np.ndarray) -> dict[str, Any]:
+    limits = banded(name, values, np.ones(len(values)))
+    return {key: value.item() if values.ndim == 1 else value for key, value in limits.items()}
+
+
+@dataclass(frozen=True)
+class PlanDraws:
+    """The runs of one policy at one budget, in one case."""
+
+    basin: Basin
+    by_year: np.ndarray  # draws by (adults, spent) by years
+    by_stream: np.ndarray  # draws by (treated, transformers) by streams
+
+    @classmethod
+    def of(cls, basin: Basin, outcomes: Sequence[Outcome]) -> "PlanDraws":
+        by_year = [(each["row"]["adults"], each["row"]["spent"]) for each in outcomes]
+        return cls(basin, np.array(by_year), np.array([each["streams"] for each in outcomes]))
+
+    @cached_property
+    def _judged(self) -> np.ndarray:
+        return self.by_year[:, :, first_judged_year(self.basin.parameters.years) :].mean(axis=2)
+
+    @property
+    def adults(self) -> np.ndarray:
+        return self._judged[:, 0]
+
+    def over(self, other: "PlanDraws") -> np.ndarray:
+        """Each draw's adults over those of the same draw of `other`."""
+        return np.maximum(self.adults, _LEAST) / np.maximum(other.adults, _LEAST)
+
+    def summary(
+        self, uncontrolled: "PlanDraws | None", target: float | str | None
+    ) -> dict[str, Any]:
+        row = {"spent": self._judged[:, 1].mean(), **_band("adults", self.adults)}
+        shares = self.over(uncontrolled) if uncontrolled else np.full(1, np.nan)
+        row |= _band("share_of_no_control", shares)
+        if isinstance(target, str):
+            row["chance_of_target"] = np.mean(shares <= float(target[:-1]) / 100)
+        elif target is not None:
+            row["chance_of_target"] = np.mean(self.adults <= target)
+        return row
+
+    def years(self) -> dict[str, Any]:
+        adults, spent = self.by_year.swapaxes(0, 1)
+        return {
+            "year": np.arange(adults.shape[1]),
+            **_band("adults", adults),
+            "spent": spent.mean(axis=0),
+        }
+
+    def streams(self) -> dict[str, Any]:
+        basin, (treated, transformers) = self.basin, self.by_stream.swapaxes(0, 1)
+        period = basin.periods[
+            max(year for year in basin.periods if year <= basin.parameters.years)
+        ]
+        whole = transformers.sum(axis=1, keepdims=True)
+        shares = transformers / np.where(whole > 0, whole, 1)
+        return {
+            "stream": basin.names,
+            "treatments_per_year": treated.mean(axis=0),
+            "share_of_transformers": shares.mean(axis=0),
+            **_band("transformers", transformers),
+            **_band("adults", self.adults[:, None] * basin.adult_share),
+            "cost": np.where(period.can_treat, period.cost, np.nan),
+            "habitat_m2": period.habitat_m2,
+            "drainage_km2": basin.drainage_km2,
+        }
+
+    def each(self, seeds: Sequence[int]) -> dict[str, Any]:
+        draw = np.arange(1, len(seeds) + 1)
+        return {"draw": draw, "seed": seeds, "adults": self.adults, "spent": self._judged[:, 1]}
+
+    def against(self, other: "PlanDraws") -> dict[str, Any]:
+        """Draw by draw, so that the luck which they share cancels."""
+        row = _band("difference", self.adults - other.adults) | _band("ratio", self.over(other))
+        return row | {"chance_of_fewer": np.mean(self.adults < other.adults)}
+
+
+def least_budgets(summary: pd.DataFrame, confidence: float) -> pd.DataFrame:
+    """For each variant and policy, the least budget tried from which on the target is met."""
+    rows = []
+    for (variant, policy), own in summary.groupby(["variant", "policy"], sort=False):
+        short = own["budget"][own["chance_of_target"] < confidence - 1e-12]
+        enough = own[own["budget"] > max(short, default=-1)].head(1)
+        rows.append(
+            {
+                "policy": policy,
+                "least_budget": enough["budget"].min(),
+                "chance_of_target": enough["chance_of_target"].min(),
+                "too_little": short.max(),
+                "variant": variant,
+            }
+        )
+    return pd.DataFrame(rows)

@@ -1,0 +1,151 @@
+"""What a lake has to give."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ammocoete.report.output import Output
+from ammocoete.report.rounding import roughly
+from ammocoete.studies.lake.figures import figures, target_in_words
+from ammocoete.studies.lake.tables import LakeTables
+
+_FILES = {"summary": "lake"} | {
+    name: name for name in ("years", "streams", "differences", "targets", "observed", "draws")
+}
+_POLICIES = {
+    "cycle": "cycle treats each stream in turn",
+    "ranking": "ranking treats by surveyed transformers per dollar",
+    "perfect": "perfect is ranking from surveys with no error",
+}
+
+
+def present(
+    output: Output, lake: LakeTables, target: float | str | None, confidence: float
+) -> None:
+    """Add what `ammocoete lake` writes and prints."""
+    output.add_report(
+        "A lake's adults under a budget for control",
+        "Each stream's larvae follow the field biology. Transformers feed in the lake, and the "
+        "survivors return as adults, share themselves among the streams, and spawn. Each year a "
+        "policy spends the budget on lampricide. Nothing limits the lampreys in the lake, and none "
+        "come from elsewhere.",
+    )
+    for table, name in _FILES.items():
+        if len(getattr(lake, table)):
+            output.add_table(name, getattr(lake, table))
+    output.drawings.append(lambda: figures(lake, target, confidence))
+
+    first, last = lake.judged_years
+    meanings = [text for name, text in _POLICIES.items() if name in set(lake.summary["policy"])]
+    output.say(
+        f"Adults are a yearly mean over years {first} to {last} of control: the median of the draws, "
+        f"with a 90% band in brackets. {'Of the policies, ' + '; '.join(meanings) + '.' if meanings else ''}"
+    )
+    several = lake.summary["variant"].nunique() > 1
+
+    def show(table: pd.DataFrame, title: str, cells: Any) -> None:
+        rows = [
+            ({"Variant": r["variant"]} if several else {}) | cells(r)
+            for r in table.to_dict("records")
+        ]
+        if rows:
+            output.show(pd.DataFrame(rows), None, title)
+
+    show(_without_repeated_no_control(lake.summary), "Adults by policy and budget", _plan)
+    if target is not None:
+        sure = f"in {confidence:.0%} of the draws"
+        title = f"The least budget tried that gives {target_in_words(target)}, {sure}"
+        show(lake.targets[lake.targets["policy"] != "none"], title, _least)
+    if len(changes := lake.differences):
+        of_variants = changes["variant"] != changes["against_variant"]
+        title = "One variant against another, at the same budget"
+        show(
+            _without_repeated_no_control(changes[of_variants]),
+            title,
+            lambda row: _change(row, "against_variant"),
+        )
+        title = "One policy against another"
+        show(changes[~of_variants], title, lambda row: _change(row, "against_policy"))
+    if len(seen := lake.observed):
+        means = seen.groupby(["policy", "budget"], as_index=False, sort=False).mean(
+            numeric_only=True
+        )
+        title = f"Beside the adults observed from {seen['year'].min()} to {seen['year'].max()}"
+        if (share := seen["share_counted"].mean()) < 0.999:
+            title += (
+                f", in the streams that were counted, which get {share:.0%} of the model's adults"
+            )
+        show(
+            _without_repeated_no_control(means.assign(variant=lake.summary["variant"][0])),
+            title,
+            _observed,
+        )
+
+
+def _without_repeated_no_control(table: pd.DataFrame) -> pd.DataFrame:
+    """No policy and no money are the same plan, so it is shown once."""
+    idle = (table["policy"] == "none") | (table["budget"] == 0)
+    table = table.assign(
+        policy=table["policy"].mask(idle, "none"), budget=table["budget"].mask(idle, 0)
+    )
+    return table.drop_duplicates(["variant", "policy", "budget"])
+
+
+def _lead(row: Mapping[Any, Any]) -> dict[str, Any]:
+    return {"Policy": row["policy"], "Budget ($)": row["budget"]}
+
+
+def _banded(row: Mapping[Any, Any], name: str, words: Any) -> str:
+    median, lower, upper = (words(row[name + end]) for end in ("", "_lower", "_upper"))
+    return median if lower == upper else f"{median} ({lower} to {upper})"
+
+
+def _plan(row: Mapping[Any, Any]) -> dict[str, Any]:
+    cells = _lead(row) | {
+        "Spent ($)": roughly(row["spent"]),
+        "Adults": _banded(row, "adults", roughly),
+    }
+    if pd.notna(row["share_of_no_control"]):
+        cells["Of no control"] = _banded(row, "share_of_no_control", "{:.0%}".format)
+    return cells | (
+        {"Chance of the target": f"{row['chance_of_target']:.0%}"}
+        if "chance_of_target" in row
+        else {}
+    )
+
+
+def _least(row: Mapping[Any, Any]) -> dict[str, Any]:
+    def dollars(name: str, otherwise: str) -> str:
+        return otherwise if pd.isna(row[name]) else f"{row[name]:,.0f}"
+
+    return {
+        "Policy": row["policy"],
+        "Enough ($)": dollars("least_budget", "more than any tried"),
+        "Too little ($)": dollars("too_little", ""),
+    }
+
+
+def _change(row: Mapping[Any, Any], against: str) -> dict[str, Any]:
+    def signed(number: float) -> str:
+        return "0" if abs(number) < 0.5 else f"{'+' if number > 0 else '-'}{roughly(abs(number))}"
+
+    return (
+        _lead(row)
+        | {"Against": row[against]}
+        | {"Change in adults": _banded(row, "difference", signed)}
+        | {
+            "As a share": _banded(
+                row, "ratio", lambda r: f"{r - 1:+z.0%}" if r < 11 else "over +1,000%"
+            )
+        }
+    )
+
+
+def _observed(row: Mapping[Any, Any]) -> dict[str, Any]:
+    ratio = f"{row['adults'] / row['observed']:,.2f}" if row["observed"] else ""
+    return _lead(row) | {
+        "Observed mean": roughly(row["observed"]),
+        "Model": _banded(row, "adults", roughly),
+        "Model ÷ observed": ratio,
+    }

@@ -1,0 +1,1 @@
+"""The `sensitivity` command: which parameters drive the results."""

@@ -1,0 +1,1 @@
+"""The `survey simulate` command: survey designs, tried on a simulated stream."""

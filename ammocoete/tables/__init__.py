@@ -1,0 +1,1 @@
+"""Reading users' tables: declared columns, and the one reader of CSV files and workbooks."""

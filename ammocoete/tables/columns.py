@@ -1,0 +1,118 @@
+"""`Column`: the declaration of one column of a table, with the names and units that it accepts."""
+
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+FOOT_M = 0.3048
+CFS_M3S = FOOT_M**3
+
+
+def _units(table: Mapping[str, float]) -> dict[str, float]:
+    return {name: size for names, size in table.items() for name in names.split()}
+
+
+_LENGTH = _units(
+    {
+        "m metre metres meter meters": 1.0,
+        "km kilometres kilometers": 1e3,
+        "cm": 1e-2,
+        "mm": 1e-3,
+        "ft feet foot": FOOT_M,
+        "in inch inches": FOOT_M / 12,
+        "yd yards": FOOT_M * 3,
+        "mi mile miles": FOOT_M * 5280,
+    }
+)
+_AREA = _units(
+    {
+        "m2 sqm": 1.0,
+        "km2 sqkm": 1e6,
+        "ha hectares": 1e4,
+        "ft2 sqft": FOOT_M**2,
+        "mi2 sqmi": (FOOT_M * 5280) ** 2,
+        "ac acres": FOOT_M**2 * 43560,
+    }
+)
+_FLOW = _units({"m3s m3s1 m3sec cms cumecs": 1.0, "cfs ft3s ft3sec": CFS_M3S, "ls lps": 1e-3})
+_CONDUCTIVITY = _units({"us uscm umhoscm": 1.0, "mscm": 1e3})
+_SPEED = _units({"ms ms1 mps msec": 1.0, "fts fts1 fps ftsec": FOOT_M, "cms cms1 cmsec": 1e-2})
+_DIMENSIONS = (_LENGTH, _AREA, _FLOW, _CONDUCTIVITY, _SPEED)
+_RATIO = _units(
+    {"mm ftft fraction": 1.0, "pct percent": 1e-2, "mkm permille": 1e-3, "ftmi": 1 / 5280}
+)
+_SYMBOLS = str.maketrans({"%": "pct", "‰": "permille", "°": "deg", "μ": "u"})
+
+
+def squash(header: object) -> str:
+    """A header without its case, spacing or punctuation: `Width (m)` is `widthm`."""
+    text = unicodedata.normalize("NFKC", str(header)).casefold()
+    return "".join(c for c in text.translate(_SYMBOLS) if c.isalnum())
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a table.
+
+    A name that ends in a unit (`width_m`) also matches its other units (`Width (ft)`), and is
+    converted. A `ratio` may be written as a percentage. `required` is about the column and
+    `blank` about its cells. `above` is an open bound; `minimum` and `maximum` are closed. A `label`
+    gives things their names, so it is checked for a row of totals and for two spellings of one.
+    `fallback_names` names are read only where neither its name nor an alias is there.
+    """
+
+    name: str
+    kind: Literal["number", "ratio", "integer", "text", "date", "flag"] = "number"
+    required: bool = True
+    blank: bool = False
+    above: float | None = None
+    minimum: float | None = None
+    maximum: float | None = None
+    aliases: tuple[str, ...] = ()
+    label: bool = False
+    fallback_names: tuple[str, ...] = ()
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in ("number", "ratio", "integer")
+
+    @cached_property
+    def spellings(self) -> dict[str, float]:
+        """Each squashed header that means this column, with the factor to this column's unit."""
+        factors: dict[str, float] = {}
+        for name in (*self.fallback_names, self.name, *self.aliases):
+            stem, units = split_name(name)
+            if self.kind == "ratio":
+                stem, units = name, _RATIO
+            factors |= {squash(stem) + unit: factor for unit, factor in units.items()}
+            factors[squash(name)] = 1.0
+        return factors
+
+    @cached_property
+    def own_spellings(self) -> dict[str, float]:
+        return replace(self, fallback_names=()).spellings
+
+    def factor_for(self, unit: str) -> float | None:
+        """What takes a value that was typed with `unit` to this column's unit, if it can have it."""
+        key, units = squash(unit), _RATIO if self.kind == "ratio" else split_name(self.name)[1]
+        return units.get(key, 1.0 if key == squash(self.name.partition("_")[2]) else None)
+
+
+def spellings_of(columns: Iterable[Column]) -> set[str]:
+    """Return every squashed header that means any of these columns."""
+    return {key for column in columns for key in column.spellings}
+
+
+def dimension_of(unit: str) -> Mapping[str, float]:
+    """The units that measure the same thing as `unit`, with their sizes. Empty if it is unknown."""
+    return next((units for units in _DIMENSIONS if squash(unit) in units), {})
+
+
+def split_name(name: str) -> tuple[str, dict[str, float]]:
+    stem, _, unit = name.rpartition("_")
+    for dimension in _DIMENSIONS:
+        if stem and unit in dimension:
+            return stem, {other: size / dimension[unit] for other, size in dimension.items()}
+    return name, {}

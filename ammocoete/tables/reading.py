@@ -1,0 +1,195 @@
+"""The one reader of tables: CSV, TSV and workbooks, as people save them."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from ammocoete.core.errors import Faults, InputError, listing
+from ammocoete.core.limits import MAX_ROWS
+from ammocoete.core.notes import Note, warning
+from ammocoete.tables.cells import as_text
+from ammocoete.tables.columns import Column, spellings_of, squash
+from ammocoete.tables.conform import conform
+from ammocoete.tables.decoding import decode, read_bytes
+from ammocoete.tables.extra_rows import are_units, with_units
+from ammocoete.tables.table import RawTable, TableInput, TypedTable, raw_table
+from ammocoete.tables.workbooks import read_sheets
+
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", *WORKBOOK_SUFFIXES)
+
+_HEADER_SEARCH_ROWS = 50
+_WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+Rows = Sequence[Sequence[Any]]
+
+TableSource: TypeAlias = str | PathLike[str] | TableInput
+
+
+def read_table(
+    source: TableSource,
+    columns: Sequence[Column],
+    *,
+    sheet: str | None = None,
+    rename: Mapping[str, str] | None = None,
+) -> TypedTable:
+    """Read and check the declared columns of a file or a DataFrame."""
+    return conform(read_cells(source, columns, sheet=sheet, rename=rename), columns)
+
+
+def read_cells(
+    source: TableSource,
+    columns: Sequence[Column],
+    *,
+    name: str = "the table",
+    sheet: str | None = None,
+    rename: Mapping[str, str] | None = None,
+    comments: bool = False,
+) -> RawTable:
+    """Read a table's cells as they were written.
+
+    Args:
+        source: A CSV file, a workbook, or a table that is in memory already.
+        columns: The header is the row that names most of these.
+        name: What messages call a DataFrame.
+        sheet: The workbook's sheet. With none, the one that looks like the table.
+        rename: Our name for a column, and the table's header for it.
+        comments: Pass over lines of text that start with #.
+
+    Returns:
+        The cells under the header. A file's are indexed by the row numbers that a spreadsheet shows.
+    """
+    if isinstance(source, TableInput):
+        raw = raw_table(source, name)
+        return replace(raw, rename=rename or raw.rename)
+    path = Path(source)
+    known = spellings_of(columns) | set(map(squash, (rename or {}).values()))
+    data = read_bytes(path)
+    if data.startswith(_WORKBOOK_MAGIC):
+        sheet, rows = _pick_sheet(read_sheets(data, path), known, sheet, path)
+        raw = _under_header(rows, known, f"{path}, sheet {sheet}", None)
+    else:
+        text, encoding_note = decode(data, path)
+        if comments:
+            text = re.sub(r'(?m)^"?#[^\r\n]*', "", text)
+        delimiter, rows = _split(text, known, path)
+        raw = _under_header(rows, known, str(path), delimiter)
+        if encoding_note:
+            raw = replace(raw, notes=(Note(encoding_note), *raw.notes))
+    return replace(raw, rename=rename or {})
+
+
+def _header(rows: Iterable[Sequence[Any]], known: set[str]) -> tuple[int, int, int]:
+    """The best header among the first rows: its known names, its filled cells, minus its place."""
+    scores = [
+        (len({squash(cell) for cell in row} & known), sum(cell != "" for cell in row), -place)
+        for place, row in islice(filter(lambda each: each[1], enumerate(rows)), _HEADER_SEARCH_ROWS)
+    ]
+    return max(scores, default=(0, 0, 0))
+
+
+def _split(text: str, known: set[str], path: Path) -> tuple[str, Rows]:
+    def reader(source: str, delimiter: str, strict: bool) -> Any:
+        lines = io.StringIO(source, newline=None)
+        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+    declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)
+    start = text[:100_000]
+    delimiter = (
+        declared[1]
+        if declared
+        else max(",;\t|", key=lambda mark: _header(reader(start, mark, False), known)[:2])
+    )
+    # Spaces after a closing quote are harmless. Any other stray quote could swallow rows.
+    if '" ' in text:
+        text = re.sub(rf'" +(?={re.escape(delimiter)}|[\r\n]|$)', '"', text)
+    lines = reader(text, delimiter, True)
+    rows: list[list[str]] = []
+    try:
+        rows.extend(islice(lines, MAX_ROWS + 1))
+    except csv.Error:
+        raise InputError(
+            f'{path}, row {len(rows) + 1}: a quotation mark (") is not closed at the end of its '
+            "cell. Remove it, or save the file again from a spreadsheet."
+        ) from None
+    return delimiter, rows
+
+
+def _pick_sheet(
+    sheets: dict[str, Rows], known: set[str], wanted: str | None, path: Path
+) -> tuple[str, Rows]:
+    if wanted is not None:
+        names = [name for name in sheets if squash(name) == squash(wanted)]
+        if not names:
+            raise InputError(f"{path}: there is no sheet {wanted!r}, only {listing(sheets)}.")
+    else:
+        scores = {name: _header(rows, known)[0] for name, rows in sheets.items()}
+        best = max(scores.values())
+        # A sheet that names half as many columns as the best is a table too, not a page of notes.
+        names = [
+            name for name, score in scores.items() if score == best or score > max(1, best / 2)
+        ]
+        if len(names) > 1 and best:
+            raise InputError(
+                f"{path}: the sheets {listing(names)} each look like the table. Put its rows on "
+                "one sheet, or save the one you want as a file of its own."
+            )
+    return names[0], sheets[names[0]]
+
+
+def _under_header(rows: Rows, known: set[str], source: str, delimiter: str | None) -> RawTable:
+    faults = Faults(source)
+    notes = []
+    if len(rows) > MAX_ROWS:
+        raise InputError(f"{faults.source}: over the limit of {MAX_ROWS:,} rows. Split it.")
+    top = -_header(rows, known)[2]
+    header = [as_text(cell) for cell in rows[top]] if rows else []
+    while header and not header[-1]:
+        header.pop()
+    width = len(header)
+    body, numbers, short, unheaded = [], [], [], []
+    for number, row in enumerate(rows[top + 1 :], top + 2):
+        if not any(map(as_text, row)) or (
+            row and as_text(row[0]) == header[0] and row == rows[top]
+        ):
+            continue
+        if len(row) > width and any(map(as_text, row[width:])) and delimiter is None:
+            unheaded.append(number)  # in a workbook, no cell can have slipped along its row
+        elif len(row) > width and any(map(as_text, row[width:])):
+            faults.add(
+                "there are more cells than headers. Give every column a header; in a file "
+                "separated by commas, put quotes round a cell that holds a comma.",
+                row=number,
+            )
+        if len(row) < width:
+            short.append(number)
+        body.append(row if len(row) == width else [*row[:width], *[""] * (width - len(row))])
+        numbers.append(number)
+    if len(body) > 1 and are_units(body[0], body[1:_HEADER_SEARCH_ROWS]):
+        header = with_units(header, body[0], known, faults)
+        notes.append(Note(f"{faults.source}: row {numbers[0]} was read as the columns' units."))
+        short = [number for number in short if number != numbers[0]]
+        body, numbers = body[1:], numbers[1:]
+    if not body:
+        faults.add("there are no rows under a header. Fill in the table, and save it again.")
+    faults.raise_any()
+    if unheaded:
+        text = f"{faults.source}: cells with no header were not read, in row {listing(unheaded)}."
+        notes.append(warning(text))
+    if short:
+        notes.append(
+            warning(
+                f"{faults.source}: the last cells are missing from row {listing(short)}, "
+                "and were read as blank."
+            )
+        )
+    frame = pd.DataFrame(body, columns=header, index=numbers, dtype=object)
+    return RawTable(frame, source, tuple(notes), delimiter=delimiter)

@@ -1,0 +1,152 @@
+"""Workbooks: their cells as their user sees them, and tables saved as one."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from functools import cache
+from pathlib import Path
+from typing import IO, Any
+from xml.etree import ElementTree
+
+import pandas as pd
+
+from ammocoete.core.errors import InputError
+from ammocoete.core.limits import MAX_SHEET_CELLS, MAX_TABLE_BYTES
+from ammocoete.tables.decoding import check_unpacked_size
+
+_ADDRESS = re.compile(r"([A-Z]{1,3})(\d+)")
+_HARMLESS_SPAN, _SPARSEST = 5_000_000, 50  # past that many cells, one in this many must be filled
+
+
+def read_sheets(data: bytes, path: Path) -> dict[str, Any]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        errors: dict[str, list[tuple[int, int, str]]] = {}
+        if data.startswith(b"PK"):
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                check_unpacked_size(archive, path, MAX_TABLE_BYTES)
+                errors = _inspect_xlsx(archive, path)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets: dict[str, Any] = {}
+        for name in book.sheet_names:
+            sheet = book.get_sheet_by_name(name)
+            height, width = (last + 1 for last in sheet.end or (0, 0))
+            _check_span(height, width, sheet.height * sheet.width, f"{path}, sheet {name}")
+            sheets[name] = sheet.to_python(skip_empty_area=False)
+    except InputError:
+        raise
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        ElementTree.ParseError,
+        KeyError,
+        ValueError,
+        OSError,
+    ) as error:
+        raise InputError(
+            f"{path}: this workbook cannot be opened ({error}). Save it again, with no password."
+        ) from None
+    for name, cells in errors.items():
+        rows = sheets.get(name, [])
+        for row, column, text in cells:
+            if row < len(rows) and column < len(rows[row]):
+                rows[row][column] = text
+    return sheets
+
+
+def _inspect_xlsx(archive: zipfile.ZipFile, path: Path) -> dict[str, list[tuple[int, int, str]]]:
+    """Each sheet's cells that calamine would misstate, as the text that the user sees.
+
+    It gives errors and uncalculated formulas as blanks, which would be estimated or skipped. And
+    it gives 5% as 0.05, which under a header in percent would be a hundred times too small.
+    """
+    if "xl/workbook.xml" not in archive.namelist():
+        return {}
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    misstated, percent = dict[str, list[tuple[int, int, str]]](), _percent_styles(archive)
+    for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+        target = next(targets[v] for k, v in sheet.attrib.items() if k.endswith("}id"))
+        name, filled, last_row, last_column = sheet.get("name", ""), 0, 0, 0
+        cells = misstated[name] = []
+        with archive.open(target[1:] if target.startswith("/") else f"xl/{target}") as xml:
+            for row, column, cell in _filled_cells(xml):
+                filled, last_row, last_column = (
+                    filled + 1,
+                    max(last_row, row),
+                    max(last_column, column),
+                )
+                if text := _as_seen(cell, percent):
+                    cells.append((row, column, text))
+        _check_span(last_row + 1, last_column + 1, filled, f"{path}, sheet {name}")
+    return misstated
+
+
+def _check_span(rows: int, columns: int, filled: int, source: str) -> None:
+    """Calamine holds every cell from A1 to the farthest one, empty or not."""
+    if rows * columns > min(MAX_SHEET_CELLS, max(_HARMLESS_SPAN, _SPARSEST * filled)):
+        raise InputError(
+            f"{source}: it spans {rows:,} rows by {columns:,} columns, which is too many cells. "
+            "Clear the stray cells far from the table."
+        )
+
+
+def _filled_cells(xml: IO[bytes]) -> Iterator[tuple[int, int, ElementTree.Element]]:
+    """Each cell with its row and column from 0. One with no address follows the one before it."""
+    row = -1
+    for _, element in ElementTree.iterparse(xml):
+        if element.tag.rpartition("}")[2] == "row":
+            row, column = int(element.get("r", row + 2)) - 1, -1
+            for cell in element:
+                if address := _ADDRESS.fullmatch(cell.get("r", "")):
+                    row, column = int(address[2]) - 1, _column_number(address[1])
+                else:
+                    column += 1
+                if len(cell):
+                    yield row, column, cell
+            element.clear()
+
+
+def _as_seen(cell: ElementTree.Element, percent: set[str]) -> str:
+    """The cell's text if calamine would misstate it, or else nothing."""
+    parts = {part.tag.rpartition("}")[2]: part.text for part in cell}
+    kind, value = cell.get("t", "n"), parts.get("v")
+    if kind == "e":
+        return value or "#VALUE!"
+    if kind != "n":
+        return ""
+    if not value:
+        return "an uncalculated formula" if "f" in parts else ""
+    return f"{100 * float(value):.15g}%" if cell.get("s", "0") in percent else ""
+
+
+@cache
+def _column_number(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(letters[::-1])) - 1
+
+
+def _percent_styles(archive: zipfile.ZipFile) -> set[str]:
+    """The numbers of the cell styles that show 0.5 as 50%."""
+    if "xl/styles.xml" not in archive.namelist():
+        return set()
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    formats = {"9", "10"} | {
+        form.get("numFmtId")
+        for form in styles.iterfind("{*}numFmts/{*}numFmt")
+        if "%" in re.sub(r'"[^"]*"|\\.', "", form.get("formatCode", ""))
+    }
+    cells = enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
+    return {str(i) for i, style in cells if style.get("numFmtId") in formats}
+
+
+def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """A sheet for each table, at full precision. Text stays text."""
+    options = {"strings_to_formulas": False, "strings_to_urls": False}
+    with pd.ExcelWriter(path, engine="xlsxwriter", engine_kwargs={"options": options}) as book:
+        for name, table in tables.items():
+            table.to_excel(book, sheet_name=name, index=False, freeze_panes=(1, 0))
+            book.sheets[name].autofit()

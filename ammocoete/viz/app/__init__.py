@@ -1,1 +1,0 @@
-"""The app. Only `page`, `controls`, `widgets` and `server` need the `app` extra."""

@@ -1,0 +1,265 @@
+"""The app and the report in Chromium show what the library computes, and ask nothing of the internet."""
+
+import io
+import os
+from http.client import HTTPConnection
+from importlib.util import find_spec
+from pathlib import Path
+
+import geopandas
+import pandas as pd
+import pytest
+from PIL import Image
+
+import ammocoete as am
+from ammocoete.app.band import DRAWS
+from ammocoete.report.rounding import roughly, rounded
+from ammocoete.report.style import SUBSTRATE_COLOURS
+from tests.browser import (
+    choose,
+    find_chromium,
+    middle_of,
+    open_browser,
+    open_page,
+    place_of,
+    press,
+    serving,
+    step_to,
+    view_of,
+)
+
+pytestmark = pytest.mark.slow
+
+HOSTILE = '=<img src=x onerror="window.ran=1"></script>$x$ {{7*7}}'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (find_chromium() and find_spec("playwright")):
+        reason = "these need Playwright, and Chromium on the PATH or named by CHROMIUM"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    with open_browser() as opened:
+        yield opened
+
+
+@pytest.fixture(scope="module")
+def address():
+    with serving("-m", "ammocoete", "app", "--no-open", "--port", 0) as served:
+        yield served
+
+
+def assert_shows(page, *models):
+    from playwright.sync_api import expect
+
+    units = {"wua_small_m2": " m²", "pau_small_m2": " m²", "reachable_km": " km"}
+    for column in ("abundance", "transformers", "hsi", *units):
+        wanted = [rounded(model.result.row[column]) + units.get(column, "") for model in models]
+        expect(page.locator(f"b.{column}")).to_have_text(wanted, timeout=60_000)
+
+
+def download(page, name, path):
+    with page.expect_download() as coming:
+        page.locator(".controls").get_by_role("button", name=name, exact=True).last.click()
+    coming.value.save_as(path)
+
+
+def ink(page, selector="#map .plot"):
+    """The colours that are drawn there."""
+    image = Image.open(io.BytesIO(page.locator(selector).screenshot())).convert("RGB")
+    return {
+        "#{:02X}{:02X}{:02X}".format(*rgb) for count, rgb in image.getcolors(1 << 24) if count > 20
+    }
+
+
+def write_river():
+    table = am.example("synthetic").segments.drop(columns="caveat")
+    table.assign(stream=HOSTILE, name=HOSTILE + table["segment"]).to_file("river.gpkg")
+    return am.read_streams("river.gpkg")[HOSTILE]
+
+
+def test_the_classroom_path(browser, address):
+    page, troubles = open_page(browser, address)
+    model, unchanged = (am.StreamModel(am.example("salem"), rng=1) for _ in range(2))
+    step_to(page, 1)
+    step_to(page, 2)
+    model.run(2)
+    assert_shows(page, model)
+
+    choose(page, "hatch_rule", "uniform")
+    page.mouse.click(*place_of(page, model.habitat.columns["distance_m"][9], 0))
+    press(page, "Add a barrier")
+    step_to(page, 3)
+    step_to(page, 4, "Treat this year")
+    model.update(hatch_rule="uniform", barriers={10: 0}, treat_years=[4])
+    unchanged.run(2)
+    unchanged.update(hatch_rule="uniform")
+    assert model.run(2).row["abundance"] < unchanged.run(2).row["abundance"] / 20
+    assert_shows(page, model, unchanged)
+
+    step_to(page, 0, "Reset")
+    choose(page, "river", "Synthetic")
+    page.get_by_text("Synthetic River, year 0").wait_for()
+    choose(page, "rules", "network")
+    choose(page, "second_rule", "uniform")
+    page.locator("b.hsi").nth(1).wait_for()
+    step_to(page, 1)
+    sides = [
+        am.StreamModel(am.example("synthetic"), rules="network", hatch_rule=rule, rng=1)
+        for rule in ("spawning", "uniform")
+    ]
+    for side in sides:
+        side.step()
+    assert_shows(page, *sides)
+
+    choose(page, "speed", "fast")
+    press(page, "▶")
+    page.wait_for_function("parseInt(document.querySelector('#year').innerText.slice(5)) >= 3")
+    choose(page, "second_rule", "length")  # the page must keep up while it plays
+    page.get_by_text("length hatch rule").wait_for()
+    assert troubles == []
+    page.close()
+
+
+def test_the_app_on_ones_own_river(browser, address, cli):
+    stream = write_river()
+    terms = {"biology": "field", "engine": "cohort", "history_years": 4}
+    page, troubles = open_page(browser, address)
+    Path("bad.csv").write_text("length_m,width_m\n100,2\nlong,2\n")
+    page.set_input_files("#open-river", "bad.csv")
+    assert (
+        page.locator(".trouble span")
+        .first.inner_text()
+        .startswith("bad.csv, row 3, column length_m")
+    )
+    page.set_input_files("#open-river", "river.gpkg")
+    unchanged = am.StreamModel(stream, **terms)
+    assert_shows(page, unchanged)
+    assert HOSTILE in page.locator(".totals h2").inner_text()
+
+    page.get_by_text("N ↑").wait_for()
+    whole = view_of(page)
+    page.mouse.move(*middle_of(page, stream.segments, 20))
+    page.mouse.wheel(0, -300)
+    page.wait_for_function("w => JSON.parse(map.dataset.view)[4] < 0.9 * w", arg=whole[4])
+    page.mouse.click(*middle_of(page, stream.segments, 20))
+    assert page.locator(".segment h3").inner_text() == f"{HOSTILE}, segment 21 ({HOSTILE}21)"
+    assert page.locator("#map .tip").text_content() == f"{HOSTILE}, segment 21 ({HOSTILE}21)"
+
+    press(page, "Add a barrier")
+    assert_shows(page, am.StreamModel(stream, barriers={21: 0}, **terms), unchanged)
+    page.locator(".passability input").fill("0.05")
+    page.keyboard.press("Enter")
+    model = am.StreamModel(stream, barriers={21: 0.05}, **terms)
+    assert_shows(page, model, unchanged)
+    assert model.result.row["abundance"] != unchanged.result.row["abundance"]
+    press(page, "Access")
+    page.locator("#map[data-colour=Access]").wait_for()
+    page.wait_for_timeout(300)
+    assert {"#E69F00", "#D7191C"} <= ink(page)  # partly cut off, and the barrier
+
+    step_to(page, 1)
+    press(page, "Treat from here down")
+    page.get_by_text("to be treated in the next step").wait_for()
+    step_to(page, 2)
+    model.step()
+    model.update(treat_years=[2], treat_below=[21])
+    model.step()
+    unchanged.run(2)
+    assert_shows(page, model, unchanged)
+
+    page.reload()
+    assert_shows(page, model, unchanged)
+    for name, path in {"Scenario": "s.toml", "Report": "r.html", "GeoPackage": "s.gpkg"}.items():
+        download(page, name, path)
+    cli("run", "--scenario", "s.toml", "--out", "again", "--figures", "none")
+    again = pd.read_csv("again/years.csv")
+    assert again["abundance"].tolist() == pytest.approx(
+        model.result.years["abundance"].tolist(), rel=1e-12
+    )
+    assert (
+        geopandas.read_file("s.gpkg", layer="segments")["abundance"].tolist()
+        == model.result.segments["abundance"].tolist()
+    )
+    assert rounded(model.result.row["abundance"]) in Path("r.html").read_text("utf-8")
+    row = am.forecast("s.toml", draws=DRAWS).summary.iloc[0]
+    band = f"Band: {roughly(row['abundance_lower'])} to {roughly(row['abundance_upper'])}"
+    page.get_by_text(band).wait_for()
+
+    choose(page, "biology", "thesis")
+    page.get_by_text("Thesis biology, network rules").wait_for()
+    page.set_input_files("#open-scenario", "s.toml")
+    assert_shows(page, model)
+    assert page.evaluate("window.ran") is None
+    assert troubles == []
+
+    tiles = []  # answered here: nothing leaves the machine
+    Image.new("RGB", (256, 256), "#00FF00").save("tile.png")
+    page.route("https://tile.openstreetmap.org/**", lambda route: (
+        tiles.append(route.request.url), route.fulfill(path="tile.png", headers={"Access-Control-Allow-Origin": "*"})
+    ))  # fmt: skip
+    page.get_by_role("button", name="Basemap").click()
+    page.wait_for_timeout(1500)
+    assert tiles and "#66FF66" in ink(page)
+    page.close()
+
+
+@pytest.mark.parametrize("header", ["Host", "Origin"])
+def test_the_app_answers_only_its_own_page(address, header):
+    connection = HTTPConnection(address.removeprefix("http://"))
+    for headers, status in (({}, 200), ({header: "elsewhere.invalid"}, 403)):
+        connection.request("GET", "/", headers=headers)
+        answer = connection.getresponse()
+        answer.read()
+        assert answer.status == status
+    connection.close()
+
+
+@pytest.mark.parametrize("command", ["run", "compare"])
+def test_the_report(browser, cli, command):
+    stream = write_river()
+    Path("s.toml").write_text(
+        'streams = ["river.gpkg"]\n[parameters]\nyears = 3\n[variants."<b>a"]\n[variants._b]\nhatch = 5'
+    )
+    cli(
+        *(["run", "--scenario"] if command == "run" else ["compare", "--jobs", 1]),
+        "s.toml",
+        "--out",
+        "r",
+    )
+    alone = Path("r/report.html").rename("alone.html").resolve()
+    page, troubles = open_page(browser, alone.as_uri())
+    result = am.StreamModel(am.example("synthetic"), rng=1).run(3)
+    assert HOSTILE in page.locator("h1").inner_text()
+    assert rounded(result.row["abundance"]) in "".join(page.locator("table").all_inner_texts()[:2])
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 500)")
+
+    assert page.locator("h1 + *").inner_text().startswith(("Warning", "Before you trust"))
+    for link in page.locator("nav a").all():
+        assert page.locator(link.get_attribute("href")).inner_text() == link.inner_text()
+
+    page.locator("#map").scroll_into_view_if_needed()
+    west, east, south, north, ground_m = view_of(page)
+    ends = geopandas.GeoSeries.from_xy([west, east], [(south + north) / 2] * 2, crs=3857).to_crs(
+        stream.segments.estimate_utm_crs()
+    )
+    assert ground_m == pytest.approx(ends[0].distance(ends[1]), rel=0.01)
+    press(page, "Substrate")
+    page.wait_for_timeout(300)
+    assert ink(page) & set(SUBSTRATE_COLOURS.values())
+    page.mouse.move(*(start := middle_of(page, stream.segments, 20)))
+    page.mouse.down()
+    page.mouse.move(start[0] + 60, start[1], steps=6)
+    page.mouse.up()
+    assert view_of(page)[0] < west
+    page.mouse.move(*middle_of(page, stream.segments, 20))
+    tip = page.locator("#map .tip").inner_text()
+    press(page, "Zoom in")
+    assert view_of(page)[4] == pytest.approx(ground_m / 2)
+    page.pdf()
+    page.emulate_media(media="print")
+    assert len(ink(page, "#map .printed")) > 3
+    assert f"{HOSTILE}, segment 21" in tip
+    assert f"Larvae {rounded(result.segments.loc[20, 'abundance'])} " in tip
+    assert page.evaluate("window.ran") is None
+    assert troubles == []
+    page.close()
