@@ -34,7 +34,8 @@ class Question(NamedTuple):
 
 def question(session: Session) -> Question | None:
     """Only the field's biology has known doubts."""
-    run, name = session.run, session.stream
+    run = session.run
+    name = session.stream
     if session.parameters.biology != "field":
         return None
     years = next((years for years in _HORIZONS if years >= run.year), _HORIZONS[-1])
@@ -48,7 +49,8 @@ def band(session: Session, asked: Question, cancel: threading.Event) -> pd.DataF
         scenario = session.run.scenario()
     spec = next(each for each in run_specs(scenario) if each.stream.name == asked.stream)
     alone = Scenario(streams=spec.stream, parameters=spec.parameters.given(), seed=scenario.seed)
-    (pool, unwanted), ticket = worker(), next(_TICKETS)
+    (pool, unwanted) = worker()
+    ticket = next(_TICKETS)
     future = pool.submit(_forecast, alone, asked.years, ticket)
     while not wait([future], 0.05).done:
         if cancel.is_set():

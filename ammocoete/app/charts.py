@@ -14,7 +14,8 @@ from ammocoete.sim.animation import Scene
 from ammocoete.sim.model import StreamModel
 
 SIDE_COLOURS = (style.BLUE, style.VERMILION)
-_WIDTH_IN, _DPI = 10.4, 150
+_WIDTH_IN = 10.4
+_DPI = 150
 _LENGTH_BINS_MM = np.arange(20, 175, 10)
 
 
@@ -76,7 +77,10 @@ def history_picture(models: Sequence[StreamModel], band: pd.DataFrame | None) ->
         )
     p = models[0].population.setup.biology.parameters
     is_field = models[0].parameters.biology == "field"
-    ready_mm = p.metamorphosis_length_mm if is_field else p.transformation_length_mm
+    if is_field:
+        ready_mm = p.metamorphosis_length_mm
+    else:
+        ready_mm = p.transformation_length_mm
     lengths.axvline(ready_mm or np.nan, color=style.GREEN, linewidth=1)
     lengths.set(xlabel="Length (mm)", ylabel="Larvae")
     _counting(lengths)

@@ -56,14 +56,17 @@ def Controls(session: Session) -> None:
     update_counter.get()
     select = partial(_select, session)
     with session.lock:
-        p, choices, rules = session.parameters, session.choices, _named(session.hatch_rules)
+        p = session.parameters
+        choices = session.choices
+        rules = _named(session.hatch_rules)
     streams = session.river.scenario.loaded
 
     def setter(name: str) -> Callable[[Any], None]:
         return lambda value: session.change({name: value})
 
     def show_stream(name: str) -> None:
-        session.stream, session.picked = name, None
+        session.stream = name
+        session.picked = None
 
     with solara.Column(gap="0", classes=["controls"]):
         with solara.Div(classes=["pairs"]):
@@ -181,8 +184,9 @@ def Opening(session: Session) -> None:
         busy.set(True)
         try:
             act(session, read, *arguments)
-            for field in () if session.error else (layer, crs, columns):
-                field.set("")
+            if not (session.error):
+                for field in (layer, crs, columns):
+                    field.set("")
         finally:
             busy.set(False)
 
@@ -232,20 +236,29 @@ def SegmentPanel(session: Session, model_ref: Any) -> None:
         )
         solara.HTML(unsafe_innerHTML=views.segment(session, session.picked), classes=["segment"])
         with solara.Div(classes=["pairs"]):
-            label = "Remove barrier" if passability < 1 else "Add a barrier"
+            if passability < 1:
+                label = "Remove barrier"
+            else:
+                label = "Add a barrier"
             solara.Button(
                 label,
                 on_click=lambda: act(session, session.set_barrier, float(passability < 1)),
                 **_SMALL,
             )
-            label = "Do not treat" if is_point else "Treat from here down"
+            if is_point:
+                label = "Do not treat"
+            else:
+                label = "Treat from here down"
             solara.Button(label, on_click=lambda: act(session, session.toggle_treatment), **_SMALL)
             if passability < 1:
                 solara.InputFloat(
                     "Passability, 0 to 1 (then Enter)", passability, dense=True, classes=["passability"],
                     on_value=partial(act, session, session.set_barrier),
                 ).key(f"{session.picked} {session.error}")  # fmt: skip
-        when = "as if it had always been there" if session.run.year == 0 else "from the next step"
+        if session.run.year == 0:
+            when = "as if it had always been there"
+        else:
+            when = "from the next step"
         text = f"A barrier stands at the lower end, {when}. Passability is the share of spawners that get past."
         solara.Text(
             "Press Step to treat. You can add more places first." if is_point else text,

@@ -34,7 +34,8 @@ def geopackage(session: Session) -> bytes:
 
 def report(session: Session) -> str:
     with session.lock:
-        so_far, output = session.run.scenario(session.run.year), Output()
+        so_far = session.run.scenario(session.run.year)
+        output = Output()
         output.notes += so_far.input_notes()
         results = [track.model.result for track in session.run.first.values()]
         present_runs(output, results, resolved(run_specs(so_far)), so_far.seed)

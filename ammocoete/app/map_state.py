@@ -24,7 +24,8 @@ class MapState:
         habitats = [track.model.habitat for track in run.first.values()]
         self.segments = segments = join_segments([habitat.segments for habitat in habitats])
         self._starts = np.cumsum([0, *(len(habitat.stream) for habitat in habitats)])
-        self._of_bed, self._marks = map_shadings(segments, {}), marks(segments)
+        self._of_bed = map_shadings(segments, {})
+        self._marks = marks(segments)
         self._sizes = np.array([segments["bed_m2"], segments["length_m"] / 1000])
         if same_lines:  # unchanged, so that the page keeps its view
             self.shapes: str = same_lines.shapes
@@ -44,8 +45,12 @@ class MapState:
     def scene(self) -> Scene | None:
         """For a lone, unbranched table: its bed as a ribbon, with larvae on it."""
         (first, *others) = self._run.first.values()
-        scene = None if others or first.model.stream.lines is not None else Scene(first.model)
-        return scene if scene and scene.is_ribbon else None
+        scene = None
+        if not (others or first.model.stream.lines is not None):
+            scene = Scene(first.model)
+        if scene and scene.is_ribbon:
+            return scene
+        return None
 
     def colouring(self, picked: int | None) -> str:
         run = self._run
@@ -65,9 +70,10 @@ class MapState:
         ways["Access"] = by_access(np.concatenate([each["access"] for each in habitats]))
         if run.second:
             first, second = (in_year(run.year, t)[0] for t in (run.first, run.first | run.second))
-            label = (
-                "Larvae, against the second rule" if run.second_rule else "Larvae, for your changes"
-            )
+            if run.second_rule:
+                label = "Larvae, against the second rule"
+            else:
+                label = "Larvae, for your changes"
             ways["Change"] = shading.by_change(label, first, second)
 
         barrier = np.concatenate([each["passability"] for each in habitats]) < 1

@@ -52,8 +52,12 @@ def _use_band(session: Session) -> tuple[pd.DataFrame | None, str]:
     asked = band.question(session)
 
     def work(cancel: threading.Event) -> tuple[band.Question, pd.DataFrame] | None:
-        years = band.band(session, asked, cancel) if asked else None
-        return (asked, years) if asked and years is not None else None
+        years = None
+        if asked:
+            years = band.band(session, asked, cancel)
+        if asked and years is not None:
+            return (asked, years)
+        return None
 
     found: Any = solara.use_thread(work, [asked], intrusive_cancel=False)
     if not asked:

@@ -19,7 +19,8 @@ from ammocoete.sim.parameters import Parameters
 from ammocoete.studies.forecast.study import DEFAULTS
 from ammocoete.tables.reading import TABLE_SUFFIXES
 
-MOST_MB, MOST_STREAMS = 100, 200
+MOST_MB = 100
+MOST_STREAMS = 200
 _SHAPEFILE_PARTS = (".shx", ".prj", ".cpg", ".sbn", ".sbx", ".qix", ".qmd", ".xml")
 # What choosing a biology sets. The field's are a forecast's, so that its band lies round the run.
 _FIELD = {name: DEFAULTS[name] for name in ("biology", "engine", "history_years")}
@@ -104,7 +105,8 @@ class Uploads:
         if scenarios := [path for path in paths if _is_scenario(path)]:
             return self._scenario(scenarios)
         sources = _sources(paths)
-        self._folder = sources[0] if Path(sources[0]).is_dir() else self._folder
+        if Path(sources[0]).is_dir():
+            self._folder = sources[0]
         return river_of(Scenario(streams=sources, input=dict(reading)))
 
     def with_barriers(self, river: River, files: Files, reading: Mapping[str, Any]) -> River:

@@ -25,7 +25,8 @@ class StreamRun:
     """One stream's model, and each year's larvae and transformers in each of its segments."""
 
     def __init__(self, spec: RunSpec, seed: int) -> None:
-        self.model, self.history = spec.model(seed), list[np.ndarray]()
+        self.model = spec.model(seed)
+        self.history = list[np.ndarray]()
         self._record()
 
     def step(self, changes: Mapping[str, Any]) -> None:
@@ -51,7 +52,9 @@ class Run:
     def __init__(
         self, source: Scenario, settings: Mapping[str, Any], barriers: Barriers, second_rule: str
     ) -> None:
-        self.source, self.second_rule, self.year = source, second_rule, 0
+        self.source = source
+        self.second_rule = second_rule
+        self.year = 0
         self._base = {spec.stream.name: spec for spec in run_specs(source)}
         self.edits: dict[str, Edits] = {name: {} for name in self._base}
         self.change(settings, start=True)
@@ -100,8 +103,12 @@ class Run:
             changes = dict(settings)
             if (factor := changes.pop("hatch_factor", None)) is not None:
                 # By the parameter that sets it, so that a forecast's doubt about that one stays.
-                source = "hatch_per_m3s" if p.spawners is None else "hatch_per_spawner"
-                source = source if p.hatch is None else "hatch"
+                if p.spawners is None:
+                    source = "hatch_per_m3s"
+                else:
+                    source = "hatch_per_spawner"
+                if p.hatch is not None:
+                    source = "hatch"
                 changes[source] = factor * getattr(p, source)
             self._edit(name, 0 if start else self.year + 1, changes)
 
@@ -181,12 +188,16 @@ class Run:
     def coming_habitat(self, name: str) -> Habitat:
         model = self.first[name].model
         waiting = "barriers" in self.edits[name].get(self.year + 1, {})
-        return habitat_of(model.stream, self.coming(name)) if waiting else model.habitat
+        if waiting:
+            return habitat_of(model.stream, self.coming(name))
+        return model.habitat
 
     def points(self, name: str) -> list[str]:
         """Where the user has put lampricide in for the next step."""
         edits = self.edits[name].get(self.year + 1, {})
-        return list(edits.get("treat_below") or ()) if "treat_years" in edits else []
+        if "treat_years" in edits:
+            return list(edits.get("treat_below") or ())
+        return []
 
     def to_be_treated(self, name: str) -> np.ndarray:
         stream = self.first[name].model.stream
@@ -197,7 +208,9 @@ class Run:
     @cached_property
     def _shared(self) -> dict[str, Any]:
         p = next(iter(self._base.values())).parameters
-        limit = {"max_agents": _MAX_AGENTS} if p.engine == "individual" else {}
+        limit = {}
+        if p.engine == "individual":
+            limit = {"max_agents": _MAX_AGENTS}
         return limit | {"history_years": p.history_years} | dict(self.source.parameters)
 
     def scenario(self, years: int | None = None) -> Scenario:
@@ -207,7 +220,8 @@ class Run:
         for variant in (
             ("first", "second") if any(map(self._has_second, self._base)) else ("first",)
         ):
-            layer, own = dict(base), dict(base.get("streams", {}))
+            layer = dict(base)
+            own = dict(base.get("streams", {}))
             for name in self._base:
                 edits = self._edits(name, variant)
                 later = {year: changes for year, changes in edits.items() if year}
@@ -216,6 +230,7 @@ class Run:
                     layer = Parameters.merged(layer, changes)
                 elif changes:
                     own[name] = Parameters.merged(own.get(name, {}), changes)
-            layer |= {"streams": own} if own else {}
+            if own:
+                layer |= {"streams": own}
             variants[variant] = layer | ({} if years is None else {"years": years})
         return self.source.varied(parameters=self._shared, variants=variants)

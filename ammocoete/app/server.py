@@ -14,7 +14,8 @@ from ammocoete.app.rivers import MOST_MB
 from ammocoete.core.errors import InputError, ModelWarning
 from ammocoete.report.web_map import script
 
-HOST, USUAL_PORT = "127.0.0.1", 8765
+HOST = "127.0.0.1"
+USUAL_PORT = 8765
 
 
 def _application() -> Any:

@@ -29,7 +29,9 @@ class Session:
         self.rivers: dict[str, River] = {}
         for river in rivers:
             self.rivers.setdefault(river.name, river)
-        self.uploads, self.speed, self.error = Uploads(), "normal", ""
+        self.uploads = Uploads()
+        self.speed = "normal"
+        self.error = ""
         self.open(next(iter(self.rivers.values())))
 
     def open(self, river: River) -> None:
@@ -37,7 +39,8 @@ class Session:
         for _ in range(min(int(river.starts_in_year), LAST_YEAR)):
             run.step()
         self.map_state = MapState(run)
-        self.river, self.run = river, run
+        self.river = river
+        self.run = run
         self.rivers = {river.name: river} | {
             n: r for n, r in self.rivers.items() if n != river.name
         }
@@ -62,7 +65,8 @@ class Session:
         now = self.choices | changes
         source = with_values(self.river.scenario, now["terms"])
         self.run = Run(source, now["settings"], now["barriers"], now["second"])
-        self.choices, self.map_state = now, MapState(self.run, self.map_state)
+        self.choices = now
+        self.map_state = MapState(self.run, self.map_state)
 
     def clear(self) -> None:
         self.restart(settings={}, barriers={}, second="")
@@ -104,7 +108,8 @@ class Session:
         """At the lower end of the picked segment. In year 0, as if it had always been there."""
         if not 0 <= passability <= 1:
             raise InputError("Passability is the share of spawners that get past: from 0 to 1.")
-        name, segment = self.stream, self._picked_id
+        name = self.stream
+        segment = self._picked_id
         barriers = self.choices["barriers"]
         barriers = barriers | {name: barriers.get(name, {}) | {segment: passability}}
         if self.run.year == 0:
@@ -137,7 +142,8 @@ class SessionModel(mesa.Model):
 
     def __init__(self, session: Session, resume: bool = False) -> None:
         super().__init__(rng=0)  # each stream's model has the scenario's own seed
-        self.session, self.is_open = session, True
+        self.session = session
+        self.is_open = True
         if not resume:
             with session.lock:
                 session.restart()

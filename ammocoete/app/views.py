@@ -52,12 +52,16 @@ def _sides(session: Session) -> list[str]:
     rule = f"{session.run.first[session.stream].model.parameters.hatch_rule} hatch rule"
     if session.run.second_rule:
         return [rule, f"{session.run.second_rule} hatch rule"]
-    return ["with your changes", "without them"] if session.stream in session.run.second else [rule]
+    if session.stream in session.run.second:
+        return ["with your changes", "without them"]
+    return [rule]
 
 
 def totals(session: Session, band: pd.DataFrame | None) -> str:
-    run, name = session.run, session.stream
-    models, p = run.models(name), session.parameters
+    run = session.run
+    name = session.stream
+    models = run.models(name)
+    p = session.parameters
     rows = [dict(model.result.row) for model in models]
     rows[0]["reachable_km"] = run.coming_habitat(name).totals["reachable_km"]
     tiles = ""
@@ -78,8 +82,10 @@ def totals(session: Session, band: pd.DataFrame | None) -> str:
             f'<h3>{title}</h3><p>{values}</p><span class="explain">{meaning}</span></div>'
         )
     about = [f"{biology_of(p.biology).name.title()} biology, {p.rules} rules, {p.engine} engine"]
-    about += ["Year 0 is a treatment"] if p.history_years else []
-    about += [models[0].stream.caveat] if models[0].stream.caveat else []
+    if p.history_years:
+        about += ["Year 0 is a treatment"]
+    if models[0].stream.caveat:
+        about += [models[0].stream.caveat]
     if len(run.first) > 1:
         larvae, transformers = np.sum(
             [t.history[-1].sum(axis=1) for t in run.first.values()], axis=0
@@ -123,7 +129,8 @@ def history(session: Session, band: pd.DataFrame | None, band_status: str) -> st
 
 def segment(session: Session, row: int) -> str:
     name, index = session.map_state.place(row)
-    model, habitat = session.run.first[name].model, session.run.coming_habitat(name)
+    model = session.run.first[name].model
+    habitat = session.run.coming_habitat(name)
     values = pd.DataFrame(model.result.segments).iloc[index].to_dict()
     title, *lines = describe_run_segment(values | {"passability": 1})
     lines.append(f"{habitat.columns['access'][index]:.0%} of spawners can get here")
@@ -136,7 +143,8 @@ def segment(session: Session, row: int) -> str:
 
 
 def notes(session: Session) -> str:
-    model, scenario = session.run.first[session.stream].model, session.run.source
+    model = session.run.first[session.stream].model
+    scenario = session.run.source
     own = [note for note in model.result.notes if note.text != model.stream.caveat]
     merged = merge_notes([*scenario.input_notes(), *own])
     items = "".join(
@@ -150,4 +158,6 @@ def notes(session: Session) -> str:
         )
     if "--" in items:
         items += f"<li>{OPTIONS}</li>"
-    return f"<h3>What was estimated or assumed</h3><ul>{items}</ul>" if items else ""
+    if items:
+        return f"<h3>What was estimated or assumed</h3><ul>{items}</ul>"
+    return ""

@@ -35,7 +35,8 @@ def draw_intervals(
         decades = np.asarray(LogLocator().tick_values(floor, most * 2))
         decades = decades[(decades >= floor) & (decades <= most * 2)]
         ax.set_xticks([0, *decades[::-1][:: 1 + len(decades) // 4]])
-        edge, label = most * 3, f"{label}\n(log scale)"
+        edge = most * 3
+        label = f"{label}\n(log scale)"
     else:
         ax.xaxis.set_major_locator(MaxNLocator(3))
         edge = most * 1.1

@@ -83,10 +83,8 @@ def cells_of(raw: RawTable, column: Column) -> pd.Series | None:
 def sea_lampreys(raw: RawTable, wanted: Collection[str] = ()) -> np.ndarray:
     """Which rows are of the species `wanted`, or else sea lampreys. All are, if none has a species."""
     names = cells_of(raw, SPECIES)
-    faults, asked = (
-        raw.faults(),
-        set(map(squash, [wanted] if isinstance(wanted, str) else wanted)),
-    )
+    faults = raw.faults()
+    asked = set(map(squash, [wanted] if isinstance(wanted, str) else wanted))
     if names is None or not names.any():
         if asked:
             faults.add(
@@ -105,11 +103,10 @@ def sea_lampreys(raw: RawTable, wanted: Collection[str] = ()) -> np.ndarray:
         return keys.isin(asked).to_numpy()
     for name in names.unique():
         if not (_SEA_LAMPREY.fullmatch(squash(name)) or _OTHER_SPECIES.fullmatch(squash(name))):
-            problem = (
-                f"{name!r} may or may not be"
-                if name
-                else "this cell is blank, so it may or may not be"
-            )
+            if name:
+                problem = f"{name!r} may or may not be"
+            else:
+                problem = "this cell is blank, so it may or may not be"
             cure = "Correct it, or name each species to count with --species."
             faults.add_rows(
                 f"{problem} sea lamprey. {cure}", raw.cells.index[names == name], "species"
@@ -120,7 +117,8 @@ def sea_lampreys(raw: RawTable, wanted: Collection[str] = ()) -> np.ndarray:
 
 def of_species(raw: RawTable, wanted: Collection[str] = ()) -> RawTable:
     """The rows that `sea_lampreys` picks, with a note of any others."""
-    kept, names = sea_lampreys(raw, wanted), cells_of(raw, SPECIES)
+    kept = sea_lampreys(raw, wanted)
+    names = cells_of(raw, SPECIES)
     if kept.all() or names is None:
         return raw
     return raw.with_cells(raw.cells[kept]).with_note(
@@ -139,8 +137,11 @@ def years_of(raw: RawTable) -> pd.Series | None:
 
 
 def _year_in(text: str) -> str:
-    whole, short = _YEAR_IN_TEXT.search(text), _SHORT_DATE.match(text)
-    return whole[0] if whole else f"20{short[1]}" if short else ""
+    whole = _YEAR_IN_TEXT.search(text)
+    short = _SHORT_DATE.match(text)
+    if whole:
+        return whole[0]
+    return f"20{short[1]}" if short else ""
 
 
 def refuse_mixture(

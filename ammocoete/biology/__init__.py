@@ -1,1 +1,1 @@
-"""What larvae do: the rates of a life, in plain NumPy, and their parameters."""
+"""The rates of a larva's life, in plain NumPy: `thesis.py` and `field.py`, on a common `base.py`."""

@@ -49,7 +49,9 @@ class BaseBiology(ABC):
         }
         own |= own.pop("defaults", {})
         values = ", ".join(f"{key}={value!r}" for key, value in own.items())
-        return f"{self.name}({values})" if values else self.name
+        if values:
+            return f"{self.name}({values})"
+        return self.name
 
     @cached_property
     def parameters(self) -> BiologyParameters:
@@ -58,9 +60,13 @@ class BaseBiology(ABC):
         return BiologyParameters.checked({k: v for k, v in self.defaults.items() if k in own})
 
     def applied(self, parameters: BiologyParameters, habitat: Habitat) -> Self:
-        """A copy for one stream, under one set of parameters. The model calls this."""
+        """Return a copy that holds one stream's habitat and one set of parameters.
+
+        The model calls this.
+        """
         applied = copy.copy(self)
-        applied.parameters, applied.habitat = parameters, habitat
+        applied.parameters = parameters
+        applied.habitat = habitat
         return applied
 
     @abstractmethod
@@ -88,7 +94,9 @@ class BaseBiology(ABC):
         """Return hatchlings' mean drift in m, and how many of them each segment has room for."""
 
     def restlessness(self, density_per_m2: np.ndarray, suitability: np.ndarray) -> np.ndarray:
-        """The share of larvae that are restless, some of which then move (Ferreri 1990, eq. 15).
+        """Return the share of larvae that are restless, some of which then move (Ferreri 1990, eq.
+
+        15).
 
         Both biologies use this rate, since none has been measured.
 
@@ -98,7 +106,11 @@ class BaseBiology(ABC):
         """
         p = self.parameters
         x = density_per_m2 / p.restless_half_density
-        crowding = x * x * x if p.restless_power == 3 else x**p.restless_power  # it is far faster
+        # It is far faster.
+        if p.restless_power == 3:
+            crowding = x * x * x
+        else:
+            crowding = x**p.restless_power
         crowded = p.restless_base + p.restless_crowding - p.restless_crowding / (1 + crowding)
         return np.where(suitability < p.content_preference, p.restless_poor_patch, crowded)
 

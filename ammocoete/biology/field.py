@@ -1,4 +1,7 @@
-"""The `field` biology: rates that were measured. docs/field-biology.md has each one's source."""
+"""`FieldBiology`: rates from field studies. Their default values are in `parameters.py`.
+
+docs/field-biology.md gives the source of each, and says which are assumptions.
+"""
 
 import math
 from collections.abc import Container, Mapping
@@ -20,7 +23,10 @@ HATCH_PER_SPAWNER = 1070.0  # Manion and McLain 1971: 774,000 from 722 adults
 BASIN_GROWTH_MM_DAY = 0.172  # the mean of the five regional rates in Steeves 2002, Table 8
 KILL = 0.925  # the middle of the 90 to 95% that Johnson et al. 2016 cite
 # A line is queried as a waterfall at this slope and drop, with this share of the habitat above it.
-_FALLS_SLOPE, _FALLS_DROP_M, _FALLS_SHARE = 0.05, 3.0, 0.1  # all three are assumptions
+# All three are assumptions.
+_FALLS_SLOPE = 0.05
+_FALLS_DROP_M = 3.0
+_FALLS_SHARE = 0.1
 
 
 class FieldBiology(BaseBiology):
@@ -53,7 +59,10 @@ class FieldBiology(BaseBiology):
     _from_basin: list[str]
 
     def applied(self, parameters: BiologyParameters, habitat: Habitat) -> Self:
-        """What the parameters leave unset is taken from the stream's columns, or the basin."""
+        """Return a copy for one stream.
+
+        Unset growth and region come from its columns, or the basin's mean.
+        """
         own = {
             name: _of_stream(habitat.stream, name)
             for name in ("growth_mm_day", "region")
@@ -67,17 +76,18 @@ class FieldBiology(BaseBiology):
         return applied
 
     def density(self, larvae: np.ndarray) -> np.ndarray:
-        """Larvae per m² of the segment's sand and silt, which is how the field counts them."""
+        """Return larvae per m² of each segment's sand and silt, which is how surveys count them."""
         area_m2 = self.habitat.burrowable_m2
         return (larvae.sum(axis=1) / np.where(area_m2 > 0, area_m2, np.inf))[:, None]
 
     def mortality(self, density_per_m2: np.ndarray, age: np.ndarray) -> np.ndarray:
-        """One rate for the first year, and one for all that follow."""
+        """Return instantaneous mortality: one rate for the first year, and one for all later years."""
         p = self.parameters
         return -np.log(np.where(age == 0, p.first_year_survival, p.larval_survival))
 
     def growth(self, density_per_m2: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The daily rate through the first year, and then von Bertalanffy's curve.
+        """Return the growth line: a daily rate through the first year, and then von Bertalanffy's
+        curve.
 
         That curve has the daily rate at half of L∞. Crowding slows both, and leaves L∞ alone.
         """
@@ -89,13 +99,22 @@ class FieldBiology(BaseBiology):
         return np.where(age == 0, season_mm, intercept_mm), np.where(age == 0, 1.0, slope)
 
     def transformation(self, length_mm: np.ndarray) -> np.ndarray:
-        """Logistic in the length at the end of last autumn (Steeves 2002, eq. A.7)."""
+        """Return the chance of metamorphosis, which is logistic in last autumn's length (Steeves 2002,
+        eq.
+
+        A.7).
+        """
         midpoint_mm, slope = _curve(self.parameters)
         return expit(slope * (length_mm - midpoint_mm))
 
     def spawning(self, weights: np.ndarray) -> np.ndarray:
-        """Spawners that a barrier stops use the top of the first spawning ground below it, if any."""
-        shares, access = weights / (weights.sum() or 1), self.habitat.columns["access"]
+        """Return the shares of the hatch along each segment, and at its top.
+
+        Spawners that a barrier stops use the top of the first spawning ground below it, if there is
+        one.
+        """
+        shares = weights / (weights.sum() or 1)
+        access = self.habitat.columns["access"]
         if (access == 1).all():
             return shares
         network = self.habitat.ways_up
@@ -106,13 +125,15 @@ class FieldBiology(BaseBiology):
         return np.array([shares * access, at_top])
 
     def nursery(self) -> tuple[float, np.ndarray | float]:
-        """Room for as many as give `yearlings_per_m2` of sand and silt."""
+        """Return hatchlings' drift, and room for as many as give `yearlings_per_m2` of sand and silt."""
         p = self.parameters
         per_m2 = p.yearlings_per_m2 / p.first_year_survival
         return p.hatchling_drift_m, per_m2 * self.habitat.burrowable_m2
 
     def notes(self) -> list[Note]:
-        name, thesis = self.habitat.stream.name, BiologyParameters()
+        """Return notes on any basin means that were used, and warnings of possible waterfalls."""
+        name = self.habitat.stream.name
+        thesis = BiologyParameters()
         notes = [
             Note(f"No {column} was given, so the basin's mean {what} was used", 0, name)
             for column, what in (("growth_mm_day", "growth"), ("region", "curve of metamorphosis"))
@@ -128,8 +149,9 @@ class FieldBiology(BaseBiology):
 
 
 def _waterfalls(habitat: Habitat, judged: Container[str]) -> list[Note]:
-    """Steep lines that spawners are taken to climb, unless they are among those already `judged`."""
-    columns, stream = habitat.columns, habitat.stream
+    """Return a warning of steep lines that spawners are taken to climb, except those already `judged`."""
+    columns = habitat.columns
+    stream = habitat.stream
     drop_m = columns["slope"] * columns["length_m"]
     steep = (columns["slope"] >= _FALLS_SLOPE) & (drop_m >= _FALLS_DROP_M)
     if not steep.any():
@@ -147,11 +169,13 @@ def _waterfalls(habitat: Habitat, judged: Container[str]) -> list[Note]:
         f"Spawners are taken to climb what may be a waterfall: {listing(falls, 3)}. If it stops "
         "them, give it as a barrier"
     )
-    return [warning(text, 0, stream.name)] if falls else []
+    if falls:
+        return [warning(text, 0, stream.name)]
+    return []
 
 
 def _of_stream(stream: Stream, column: str) -> object:
-    """A column's one value in the stream, or None if it has none."""
+    """Return the one value that a column has in the stream, or None if it is blank."""
     cells = set(stream.detail(column).tolist())
     values = sorted(cell for cell in cells if cell != "" and cell == cell)
     if len(values) > 1:
@@ -163,16 +187,21 @@ def _of_stream(stream: Stream, column: str) -> object:
 
 
 def _or(value: float | None, otherwise: float) -> float:
-    """In a lake a value can be an array, which `or` cannot take."""
+    """Return `value`, or `otherwise` if it is None.
+
+    In a lake it can be an array, so `or` will not do.
+    """
     return otherwise if value is None else value
 
 
 def _curve(p: BiologyParameters) -> tuple[float, float]:
+    """Return the midpoint in mm and the slope of the curve of metamorphosis."""
     midpoint_mm, slope = curve_of(p.region)
     return _or(p.metamorphosis_length_mm, midpoint_mm), _or(p.metamorphosis_slope, slope)
 
 
 def _completed(p: BiologyParameters) -> BiologyParameters:
+    """Return the parameters with growth and the curve of metamorphosis filled in."""
     midpoint_mm, slope = _curve(p)
     return p.model_copy(
         update={

@@ -1,4 +1,4 @@
-"""What becomes of one uncrowded year class that stays where it is: a biology's closed form."""
+"""The life table of one uncrowded year class that does not move, worked out without a simulation."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,9 @@ _SPAN_SD = 3.0
 
 
 def vigour_groups(cv: float, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Levels of vigour and their shares, which stand for a lognormal with mean 1 and this CV.
+    """Return levels of vigour (a larva's lifelong growth multiplier), and each level's share.
+
+    They stand for a lognormal with mean 1 and this CV.
 
     They are evenly spaced on the log scale. The few fastest larvae are the first to transform, so
     the tail needs levels of its own, which equal shares would not give it.
@@ -26,7 +28,7 @@ def vigour_groups(cv: float, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 class LifeTable(NamedTuple):
-    """Each array is by age from 0, for one hatchling that has settled."""
+    """What becomes of one settled hatchling. Each array is by age from 0."""
 
     living: np.ndarray
     length_mm: np.ndarray  # the mean of the living
@@ -40,9 +42,11 @@ class LifeTable(NamedTuple):
 
 
 def life_table(biology: BaseBiology, groups: int = 25) -> LifeTable:
+    """Return a biology's life table, following this many `groups` of vigour."""
     p = biology.parameters
     vigour, shares = vigour_groups(p.growth_cv, groups)
-    ages, empty = np.minimum(np.arange(_OLDEST), p.max_age)[:, None, None], np.zeros((1, 1))
+    ages = np.minimum(np.arange(_OLDEST), p.max_age)[:, None, None]
+    empty = np.zeros((1, 1))
     natural, intercept_mm, slope = (
         np.broadcast_to(rate, ages.shape)[:, 0]
         for rate in (biology.mortality(empty, ages), *biology.growth(empty, ages))
@@ -52,12 +56,18 @@ def life_table(biology: BaseBiology, groups: int = 25) -> LifeTable:
         length_mm[age + 1] = np.maximum(vigour * intercept_mm[age] + slope[age] * last, last)
 
     place = biology.processes.index
-    judged = length_mm[1:] if place("growth") < place("transformation") else length_mm[:-1]
+    if place("growth") < place("transformation"):
+        judged = length_mm[1:]
+    else:
+        judged = length_mm[:-1]
     chance = np.full(judged.size, biology.transformation(judged.ravel())).reshape(judged.shape)
     living = shares * np.vstack([np.ones(len(vigour)), np.exp(-natural) * (1 - chance)]).cumprod(
         axis=0
     )
-    spared = np.exp(-natural) if place("mortality") < place("transformation") else 1
+    if place("mortality") < place("transformation"):
+        spared = np.exp(-natural)
+    else:
+        spared = 1
     leaving = np.append(0, (living[:-1] * spared * chance).sum(axis=1))
     weights = living / np.maximum(living.sum(axis=1, keepdims=True), 1e-300)
     mean_mm = (weights * length_mm).sum(axis=1)

@@ -29,7 +29,7 @@ GROWTH_CV = 0.15
 
 
 def region_named(text: str) -> str:
-    """The region that `text` spells, whatever its case and punctuation."""
+    """Return the region that `text` spells, in any case and punctuation, or raise a `ValueError`."""
     for region in REGIONS:
         if squash(region) == squash(text):
             return region
@@ -41,7 +41,13 @@ def region_named(text: str) -> str:
 
 @cache
 def curve_of(region: str | None) -> tuple[float, float]:
-    """The length in mm at which half transform, and the slope. With no region, the mean of all."""
-    curves = [REGIONS[region]] if region else list(REGIONS.values())
+    """Return a region's length in mm at which half transform, and its slope.
+
+    With None, the mean of all.
+    """
+    if region:
+        curves = [REGIONS[region]]
+    else:
+        curves = list(REGIONS.values())
     midpoint_mm = statistics.fmean(-intercept / slope for intercept, slope in curves)
     return midpoint_mm, statistics.fmean(slope for _, slope in curves)

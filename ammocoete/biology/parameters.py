@@ -1,6 +1,7 @@
-"""Every constant of the biologies. The thesis's are those of Ferreri 1990, Appendix 2.
+"""Every parameter of the two biologies, with its default, unit and bounds.
 
-docs/field-biology.md gives the source of each of the `field` biology's.
+The `thesis` values are from Ferreri (1990, Appendix 2). docs/field-biology.md gives the source of each
+`field` value.
 """
 
 from collections.abc import Mapping
@@ -14,7 +15,9 @@ from ammocoete.habitat.parameters import NotNegative
 from ammocoete.tables.columns import CFS_M3S
 
 # The thesis sets Salem Creek's hatch, and scales the others by Heinrich's spawners per discharge.
-SALEM_HATCH, SALEM_DISCHARGE_M3S, SPAWNERS_PER_CFS = 100_000, 0.1078, 46
+SALEM_HATCH = 100_000
+SALEM_DISCHARGE_M3S = 0.1078
+SPAWNERS_PER_CFS = 46
 
 # `big-garlic` is fitted to the October lengths of one year class (see validation/field.py).
 GROWTH = {
@@ -24,6 +27,8 @@ GROWTH = {
 
 
 class BiologyParameters(Settings):
+    """The parameters of both biologies. Each lists in `ignores` those that only the other uses."""
+
     hatch_per_spawner: float = setting(
         SALEM_HATCH / (SPAWNERS_PER_CFS * SALEM_DISCHARGE_M3S / CFS_M3S),
         "larvae",
@@ -169,10 +174,12 @@ class BiologyParameters(Settings):
 
     @classmethod
     def expanded(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Return `values` with a named `growth` expanded into the three parameters that it sets."""
         return GROWTH.get(str(values.get("growth")), {}) | dict(values)
 
 
 def _span(first: str, last: str) -> tuple[str, ...]:
+    """Return the names of the parameters from `first` to `last`, in the order of their declaration."""
     names = list(BiologyParameters.model_fields)
     return tuple(names[names.index(first) : names.index(last) + 1])
 

@@ -64,7 +64,7 @@ class Biology(BaseBiology, metaclass=_FormerParent):
     ignores: tuple[str, ...] = FIELD_ONLY
 
     def density(self, larvae: np.ndarray) -> np.ndarray:
-        """The crowding that larvae feel all year, per m². Here it is that of their own patch.
+        """Return the crowding that larvae feel all year, per m². Here it is that of their own patch.
 
         Args:
             larvae: Those of age 1 and over as the year begins, as segments by substrate classes.
@@ -72,18 +72,19 @@ class Biology(BaseBiology, metaclass=_FormerParent):
         return larvae * self.habitat.per_m2
 
     def mortality(self, density_per_m2: np.ndarray, age: np.ndarray) -> np.ndarray:
-        """Natural mortality as an instantaneous rate a year: survival is exp(−rate) (eq. 11).
+        """Return natural mortality as an instantaneous rate a year: survival is exp(−rate) (eq. 11).
 
         Args:
             density_per_m2: What `density` gave.
             age: In years, as the year begins. It has an axis of its own, ahead of the density's.
         """
-        p, squared = self.parameters, density_per_m2**2
+        p = self.parameters
+        squared = density_per_m2**2
         crowding = squared / (squared + p.mortality_half_density**2)
         return p.base_mortality + p.crowding_mortality * crowding
 
     def growth(self, density_per_m2: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The line that gives next year's length from this year's (eqs. 13 and 14).
+        """Return the line that gives next year's length from this year's (eqs. 13 and 14).
 
         Args:
             density_per_m2: What `density` gave.
@@ -98,7 +99,7 @@ class Biology(BaseBiology, metaclass=_FormerParent):
         return p.growth_intercept_mm * stunting, p.growth_slope * stunting
 
     def transformation(self, length_mm: np.ndarray) -> np.ndarray:
-        """The chance of metamorphosis this year (eq. 9).
+        """Return the chance of metamorphosis this year (eq. 9).
 
         Args:
             length_mm: Lengths at this point in `processes`, which here is after the year's growth.
@@ -108,7 +109,9 @@ class Biology(BaseBiology, metaclass=_FormerParent):
         return p.transformation_max * squared / (squared + p.transformation_half_mm**2)
 
     def spawning(self, weights: np.ndarray) -> np.ndarray:
-        """Each segment's share of the hatch. Spawners that a barrier stops spawn anywhere else.
+        """Return each segment's share of the hatch.
+
+        Spawners that a barrier stops spawn anywhere else.
 
         Args:
             weights: Each segment's appeal under the hatch rule, as if there were no barriers.
@@ -120,7 +123,9 @@ class Biology(BaseBiology, metaclass=_FormerParent):
         return reached / (reached.sum() or 1)
 
     def nursery(self) -> tuple[float, np.ndarray | float]:
-        """How hatchlings settle.
+        """Return how far hatchlings drift, and how much room there is for them.
+
+        Here it is unlimited.
 
         Returns:
             Their mean drift in m over a perfect, empty bed, and the number that each segment has
@@ -130,7 +135,8 @@ class Biology(BaseBiology, metaclass=_FormerParent):
 
     def notes(self) -> list[Note]:
         """Warn that partial barriers can mislead under this biology's rule for spawning."""
-        passability, name = self.habitat.columns["passability"], self.habitat.stream.name
+        passability = self.habitat.columns["passability"]
+        name = self.habitat.stream.name
         if (
             type(self).spawning is Biology.spawning
             and ((passability > 0) & (passability < 1)).any()

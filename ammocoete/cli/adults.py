@@ -131,7 +131,8 @@ def index(
     if file is None:
         if previous or previous_lakes:
             raise InputError("Name the file of new estimates too: adults index FILE --previous ...")
-        file, previous = ADULTS / "new_estimates.csv", ADULTS / "previous_streams.csv"
+        file = ADULTS / "new_estimates.csv"
+        previous = ADULTS / "previous_streams.csv"
     with results("adults index", out, (), FigureFormat.png, column, workbook) as files:
         with progress("Estimating", None):
             result = assessment.adult_index(
@@ -142,8 +143,12 @@ def index(
                 else None,
                 index_streams=" ".join(index_streams or []).replace(",", " ").split(),
             )
-            trials = assessment.adult_index_coverage(result.streams) if coverage else None
-            fewer = assessment.adult_index_subsets(result.streams) if subsets else None
+            trials = None
+            if coverage:
+                trials = assessment.adult_index_coverage(result.streams)
+            fewer = None
+            if subsets:
+                fewer = assessment.adult_index_subsets(result.streams)
         files.add(result)
         if trials is not None:
             views.present_coverage(files, trials)
@@ -175,7 +180,9 @@ def status(
 
     with results("adults status", out, (), figures, column, workbook) as files:
         lakes = files.read(file or ADULTS / "lakes.csv", LAKE_COLUMNS, sheet)
-        own = files.read(targets, TARGET_COLUMNS) if targets else None
+        own = None
+        if targets:
+            own = files.read(targets, TARGET_COLUMNS)
         files.add(adult_status(lakes, own))
 
 

@@ -35,7 +35,8 @@ def app(
     from ammocoete.app.rivers import examples, river_of
     from ammocoete.app.session import RIVERS, Session, offer
 
-    settings, own = river.parameters(biology=biology), None
+    settings = river.parameters(biology=biology)
+    own = None
     if river != River() or settings:
         own = river_of(river.open(examples=("salem",)), settings)
     offer(own)

@@ -56,7 +56,9 @@ def flow(
         source: TableSource = cells or REACH
         if cells and cells.is_file() and cells.suffix.lower() not in SUFFIXES:
             source = files.cells(cells, study.CELL_COLUMNS, sheet)
-        own = files.cells(curves, CURVE_COLUMNS) if curves else None
+        own = None
+        if curves:
+            own = files.cells(curves, CURVE_COLUMNS)
         with progress("Weighing the cells", None):
             made = study.flow(source, curves=own, gauge=gauge, units=units, grain_unit=grain_unit)
         files.add(made)

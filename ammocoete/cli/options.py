@@ -92,7 +92,10 @@ class Workers:
         """Return how to run an ensemble whose runs are saved in the results folder `out`."""
         from ammocoete.scenarios.ensemble import Execution
 
-        jobs = _core_count() if self.jobs is None else self.jobs
+        if self.jobs is None:
+            jobs = _core_count()
+        else:
+            jobs = self.jobs
         return Execution(jobs, self.scheduler, out / "ensemble.sqlite", progress)
 
 
@@ -194,7 +197,10 @@ def settings(items: list[str] | None) -> dict[str, Any]:
     for item in items or []:
         ((name, text),) = pairs([item], "--set").items()
         try:
-            value = tomllib.loads(f"value = {text}")["value"] if text[0] in '[{"' else text
+            if text[0] in '[{"':
+                value = tomllib.loads(f"value = {text}")["value"]
+            else:
+                value = text
         except tomllib.TOMLDecodeError:
             raise InputError(
                 f"--set {name}: {text} is not a list like [1, 2] or a table like {{a = 1}}."

@@ -68,7 +68,8 @@ def validate(
     with results("validate", out, ["validation.csv"]) as files:
         with progress("Recomputing", None):
             rows = validation.validate()
-        tables, drifted = validation.by_table(rows), rows[rows["status"] == "drifted"]
+        tables = validation.by_table(rows)
+        drifted = rows[rows["status"] == "drifted"]
         files.add_table("validation", rows)
         files.add_table("tables", tables)
         if len(shown := rows if every_row else drifted):

@@ -127,7 +127,8 @@ class River:
             base = read_scenario(self.scenario)
         else:
             base = Scenario(streams=[PREFIX + name for name in examples or CREEKS])
-        variants, notes = base.variants, base.notes
+        variants = base.variants
+        notes = base.notes
         if self.variant is not None:
             if self.variant not in variants:
                 known = listing(variants) or "none"
@@ -150,7 +151,9 @@ class River:
     def parameters(self, **others: object) -> dict[str, Any]:
         """The layer of settings that the options give, with a command's `others`."""
         named = {"rules": self.rules, "substrate": self.substrate, "preferences": self.preferences}
-        kinds = ",".join(self.habitat_in) if self.habitat_in else None
+        kinds = None
+        if self.habitat_in:
+            kinds = ",".join(self.habitat_in)
         return given(named | {"tune_to": self.tune, "habitat_in": kinds} | others) | settings(
             self.set_
         )

@@ -85,11 +85,16 @@ def run(
     layers = check_exports(scenario, export, polygons)
     expected = (*layers, "summary.csv", "segments.csv", "years.csv", "run.json", "report.html")
     with results("run", out, expected, figures, exports=export, polygons=polygons) as files:
-        runs, total = [], sum(spec.parameters.years for spec in by_stream)
+        runs = []
+        total = sum(spec.parameters.years for spec in by_stream)
         with progress("Running (the first run also compiles)", total) as advance:
-            animated = max(by_stream, key=lambda spec: len(spec.stream)) if gif else None
+            animated = None
+            if gif:
+                animated = max(by_stream, key=lambda spec: len(spec.stream))
             for spec in by_stream:
-                target = files.folder / "animation.gif" if spec is animated else None
+                target = None
+                if spec is animated:
+                    target = files.folder / "animation.gif"
                 with closing(spec.model(scenario.seed, threads)) as model:
                     runs.append(_simulate(model, advance, target))
         files.notes += scenario.input_notes()

@@ -36,7 +36,9 @@ def open_scenario(file: Path, biology: str | None) -> Scenario:
     from ammocoete.scenarios.specs import with_values
 
     scenario = read_scenario(file)
-    return with_values(scenario, {"biology": biology}) if biology else scenario
+    if biology:
+        return with_values(scenario, {"biology": biology})
+    return scenario
 
 
 @grouped
@@ -68,7 +70,8 @@ def compare(
     if scenario.lake:
         run_lake("compare", scenario, given({"draws": replicates}), out, workers, figures)
         return
-    total, mapped = scenario.check_run_count(len(scenario.loaded)), cases_to_map(scenario, map_)
+    total = scenario.check_run_count(len(scenario.loaded))
+    mapped = cases_to_map(scenario, map_)
     expected = [
         *(f"{name}.csv" for name in views.FILES.values()),
         "run.json",
@@ -167,7 +170,9 @@ def calibrate(
     expected = ["calibrated.toml", "estimates.csv", "predictions.csv", "streams.csv"]
     with results("calibrate", out, expected, figures, column, workbook) as files:
         source = observations or scenario.calibrate.get("observations")
-        seen = files.read(Path(source), COLUMNS, sheet) if source else None
+        seen = None
+        if source:
+            seen = files.read(Path(source), COLUMNS, sheet)
         with progress("Fitting", None) as advance:
             fitted = study.calibrate(scenario, seen, fit=names, ranges=ranges, progress=advance)
         files.add(fitted)

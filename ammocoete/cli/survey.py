@@ -364,7 +364,10 @@ def area(
     from ammocoete.assessment.larvae.area import DEEPWATER
     from ammocoete.assessment.larvae.columns import AREA
 
-    chance = DEEPWATER if catchability.casefold() == DEEPWATER else _chance(catchability, DEEPWATER)
+    if catchability.casefold() == DEEPWATER:
+        chance = DEEPWATER
+    else:
+        chance = _chance(catchability, DEEPWATER)
     with results("survey area", out, ["area.csv"], figures, column, workbook) as files:
         sheets = files.survey(source_of(files, survey, "area"), AREA, ["strata", "samples"], sheet)
         table = estimate_area(**sheets, catchability=chance, species=species or (), year=year)

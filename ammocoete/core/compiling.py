@@ -1,4 +1,4 @@
-"""Compiling with Numba, and a cache of the result that cannot go stale.
+"""Compiling loops (kernels) with Numba, and caching the machine code safely.
 
 Numba compiles a kernel again when the kernel's own file changes, but not when another kernel or a
 constant that it uses does. So each version of the kernels gets a folder of its own.
@@ -27,7 +27,10 @@ THREADS: int = _CONFIG.NUMBA_NUM_THREADS
 
 @cache
 def _cache_folder(module: str) -> str:
-    """The first place that can be written to, or nothing. It is found as each module loads."""
+    """Return the first cache folder that can be written to, or "" if there is none.
+
+    `module` only keys this function's own cache, so that the sources are hashed as each module loads.
+    """
     name = f"kernels-{source_hash('@kernel')[:12]}{'-checked' if _CONFIG.BOUNDSCHECK else ''}"
     homes = (
         os.environ.get("NUMBA_CACHE_DIR"),
@@ -46,7 +49,9 @@ def _cache_folder(module: str) -> str:
 
 
 def _compiled(function: Callable[..., T], **options: Any) -> Callable[..., T]:
-    folder, usual = _cache_folder(function.__module__), _CONFIG.CACHE_DIR
+    """Return `function` compiled by Numba, cached in the folder for this version of the kernels."""
+    folder = _cache_folder(function.__module__)
+    usual = _CONFIG.CACHE_DIR
     _CONFIG.CACHE_DIR = folder
     try:
         return numba.njit(cache=bool(folder), nogil=True, **_OPTIONS, **options)(function)
@@ -64,7 +69,7 @@ def kernel(function: Callable[..., T]) -> Callable[..., T]:
 
 
 def kernel_making_arrays(function: Callable[..., T]) -> Callable[..., T]:
-    """A `kernel` that makes arrays of its own."""
+    """Compile `function` as `kernel` does, but let it allocate arrays."""
     return _compiled(function)
 
 

@@ -51,7 +51,7 @@ class ModelWarning(UserWarning):
 
 
 class Faults:
-    """Gathers the faults of one source, so that its user sees them all at once."""
+    """Collects the faults of one file or table, so that the user sees them all in one error."""
 
     def __init__(self, source: str) -> None:
         self.source = source
@@ -77,6 +77,7 @@ class Faults:
             raise InputError(*lines)
 
     def lines(self) -> list[str]:
+        """Return one message for each problem, which begins with its source, rows and column."""
         lines = []
         for (column, problem), rows in self._rows.items():
             place = [self.source] if self.source else []
@@ -89,8 +90,9 @@ class Faults:
 
 
 def read_each(read: Callable[[T], R], sources: Iterable[T]) -> list[R]:
-    """`read` of each source. If any cannot be read, the faults of them all are raised as one."""
-    results, faults = [], list[str]()
+    """Return `read(source)` for each source. If any fail, raise all of their faults as one error."""
+    results = []
+    faults: list[str] = []
     for source in sources:
         try:
             results.append(read(source))
@@ -102,21 +104,26 @@ def read_each(read: Callable[[T], R], sources: Iterable[T]) -> list[R]:
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
-    """`a, b, c and 12 more`."""
+    """Return the first `most` items as text, such as `a, b, c and 12 more`."""
     words = [str(item) for item in items]
-    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    if len(words) > most:
+        more = f" and {len(words) - most:,} more"
+    else:
+        more = ""
     return ", ".join(words[:most]) + more
 
 
 def did_you_mean(name: str, known: Iterable[str], cutoff: float = 0.5) -> str:
-    """` Did you mean 'x'?` for the closest known name, or nothing if none is close."""
+    """Return ` Did you mean 'x'?` for the closest known name, or "" if none is close."""
     by_case = {k.casefold(): k for k in known}
     match = difflib.get_close_matches(name.casefold(), by_case, n=1, cutoff=cutoff)
-    return f" Did you mean {by_case[match[0]]!r}?" if match else ""
+    if match:
+        return f" Did you mean {by_case[match[0]]!r}?"
+    return ""
 
 
 def require_extra(extra: str, purpose: str, *modules: str) -> None:
-    """Refuse to go on without `modules`, and give a command that installs them from any folder.
+    """Raise an `InputError` that gives the install command, unless `modules` are installed.
 
     It names the packages themselves. `ammocoete[extra]` could fetch a stranger's package of our name.
     """
@@ -124,7 +131,10 @@ def require_extra(extra: str, purpose: str, *modules: str) -> None:
         return
     needs = [line.partition(";") for line in metadata.requires("ammocoete") or ()]
     packages = [f'"{need.strip()}"' for need, _, when in needs if extra in when]
-    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    if " " in sys.executable:
+        python = f'"{sys.executable}"'
+    else:
+        python = sys.executable
     raise InputError(
         f"{purpose} needs more packages. To install them: {python} -m pip install {' '.join(packages)}"
     )

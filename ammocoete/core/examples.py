@@ -17,7 +17,8 @@ REACH = f"{PREFIX}reach"
 LAKE = "lake"  # it is many streams, so it is read as a file is
 
 
-ADULTS, SURVEYS = DATA / "adults", DATA / "survey"
+ADULTS = DATA / "adults"
+SURVEYS = DATA / "survey"
 # Each survey command's example, and what its numbers are.
 SURVEY_EXAMPLES = {
     "removal": ("removal.csv", "Real catches, from Fluri and Beamish 1991, Appendix 1."),
@@ -34,18 +35,24 @@ SURVEY_EXAMPLES = {
 
 
 def lessons_and_scripts() -> Path:
-    """A wheel has them among its data. A checkout has them at its top."""
-    return DATA / "examples" if (DATA / "examples").is_dir() else DATA.parents[1] / "examples"
+    """Return the folder of lessons and example scripts, in a wheel or in a checkout."""
+    if (DATA / "examples").is_dir():
+        return DATA / "examples"
+    return DATA.parents[1] / "examples"
 
 
 def nine_streams() -> pd.DataFrame:
-    """Steeves's (2002) streams with measured habitat, ESTR's forecast, and mark-recapture totals."""
+    """Return Steeves's (2002) nine streams: measured habitat, ESTR's estimate, and mark-recapture totals."""
     return pd.read_csv(DATA / "nine_streams.csv", skiprows=1)
 
 
 def example_files(out: Path) -> dict[Path, bytes]:
-    """Each file to write. A template says what its numbers are in a column, which its results carry."""
-    home, templates = lessons_and_scripts(), out / "templates"
+    """Return the contents of each file that `ammocoete init --examples` writes, by its path in `out`.
+
+    Each template gets a `caveat` column that says what its numbers are.
+    """
+    home = lessons_and_scripts()
+    templates = out / "templates"
     sources = {out / "lessons" / file.name: file for file in home.glob("lessons/*.ipynb")}
     sources |= {out / "scripts" / file.name: file for file in home.glob("*.py")}
     sources |= {templates / "adults" / file.name: file for file in ADULTS.glob("*.csv")}

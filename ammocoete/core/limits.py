@@ -1,4 +1,4 @@
-"""Sizes well above real use. Anything past them is refused at once."""
+"""The largest inputs that are accepted. They are well above real use, and more is refused at once."""
 
 MAX_SEGMENTS = 2_000_000
 MAX_ROWS = 5_000_000

@@ -1,4 +1,4 @@
-"""What a result tells its user beside the numbers. Every result carries these as `notes`."""
+"""`Note`: a remark or a warning that goes with a result's numbers. Every result has `notes`."""
 
 import inspect
 import traceback
@@ -33,7 +33,10 @@ class Note(str):
         km: float = 0.0,
     ) -> Self:
         note = super().__new__(cls, _with_scope(text, segments, km, [stream] if stream else []))
-        note.text, note.segments, note.stream, note.severity = text, segments, stream, severity
+        note.text = text
+        note.segments = segments
+        note.stream = stream
+        note.severity = severity
         note.km = km
         return note
 
@@ -42,41 +45,48 @@ class Note(str):
 
 
 def warning(text: str, segments: int = 0, stream: str = "", km: float = 0.0) -> Note:
+    """Return a note whose severity is `warning`: the answer may be wrong."""
     return Note(text, segments, stream, "warning", km)
 
 
 def merge_notes(notes: Iterable[Note]) -> list[Note]:
-    """One line for each kind of note, however many streams it concerns, with warnings first."""
+    """Return one note for each distinct text, summed over its streams, with warnings first."""
     kinds: dict[tuple[str, Severity], list[Note]] = {}
     for note in dict.fromkeys(notes):
         kinds.setdefault((note.text, note.severity), []).append(note)
     lines = []
     for (text, severity), alike in kinds.items():
         streams = list(dict.fromkeys(note.stream for note in alike if note.stream))
-        segments, km = sum(note.segments for note in alike), sum(note.km for note in alike)
+        segments = sum(note.segments for note in alike)
+        km = sum(note.km for note in alike)
         line = _with_scope(text, segments, km, streams)
         lines.append(Note(line, severity=severity))
     return sorted(lines, key=lambda note: note.severity != "warning")
 
 
 def emit_warnings(notes: Iterable[Note]) -> None:
-    """Give Python's own warning for each warning, for a script that never reads `notes`."""
+    """Issue each warning as a Python `ModelWarning`, for scripts that never read `notes`."""
     for note in notes:
         if note.severity == "warning":
             warnings.warn(str(note), ModelWarning, stacklevel=_depth_of_user())
 
 
 def _depth_of_user() -> int:
-    """How far up the stack the first caller outside the package is."""
+    """Return the `stacklevel` of the first caller outside this package and Mesa."""
     frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
     homes = [frame.f_globals.get("__name__", "").partition(".")[0] for frame in frames]
     return next((i for i, home in enumerate(homes) if home not in ("ammocoete", "mesa")), 1)
 
 
 def _with_scope(text: str, segments: int, km: float, streams: list[str]) -> str:
-    scope = [f"{segments:,} segment{'s' if segments > 1 else ''}"] if segments else []
+    """Return `text` followed by what it applies to, such as `(3 segments, 1.2 km in Salem)`."""
+    scope = []
+    if segments:
+        scope = [f"{segments:,} segment{'s' if segments > 1 else ''}"]
     if scope and km:
         scope[0] += f", {km:,.1f} km" if km >= 1 else f", {km:.2g} km"
     if streams:
         scope.append(", ".join(streams) if len(streams) <= 4 else f"{len(streams):,} streams")
-    return f"{text} ({' in '.join(scope)})" if scope else text
+    if scope:
+        return f"{text} ({' in '.join(scope)})"
+    return text

@@ -14,18 +14,19 @@ def _transformer(source: Any, target: Any) -> pyproj.Transformer:
 
 
 def reproject(shapes: np.ndarray, source: Any, target: Any) -> np.ndarray:
+    """Return Shapely geometries moved from the coordinate system `source` to `target`."""
     return shapely.transform(shapes, _transformer(source, target).transform, interleaved=False)
 
 
 def local_crs(shapes: np.ndarray, crs: Any) -> pyproj.CRS:
-    """A projection in true metres around `shapes`."""
+    """Return a projection that is centred on `shapes`, in which distances are true metres."""
     west, south, east, north = shapely.total_bounds(shapes)
     lon, lat = _transformer(crs, "EPSG:4326").transform((west + east) / 2, (south + north) / 2)
     return pyproj.CRS(proj="aeqd", lat_0=lat, lon_0=lon, datum="WGS84")
 
 
 def geodesic_lengths_m(lines: np.ndarray, crs: Any) -> np.ndarray:
-    """Lengths on the ellipsoid, whatever the projection. Gaps between parts do not count."""
+    """Return each line's length on the ellipsoid. Gaps between its parts do not count."""
     parts, line_of = shapely.get_parts(reproject(lines, crs, "EPSG:4326"), return_index=True)
     points, part_of = shapely.get_coordinates(parts, return_index=True)
     joined = np.flatnonzero(part_of[1:] == part_of[:-1])
@@ -34,7 +35,7 @@ def geodesic_lengths_m(lines: np.ndarray, crs: Any) -> np.ndarray:
 
 
 def undistorted(lines: np.ndarray, crs: Any) -> np.ndarray:
-    """Lines whose lengths east and north are in one unit, as they are not in degrees."""
+    """Return lines in degrees squeezed so that east and north have one scale. Others are unchanged."""
     if crs is None or not pyproj.CRS(crs).is_geographic:
         return lines
     _, south, _, north = shapely.total_bounds(lines)

@@ -1,4 +1,4 @@
-"""Named settings: declared once with a unit, and refused in plain words."""
+"""`Settings`: named values, each declared once with its unit and bounds, and checked in plain words."""
 
 from __future__ import annotations
 
@@ -13,14 +13,17 @@ from ammocoete.core.errors import InputError, did_you_mean
 
 
 def setting(default: Any, unit: str, meaning: str, **bounds: Any) -> Any:
-    """A field whose one declaration serves validation, the help and the docs."""
+    """Declare one setting. The declaration is used by validation, `help` and the manual."""
     return Field(default, description=meaning, json_schema_extra={"unit": unit}, **bounds)
 
 
 def _as_list(value: Any) -> Any:
+    """Return text split at its commas, or one number, as a list. Anything else is unchanged."""
     if isinstance(value, str):
         return [word.strip() for word in value.split(",") if word.strip()]
-    return [value] if isinstance(value, int | float) else value
+    if isinstance(value, int | float):
+        return [value]
+    return value
 
 
 # `4`, `"4,8"` and `[4, 8]` all fill a list.
@@ -38,13 +41,15 @@ else:
 
 
 class _ShortHelp(ModelMetaclass):
+    """Hides Pydantic's own members from `dir`, so that `help` shows only ours."""
+
     def __dir__(cls) -> list[str]:
         """Without Pydantic's own members, which would bury ours in `help`."""
         return [name for name in super().__dir__() if not hasattr(BaseModel, name)]
 
 
 class Settings(BaseModel, metaclass=_ShortHelp):
-    """A frozen, validated record."""
+    """The base of every group of settings: a frozen Pydantic model with plain error messages."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -60,7 +65,7 @@ class Settings(BaseModel, metaclass=_ShortHelp):
 
     @classmethod
     def checked(cls, values: Mapping[str, Any], source: str = "") -> Self:
-        """The record, or an `InputError` that lists each wrong name and value."""
+        """Return the settings, or raise an `InputError` that lists each wrong name and value."""
         values = {
             name: cls.model_fields[name].default if cls.unsets(name, value) else value
             for name, value in values.items()
@@ -83,45 +88,57 @@ class Settings(BaseModel, metaclass=_ShortHelp):
     @model_validator(mode="before")
     @classmethod
     def _expand(cls, values: Any) -> Any:
-        return cls.expanded(values) if isinstance(values, Mapping) else values
+        if isinstance(values, Mapping):
+            return cls.expanded(values)
+        return values
 
     @classmethod
     def expanded(cls, values: Mapping[str, Any]) -> dict[str, Any]:
-        """`values`, with those that a named set among them stands for."""
+        """Return `values` with any shorthand expanded. A subclass can define shorthands."""
         return dict(values)
 
     @classmethod
     def unsets(cls, name: str, value: Any) -> bool:
-        """TOML and the command line have no None, so `none` clears a setting that can be empty."""
+        """Return whether `value` is the word `none` for a setting that can be empty.
+
+        TOML and the command line have no other way to say None.
+        """
         can = name in cls.model_fields and cls.model_fields[name].default in (None, (), {})
         return can and isinstance(value, str) and value.lower() == "none"
 
     @classmethod
     def ceiling(cls, name: str) -> float:
-        """The most that a numeric setting may be."""
+        """Return the upper bound of a numeric setting, or infinity if it has none."""
         return min(
             (getattr(b, "le", math.inf) for b in cls.model_fields[name].metadata), default=math.inf
         )
 
     @classmethod
     def _explain(cls, fault: Any) -> str:
+        """Return one of Pydantic's errors as a sentence for the user."""
         place = ".".join(str(step) for step in fault["loc"] if step != "[key]")
         if fault["type"] == "extra_forbidden":
-            hint = did_you_mean(place, cls.model_fields, cutoff=0) if len(fault["loc"]) == 1 else ""
+            if len(fault["loc"]) == 1:
+                hint = did_you_mean(place, cls.model_fields, cutoff=0)
+            else:
+                hint = ""
             return f"unknown parameter {place!r}.{hint}"
         if fault["type"] == "missing":
             return f"{place} is missing. Add it."
         message = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-        message += "" if message.endswith((".", "?")) else "."
-        return f"{place} = {fault['input']!r}: {message}" if place else message
+        if not (message.endswith((".", "?"))):
+            message += "."
+        if place:
+            return f"{place} = {fault['input']!r}: {message}"
+        return message
 
     def given(self) -> dict[str, Any]:
-        """The values that were set, rather than left to their defaults."""
+        """Return the values that were set, and not left at their defaults."""
         return {name: getattr(self, name) for name in self.model_fields_set}
 
     @classmethod
     def described(cls) -> list[dict[str, str]]:
-        """Each setting's name, default, unit and meaning, for the help and the docs."""
+        """Return a row for each setting: its `name`, `default`, `unit` and `meaning`."""
         return [
             {
                 "name": name,
@@ -134,6 +151,7 @@ class Settings(BaseModel, metaclass=_ShortHelp):
 
 
 def _shown(value: Any) -> str:
+    """Return a default value as text."""
     if isinstance(value, tuple):
         return ("; " if value and isinstance(value[0], tuple) else ", ").join(map(_shown, value))
     if isinstance(value, float):

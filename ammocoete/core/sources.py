@@ -1,4 +1,4 @@
-"""Which code is running, so that nothing compiled or saved by other code is taken for its own."""
+"""A hash of the package's source, so that results compiled or saved by other code are not reused."""
 
 import hashlib
 import os
@@ -23,11 +23,12 @@ def _stamps() -> dict[str, tuple[int, int]]:
     return stamps
 
 
-_AT_IMPORT, _THIS_PROCESS = _stamps(), secrets.token_hex(8)
+_AT_IMPORT = _stamps()
+_THIS_PROCESS = secrets.token_hex(8)
 
 
 def source_hash(holding: str = "") -> str:
-    """A hash of the science's source files, or of those that have the text `holding` in them.
+    """Return a hash of the files that can affect a run, or only of those that contain `holding`.
 
     If any was edited after the package was imported, the files no longer say what is running. The
     hash is then one that no other process can have.

@@ -1,4 +1,4 @@
-"""A table of cells: the output of a hydraulic model, or the stations of measured transects."""
+"""Reading a table of cells: the output of a hydraulic model, or stations along transects."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ COLUMNS = (
 
 
 class Block(NamedTuple):
-    """Some of a reach's cells. `at` gives them at each flow in turn, from the lowest."""
+    """Some of a reach's cells. `at` yields their values at each discharge, from the lowest."""
 
     count: int  # type: ignore[assignment]
     at: Iterator[Cells]
@@ -40,7 +40,7 @@ class Block(NamedTuple):
 
 @dataclass
 class Reach:
-    """What is known of a reach, however its cells are stored."""
+    """A reach that was modelled or measured at several discharges. Subclasses supply its cells."""
 
     name: str
     flows_m3s: Sequence[float]
@@ -50,41 +50,45 @@ class Reach:
     caveat: str
 
     def blocks(self) -> Iterator[Block]:
+        """Yield all the cells, a block at a time."""
         raise NotImplementedError
 
 
 @dataclass
 class TableOfCells(Reach):
+    """A reach whose cells are the rows of a table."""
+
     table: TypedTable
 
     def blocks(self) -> Iterator[Block]:
         table = self.table.frame.reindex(columns=[column.name for column in COLUMNS])
         index = table.groupby(["segment", "cell"], dropna=False, sort=False).ngroup().to_numpy()
-        count, values = (
-            index.max() + 1,
-            table[["area_m2", "depth_m", "velocity_ms", "grain_size_mm"]],
-        )
+        count = index.max() + 1
+        values = table[["area_m2", "depth_m", "velocity_ms", "grain_size_mm"]]
         # A bed that is recorded at only some flows is that cell's at the others too.
         values = values.fillna(
             values[["grain_size_mm"]].groupby(index).transform("first")
         ).to_numpy(float)
 
         def at(flow: float) -> Cells:
-            arrays, rows = np.full((4, count), np.nan), (table["discharge_m3s"] == flow).to_numpy()
+            arrays = np.full((4, count), np.nan)
+            rows = (table["discharge_m3s"] == flow).to_numpy()
             arrays[:, index[rows]] = values[rows].T
             return Cells(*arrays)
 
-        segment = (
-            table["segment"].groupby(index).first().to_numpy()
-            if "segment" in self.table.frame
-            else None
-        )
+        if "segment" in self.table.frame:
+            segment = table["segment"].groupby(index).first().to_numpy()
+        else:
+            segment = None
         yield Block(count, map(at, self.flows_m3s), segment)
 
 
 def read_table_of_cells(raw: RawTable, name: str) -> TableOfCells:
+    """Return the reach in a table of cells. It is called `name` unless it has a `stream` column."""
     typed = conform(raw, COLUMNS)
-    table, faults, notes = typed.frame, typed.faults(), typed.notes
+    table = typed.frame
+    faults = typed.faults()
+    notes = typed.notes
     if "stream" in table and table["stream"].nunique() > 1:
         raise InputError(
             f"{faults.source}: there are several streams, each with its own flows. Give one at a time."

@@ -1,4 +1,4 @@
-"""Cells summed by segment, into a channel table of lasting habitat."""
+"""Summing cells by segment, to make a channel table of lasting habitat for a forecast."""
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,17 @@ from ammocoete.habitat.parameters import HabitatParameters
 
 
 def sums_by_segment(segment: np.ndarray, usual: Cells, slow_m2: np.ndarray) -> pd.DataFrame:
-    """Each segment's wetted area and volume at the `usual` flow, and its area of each class of bed.
+    """Return each segment's wetted area and volume at the `usual` flow, and its area of each class of
+    bed.
 
     Sand and silt count only as far as they stay fit for larvae, which `slow_m2` says. The rest count
     if they are wet, since spawners need their gravel only for a season.
     """
     index, ids = pd.factorize(segment)
     wet = np.flatnonzero((usual.depth_m > 0) & (index >= 0))
-    index, area_m2, grain_mm = index[wet], usual.area_m2[wet], usual.grain_mm[wet]
+    index = index[wet]
+    area_m2 = usual.area_m2[wet]
+    grain_mm = usual.grain_mm[wet]
     kind = class_of(grain_mm).clip(0)
     burrowable = (kind >= BURROWABLE.start) & (kind < BURROWABLE.stop)
     counted = np.where(burrowable, slow_m2[wet], area_m2) * ~np.isnan(grain_mm)
@@ -32,18 +35,23 @@ def sums_by_segment(segment: np.ndarray, usual: Cells, slow_m2: np.ndarray) -> p
 def channel_table(
     sums: pd.DataFrame, given: pd.DataFrame, discharge_m3s: float
 ) -> tuple[pd.DataFrame, list[Note]]:
-    """`given` has whatever is known of each segment: `downstream`, `length_m` and `passability`."""
+    """Return the channel table, and notes.
+
+    `given` has any `downstream`, `length_m` and `passability`.
+    """
     notes = []
     if "downstream" not in given:
         numbers = pd.to_numeric(sums.index.to_series(), errors="coerce")
-        sums = sums.loc[numbers.sort_values().index] if numbers.notna().all() else sums
+        if numbers.notna().all():
+            sums = sums.loc[numbers.sort_values().index]
         if len(sums) > 1:
             text = f"Segment {sums.index[0]} was taken as the lowest, and the rest as one chain above it"
             notes.append(
                 warning(f"{text}. If that is wrong, give the channel table a downstream column")
             )
     table = given.reindex(sums.index)
-    p, wetted_m2 = HabitatParameters(), sums["wetted_m2"].where(sums["wetted_m2"] > 0)
+    p = HabitatParameters()
+    wetted_m2 = sums["wetted_m2"].where(sums["wetted_m2"] > 0)
     length_m = table.reindex(columns=["length_m"])["length_m"]
     if length_m.isna().any():
         text = "Lengths in the channel table are estimated, from the wetted area and a width that suits the discharge"

@@ -1,4 +1,4 @@
-"""How suitable each depth, velocity and grain size is to each stage."""
+"""Suitability curves for depth, velocity and grain size: the defaults, and reading a user's own."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -17,11 +17,16 @@ VARIABLES = ("depth_m", "velocity_ms", "grain_size_mm")
 # Fluri and Beamish (1991, Table 2) part flats and pools from faster water at this current. It is a
 # coarse limit, and no measured preference: they count glides and runs as usable too.
 LARVAL_LIMIT_MS = 0.5
-ENDLESS, _LARGEST_MM = 1e30, 1e6
+ENDLESS = 1e30
+_LARGEST_MM = 1e6
 
 
 class Curve(NamedTuple):
-    """Linear between points, level below the first, and 0 above the last. A repeated value is a step."""
+    """Suitability against a variable: linear between points, level below the first, and 0 above the
+    last.
+
+    A repeated value makes a step.
+    """
 
     values: tuple[float, ...]
     suitability: tuple[float, ...]
@@ -40,7 +45,11 @@ class StageCurves(NamedTuple):
 
 
 def default_curves(stage: str) -> StageCurves:
-    """Wet, slow for a larva, and a bed by Ferreri's Table 2. A stage that is not ours needs only water."""
+    """Return a stage's default curves: any depth, slow water for a larva, and Ferreri's (1990) Table 2
+    for the bed.
+
+    A stage that is not one of ours needs only to be wet.
+    """
     if stage not in STAGES:
         return StageCurves()
     edges_mm = np.repeat([0, *EDGES_MM[-2:0:-1], _LARGEST_MM], 2)[1:-1]
@@ -49,14 +58,14 @@ def default_curves(stage: str) -> StageCurves:
 
 
 def larval_stage(needs: Mapping[str, StageCurves]) -> str | None:
-    """The first stage whose name says that it is a larva."""
+    """Return the first stage whose name says that it is a larva, or None."""
     return next(
         (s for s in needs if s in SIZES or any(w in squash(s) for w in ("larv", "ammoc"))), None
     )
 
 
 def class_of(grain_mm: np.ndarray) -> np.ndarray:
-    """Each size's place in `CLASSES`. One on an edge is of the coarser class."""
+    """Return each grain size's index in `CLASSES`. A size on an edge is in the coarser class."""
     return len(EDGES_MM) - 2 - np.searchsorted(EDGES_MM[-2:0:-1], grain_mm, "right")
 
 
@@ -71,12 +80,20 @@ _MEASURES = [Column(name) for name in VARIABLES]
 
 
 def read_curves(source: TableSource) -> tuple[dict[str, StageCurves], list[Note]]:
-    """By stage. One of our own stages keeps its usual curve for a variable that is not given."""
+    """Return a user's curves by stage, and notes.
+
+    Our own stages keep the default for any variable not given.
+    """
     typed = conform(read_cells(source, CURVE_COLUMNS, name="curves"), CURVE_COLUMNS)
-    table, faults, notes = typed.frame, typed.faults(), typed.notes
+    table = typed.frame
+    faults = typed.faults()
+    notes = typed.notes
     spelt = {squash(name): name for name in [*table["stage"][::-1], *STAGES]}
     table["stage"] = table["stage"].map(squash).map(spelt)
-    units = table["unit"] if "unit" in table else [""] * len(table)
+    if "unit" in table:
+        units = table["unit"]
+    else:
+        units = [""] * len(table)
     for row, written, unit in zip(table.index, table["variable"], units, strict=True):
         found = [
             (measure.name, factor)
@@ -92,7 +109,10 @@ def read_curves(source: TableSource) -> tuple[dict[str, StageCurves], list[Note]
                 table.loc[row, "value"] * found[0][1],
             )
         else:
-            given = f"{written!r} in {unit!r}" if unit else repr(written)
+            if unit:
+                given = f"{written!r} in {unit!r}"
+            else:
+                given = repr(written)
             cure = f"Write {listing(VARIABLES)}, or the like in another unit, such as depth_ft or velocity_fts."
             faults.add(
                 f"{given} is not a variable with a known unit. {cure}", row=row, column="variable"
@@ -120,6 +140,8 @@ def read_curves(source: TableSource) -> tuple[dict[str, StageCurves], list[Note]
 
 
 def _agreeing(measure: Column, written: str, unit: str) -> float | None:
-    """The factor of a name that has its unit in it, unless a unit beside it says otherwise."""
+    """Return the unit factor of a name such as `depth_ft` if the `unit` beside it agrees, or else None."""
     factor = measure.spellings.get(squash(written))
-    return factor if factor and measure.factor_for(unit) == factor else None
+    if factor and measure.factor_for(unit) == factor:
+        return factor
+    return None

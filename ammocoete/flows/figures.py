@@ -18,6 +18,7 @@ _MOST_STAGES = 6
 
 
 def figures(flow: FlowTables) -> dict[str, Figure]:
+    """Draw all of a reach's figures, and return them by file name."""
     caption = f"{flow.caveat}." if flow.caveat else ""
     stages = flow.lasting["stage"].tolist()
     if len(stages) > _MOST_STAGES:
@@ -35,6 +36,7 @@ def figures(flow: FlowTables) -> dict[str, Figure]:
 
 
 def _log_axis(ax: Axes, flows: np.ndarray) -> None:
+    """Label an axis of discharge, on a log scale if the flows span over a factor of ten."""
     if flows.max() > 10 * flows.min():
         ax.set_xscale("log")
         ax.xaxis.set_major_locator(
@@ -46,17 +48,21 @@ def _log_axis(ax: Axes, flows: np.ndarray) -> None:
 
 @style.styled
 def against_discharge(flow: FlowTables, stages: list[str], caption: str) -> Figure:
+    """Draw each stage's WUA, and the wetted area, against discharge."""
     key = "The dashed line is the habitat that lasts: the sum of each cell's least WUA, over the flows that it spans."
     columns = min(len(stages) + 1, 3)
     rows = -(-(len(stages) + 1) // columns)
     figure = style.new_figure(1.3 + 1.9 * rows, caption=f"{key} {caption}")
     figure.suptitle(f"{style.short(flow.name, 40)}: weighted usable area (WUA) against discharge")
     for i, stage in enumerate([*stages, None]):
-        ax, own = (
-            figure.add_subplot(rows, columns, i + 1),
-            flow.summary[flow.summary["stage"] == (stage or stages[0])],
-        )
-        values, colour = (own["wua_m2"], style.BLUE) if stage else (own["wetted_m2"], style.GREY)
+        ax = figure.add_subplot(rows, columns, i + 1)
+        own = flow.summary[flow.summary["stage"] == (stage or stages[0])]
+        if stage:
+            values = own["wua_m2"]
+            colour = style.BLUE
+        else:
+            values = own["wetted_m2"]
+            colour = style.GREY
         ax.plot(own["discharge_m3s"], values, "o-", color=colour, ms=3)
         if stage:
             lasting = flow.lasting.iloc[i]
@@ -74,12 +80,14 @@ def against_discharge(flow: FlowTables, stages: list[str], caption: str) -> Figu
 
 @style.styled
 def through_time(flow: FlowTables, stages: list[str], caption: str) -> Figure:
+    """Draw the gauge's record, with each stage's daily WUA and its duration curve."""
     key = "A gap is a day with no flow, or one outside the modelled flows. The duration curves leave those days out."
     figure = style.new_figure(2.6 + 1.25 * len(stages), caption=f"{key} {caption}")
     figure.suptitle("Habitat through time")
     (flows, spare), *rows = figure.subplots(len(stages) + 1, 2, width_ratios=[3, 1], sharex="col")
     spare.set_axis_off()
-    daily, modelled = flow.daily, flow.summary["discharge_m3s"]
+    daily = flow.daily
+    modelled = flow.summary["discharge_m3s"]
     flows.plot(daily["date"], daily["discharge_m3s"], color=style.INK, lw=0.5)
     flows.axhspan(modelled.min(), modelled.max(), color=style.SKY, alpha=0.25, lw=0)
     flows.set(title="The gauge, with the modelled flows shaded", ylabel="m³/s", yscale="log")
@@ -103,14 +111,23 @@ def through_time(flow: FlowTables, stages: list[str], caption: str) -> Figure:
 
 @style.styled
 def lasting_map(flow: FlowTables, maps: Maps, stage: int, caption: str) -> Figure:
-    lasting, pictures = flow.lasting.iloc[stage], maps.pictures[:, stage]
+    """Draw four maps of one stage's suitability: at low flow, at high flow, lasting, and drying."""
+    lasting = flow.lasting.iloc[stage]
+    pictures = maps.pictures[:, stage]
     rows, columns = (np.flatnonzero((~np.isnan(pictures)).any(axis=(0, axis))) for axis in (2, 1))
     if len(rows):
         pictures = pictures[:, rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-    wide_m, high_m = pictures.shape[2] * maps.cell_m[0], pictures.shape[1] * maps.cell_m[1]
-    across = 1 if wide_m > 3 * high_m else 2 if wide_m > 0.4 * high_m else 4
+    wide_m = pictures.shape[2] * maps.cell_m[0]
+    high_m = pictures.shape[1] * maps.cell_m[1]
+    if wide_m > 3 * high_m:
+        across = 1
+    else:
+        across = 2 if wide_m > 0.4 * high_m else 4
     panel_in = float(np.clip(6 / across * high_m / wide_m, 0.6, 5.5))
-    facing = "North is up." if maps.north_up else "The grid is turned from north."
+    if maps.north_up:
+        facing = "North is up."
+    else:
+        facing = "The grid is turned from north."
     figure = style.new_figure(
         2 + 4 // across * (panel_in + 0.35),
         caption=f"White is dry. {facing} Axes are in m. {caption}",

@@ -1,4 +1,7 @@
-"""Daily flows, as the US Geological Survey (USGS) and the Water Survey of Canada (WSC) publish them."""
+"""A gauge's daily flows, and a reach's habitat on each of its days.
+
+It reads the files of the US Geological Survey (USGS) and the Water Survey of Canada (WSC).
+"""
 
 import re
 from dataclasses import replace
@@ -47,14 +50,18 @@ _MEANINGS = {
 
 
 def read_gauge(source: TableSource) -> tuple[TypedTable, list[Note]]:
-    """A row for every day from the first flow to the last: `date`, `discharge_m3s` and `flag`."""
+    """Return a table of `date`, `discharge_m3s` and `flag` for every day of the record, and notes."""
     raw = read_cells(source, _HEADERS, name="the gauge", comments=True)
-    cells, name = raw.cells, raw.source
+    cells = raw.cells
+    name = raw.source
     headers = {squash(header): header for header in cells.columns}
 
     def column(*keys: str) -> pd.Series | None:
+        """Return as text the first column that has one of these squashed headers, or None."""
         found = next((headers[key] for key in keys if key in headers), None)
-        return None if found is None else cells[found].map(as_text)
+        if found is None:
+            return None
+        return cells[found].map(as_text)
 
     if (dates := column(*_DATE.spellings)) is None:
         raise InputError(
@@ -66,15 +73,14 @@ def read_gauge(source: TableSource) -> tuple[TypedTable, list[Note]]:
         raise InputError(f"{name}: it has several gauges ({listing(sites.unique())}). Keep one.")
 
     means = [header for header in cells.columns if _USGS_MEAN.fullmatch(squash(header))]
-    parameter, own = column(*_PARAMETERS), headers.keys() & _DISCHARGE.spellings.keys()
+    parameter = column(*_PARAMETERS)
+    own = headers.keys() & _DISCHARGE.spellings.keys()
     if len(means) > 1:
         raise InputError(f"{name}: {listing(means)} each give the daily discharge. Keep one.")
     if means:
-        values, factor, flags = (
-            cells[means[0]].map(as_text),
-            CFS_M3S,
-            column(squash(f"{means[0]}_cd")),
-        )
+        values = cells[means[0]].map(as_text)
+        factor = CFS_M3S
+        flags = column(squash(f"{means[0]}_cd"))
     elif parameter is not None and (given := column(*_VALUES)) is not None:
         factors = parameter.str.removesuffix(".0").map(squash).map(_IS_DISCHARGE).dropna()
         if factors.empty:
@@ -82,9 +88,13 @@ def read_gauge(source: TableSource) -> tuple[TypedTable, list[Note]]:
                 f"{name}: it has no discharge, only {listing(parameter.unique())}. Download the daily flow."
             )
         cells = cells.loc[factors.index]
-        values, factor, flags = given[factors.index], factors.iloc[0], column(*_FLAGS)
+        values = given[factors.index]
+        factor = factors.iloc[0]
+        flags = column(*_FLAGS)
     elif len(own) == 1:
-        values, factor, flags = column(*own), _DISCHARGE.spellings[own.pop()], column(*_FLAGS)
+        values = column(*own)
+        factor = _DISCHARGE.spellings[own.pop()]
+        flags = column(*_FLAGS)
     else:
         raise InputError(
             f"{name}: no column gives the daily mean discharge in a known unit. Give a daily file from USGS or "
@@ -99,7 +109,8 @@ def read_gauge(source: TableSource) -> tuple[TypedTable, list[Note]]:
         }
     )
     typed = conform(replace(raw, cells=written, rename={}), (_DATE, _DISCHARGE))
-    table, faults = typed.frame, typed.faults()
+    table = typed.frame
+    faults = typed.faults()
     faults.add_rows(
         "this day is listed already. Give one mean for each day.",
         table.index[table["date"].duplicated()],
@@ -127,21 +138,20 @@ def read_gauge(source: TableSource) -> tuple[TypedTable, list[Note]]:
 
 
 def _notes(days: pd.DataFrame, name: str) -> list[Note]:
+    """Return notes on flagged days, gaps, and a record that is too short."""
     known = days["discharge_m3s"].notna()
     counts = {
         what: int((known & days["flag"].str.contains(mark)).sum())
         for what, mark in _MEANINGS.items()
     }
     flagged = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
-    notes = (
-        [
+    notes = []
+    if flagged:
+        notes = [
             Note(
                 f"Of the gauge's {known.sum():,} days, those with flags are used as they are: {flagged}"
             )
         ]
-        if flagged
-        else []
-    )
     if gaps := int((~known).sum()):
         severity = warning if gaps > 0.1 * len(days) else Note
         notes.append(
@@ -163,6 +173,7 @@ _MOST_BEYOND = 0.2
 
 
 def summary_of(days: pd.DataFrame, flows_m3s: np.ndarray) -> dict[str, object]:
+    """Return the gauge's span, mean and usual range, and how many days lie outside the modelled flows."""
     known = days["discharge_m3s"].dropna()
     low, high = known.quantile(USUAL)
     return {
@@ -181,10 +192,15 @@ def summary_of(days: pd.DataFrame, flows_m3s: np.ndarray) -> dict[str, object]:
 def usual_flows(
     flows_m3s: np.ndarray, gauge: pd.Series, days: pd.DataFrame
 ) -> tuple[np.ndarray, list[Note]]:
-    """Which of the modelled flows count towards lasting habitat."""
-    low, high = gauge["low_m3s"], gauge["high_m3s"]
+    """Return a mask of the modelled flows that lie in the gauge's usual range, and notes.
+
+    Only those count towards lasting habitat.
+    """
+    low = gauge["low_m3s"]
+    high = gauge["high_m3s"]
     within = (flows_m3s >= low * (1 - 1e-9)) & (flows_m3s <= high * (1 + 1e-9))
-    usual, notes = f"the gauge's usual range, {low:,.4g} to {high:,.4g} m³/s", []
+    usual = f"the gauge's usual range, {low:,.4g} to {high:,.4g} m³/s"
+    notes = []
     if within.sum() < 2:
         text = f"Under two of the modelled flows lie in {usual}, so lasting habitat is taken over all of them"
         notes.append(warning(f"{text}. Check that the gauge is of this river, and the units"))
@@ -207,12 +223,15 @@ def usual_flows(
 
 
 def _share_beyond(days: pd.DataFrame, flows_m3s: np.ndarray) -> float:
+    """Return the share of days whose flow is outside the range of `flows_m3s`."""
     known = days["discharge_m3s"].dropna()
     return 1 - known.between(flows_m3s[0] * (1 - 1e-9), flows_m3s[-1] * (1 + 1e-9)).mean()
 
 
 def daily_wua(days: pd.DataFrame, by_flow: pd.DataFrame) -> pd.DataFrame:
-    """Linear between the modelled flows, and blank beyond them."""
+    """Return the days with each stage's WUA, which is linear between the modelled flows and blank
+    beyond them.
+    """
     columns = {}
     for stage, own in by_flow.groupby("stage", sort=False):
         flows = own["discharge_m3s"].to_numpy()
@@ -224,7 +243,7 @@ def daily_wua(days: pd.DataFrame, by_flow: pd.DataFrame) -> pd.DataFrame:
 
 
 def duration_of(daily: pd.DataFrame, stages: list[str]) -> pd.DataFrame:
-    """The WUA that is equalled or exceeded on each percentage of the days that have one."""
+    """Return the WUA that is equalled or exceeded on each percentage of days, for each stage."""
     percent = np.arange(101)
     parts = [
         pd.DataFrame(
@@ -237,4 +256,6 @@ def duration_of(daily: pd.DataFrame, stages: list[str]) -> pd.DataFrame:
         for stage in stages
         if len(known := daily[f"wua_{stage}_m2"].dropna())
     ]
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    if parts:
+        return pd.concat(parts, ignore_index=True)
+    return pd.DataFrame()

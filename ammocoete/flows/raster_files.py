@@ -1,4 +1,4 @@
-"""Which GeoTIFF is which: from their names in a folder, or from a table that lists them."""
+"""Telling which GeoTIFF holds what, at which discharge: from their names, or from a table of them."""
 
 import re
 from pathlib import Path
@@ -32,25 +32,26 @@ _LIST = "Or list the files in a table with the columns discharge_m3s, depth_file
 
 
 class RasterFiles(NamedTuple):
+    """The GeoTIFFs of one reach."""
+
     by_flow: dict[float, dict[str, Path]]  # by discharge in m³/s, and then by kind
     notes: list[Note]
     caveat: str = ""
 
 
 def words_of(path: Path) -> list[str]:
-    """The words and numbers of a file's name. HEC-RAS adds its terrain's name after a bracket."""
+    """Return the words and numbers in a file's name, without the terrain's name that HEC-RAS adds."""
     name = re.sub(r"(?<=\))\..*", "", path.stem.casefold())
     name = re.sub(r"m3[_ ]?s", " cms ", re.sub(r"(?<![a-z])d50(?!\d)", "dfifty ", name))
     return re.findall(r"[a-z]+|\d+(?:[.p]\d+)?", name)
 
 
 def files_in(folder: Path, units: str | None) -> RasterFiles:
-    faults, by_flow, shared, others = (
-        Faults(str(folder)),
-        dict[float, dict[str, Path]](),
-        dict[str, Path](),
-        [],
-    )
+    """Return the rasters in a folder, recognised by names such as `depth_300cfs.tif`."""
+    faults = Faults(str(folder))
+    by_flow: dict[float, dict[str, Path]] = {}
+    shared: dict[str, Path] = {}
+    others = []
     floods: list[str] = []
     for path in sorted(
         p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] != "."
@@ -98,6 +99,7 @@ def files_in(folder: Path, units: str | None) -> RasterFiles:
 
 
 def _place(files: dict[str, Path], kind: str, path: Path, faults: Faults) -> None:
+    """Record a file as this `kind`, or add a fault if there is one already."""
     if files.setdefault(kind, path) != path:
         faults.add(
             f"{files[kind].name} and {path.name} both give the {kind.replace('_', ' ')}. Keep one."
@@ -105,9 +107,13 @@ def _place(files: dict[str, Path], kind: str, path: Path, faults: Faults) -> Non
 
 
 def files_listed(raw: RawTable, folder: Path) -> RasterFiles:
-    """Paths are relative to `folder`. A grain size or segments given once hold for every flow."""
+    """Return the rasters that a table lists, with paths relative to `folder`.
+
+    A grain size or a raster of segments that is given once holds for every flow.
+    """
     typed = conform(raw, LIST_COLUMNS)
-    table, faults = typed.frame, typed.faults()
+    table = typed.frame
+    faults = typed.faults()
     refuse_repeats(table, ["discharge_m3s"], faults)
     paths = {
         kind: table[f"{kind}_file"].str.replace("\\", "/")
@@ -136,6 +142,7 @@ def files_listed(raw: RawTable, folder: Path) -> RasterFiles:
 
 
 def _whole(by_flow: dict[float, dict[str, Path]], faults: Faults, notes: list[Note]) -> RasterFiles:
+    """Return the files in order of discharge, after checking that every flow has the same kinds."""
     if len({"grain_size" in own for own in by_flow.values()}) > 1:
         faults.add("only some flows have a grain size. Give one raster for all, or one for each.")
     if len({own.get("segment") for own in by_flow.values()}) > 1:

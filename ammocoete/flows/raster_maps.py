@@ -1,4 +1,4 @@
-"""What is kept of a raster's cells: the GeoTIFF of lasting habitat, and small pictures for maps."""
+"""Mapping lasting habitat from rasters: a full GeoTIFF, and small pictures for the figures."""
 
 from __future__ import annotations
 
@@ -24,9 +24,10 @@ _MOST_ACROSS = 900  # cells of a picture
 
 
 class Maps:
-    """`pictures` is (lowest flow, highest flow, lasting, dries) by stages by rows by columns.
+    """A reach's maps of suitability. The GeoTIFF is kept in a temporary folder until it is saved.
 
-    Each is a suitability, or NaN where it is dry. The GeoTIFF waits in a temporary folder.
+    `pictures` is (lowest flow, highest flow, lasting, dries) by stages by rows by columns. A value is a
+    suitability, or NaN where the cell is dry.
     """
 
     pictures: np.ndarray
@@ -48,23 +49,22 @@ class Maps:
 
 
 class MapWriter:
-    """Give `add` each block of the rasters in turn."""
+    """Writes the GeoTIFF, and samples the pictures. Call `add` with each block of cells in turn."""
 
     def __init__(self, rasters: Rasters, needs: Sequence[StageCurves], file: Any) -> None:
-        self._needs, self._file, self._windows = needs, file, rasters.windows()
-        self.step, self.strips = (
-            math.ceil(max(rasters.grid.shape) / _MOST_ACROSS),
-            list[np.ndarray](),
-        )
+        self._needs = needs
+        self._file = file
+        self._windows = rasters.windows()
+        self.step = math.ceil(max(rasters.grid.shape) / _MOST_ACROSS)
+        self.strips = list[np.ndarray]()
 
     def add(
         self, accumulator: WuaAccumulator, drying_m2: np.ndarray, lowest: Cells, highest: Cells
     ) -> None:
-        window, area_m2, stages = (
-            next(self._windows),
-            lowest.area_m2.astype(np.float32),
-            len(self._needs),
-        )
+        """Write one block's lasting and drying habitat, and keep a sample of it for the pictures."""
+        window = next(self._windows)
+        area_m2 = lowest.area_m2.astype(np.float32)
+        stages = len(self._needs)
         bands = np.concatenate([accumulator.least_m2[:stages], drying_m2[:stages]])
         bands /= area_m2
         never_wet = ~(lowest.depth_m > 0) & ~(highest.depth_m > 0) & ~bands.any(axis=0)
@@ -73,7 +73,8 @@ class MapWriter:
 
         rows = np.arange(-window.row_off % self.step, window.height, self.step)
         some = rows[:, None] * window.width + np.arange(0, window.width, self.step)
-        picked, pictures = some.ravel(), []
+        picked = some.ravel()
+        pictures = []
         for cells in (lowest, highest):
             alone = WuaAccumulator(self._needs, len(picked), np.float32)
             alone.add(Cells(*(values[picked] for values in cells)))
@@ -84,14 +85,13 @@ class MapWriter:
 
 @contextmanager
 def mapping(rasters: Rasters, needs: dict[str, StageCurves], maps: Maps) -> Iterator[MapWriter]:
+    """Yield a `MapWriter`. When the `with` block ends, `maps` is complete."""
     bands = [f"{stage}: {what}" for what in ("lasting", "dries") for stage in needs]
     with rasters.writing(maps.geotiff, bands, NO_DATA) as file:
         yield (map_writer := MapWriter(rasters, list(needs.values()), file))
     place = rasters.grid.transform
-    maps.pictures, maps.north_up = (
-        np.concatenate(map_writer.strips, axis=2),
-        place.b == place.d == 0,
-    )
+    maps.pictures = np.concatenate(map_writer.strips, axis=2)
+    maps.north_up = place.b == place.d == 0
     if place.e > 0:
         maps.pictures = maps.pictures[:, :, ::-1]
     across, down = rasters.grid.res

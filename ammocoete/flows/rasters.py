@@ -1,4 +1,4 @@
-"""A reach as GeoTIFFs, read a strip at a time so that memory does not grow with it."""
+"""Reading a reach from GeoTIFFs, a strip at a time so that memory does not grow with its length."""
 
 import warnings
 from collections.abc import Iterator
@@ -21,7 +21,9 @@ from ammocoete.flows.raster_files import RasterFiles, words_of
 from ammocoete.flows.weighing import Cells
 from ammocoete.tables.columns import FOOT_M, Column
 
-_CELLS_AT_A_TIME, _TILE, _CACHE_BYTES = 500_000, 256, 64 << 20
+_CELLS_AT_A_TIME = 500_000
+_TILE = 256
+_CACHE_BYTES = 64 << 20
 _MEASURES = {
     "depth": Column("depth_m"),
     "velocity": Column("velocity_ms"),
@@ -35,6 +37,8 @@ _DISTORTED = 0.01
 
 @dataclass
 class Rasters(Reach):
+    """A reach whose cells are in open GeoTIFFs. `open_rasters` makes one."""
+
     files: RasterFiles
     opened: dict[Path, Any]
     factors: dict[Path, float]  # from each file's unit to ours
@@ -42,9 +46,11 @@ class Rasters(Reach):
 
     @property
     def grid(self) -> Any:
+        """One of the open files. They all have the same grid."""
         return next(iter(self.opened.values()))
 
     def windows(self) -> Iterator[Window]:
+        """Yield the strips of rows that are read together."""
         height, width = self.grid.shape
         rows = _TILE * max(_CELLS_AT_A_TIME // (width * _TILE), 1)
         return (Window(0, top, width, min(rows, height - top)) for top in range(0, height, rows))
@@ -52,28 +58,33 @@ class Rasters(Reach):
     def blocks(self) -> Iterator[Block]:
         numbered = next(iter(self.files.by_flow.values())).get("segment")
         for window in self.windows():
-            segment = self._read(numbered, window, "segment", float) if numbered else None
+            if numbered:
+                segment = self._read(numbered, window, "segment", float)
+            else:
+                segment = None
             yield Block(window.width * window.height, self._at_each_flow(window), segment)
 
     def area_m2(self, window: Window) -> np.ndarray:
+        """Return the ground area of each cell in a strip."""
         return self.row_area_m2[window.toslices()[0]].repeat(window.width)
 
     def _at_each_flow(self, window: Window) -> Iterator[Cells]:
-        area_m2, last = self.area_m2(window), None
+        """Yield a strip's cells at each discharge, from the lowest."""
+        area_m2 = self.area_m2(window)
+        last = None
         grain_mm = np.full(len(area_m2), np.nan, np.float32)
         for own in self.files.by_flow.values():
             if own.get("grain_size") != last:
                 grain_mm = self._read(last := own["grain_size"], window, "grain_size")
                 grain_mm[grain_mm <= 0] = np.nan
-            depth_m, velocity_ms = (
-                self._read(own[kind], window, kind) for kind in ("depth", "velocity")
-            )
+            depth_m = self._read(own["depth"], window, "depth")
+            velocity_ms = self._read(own["velocity"], window, "velocity")
             yield Cells(area_m2, depth_m, velocity_ms, grain_mm)
 
     def _read(
         self, path: Path, window: Window, kind: str, as_type: type = np.float32
     ) -> np.ndarray:
-        """In our units, with NaN for no data."""
+        """Return one strip of one file as a flat array, in our units, with NaN for no data."""
         file = self.opened[path]
         with _readable(path):
             values = file.read(1, window=window, out_dtype=as_type).ravel()
@@ -97,7 +108,7 @@ class Rasters(Reach):
 
     @contextmanager
     def writing(self, path: Path, bands: list[str], no_data: float) -> Iterator[Any]:
-        """A GeoTIFF on the same grid."""
+        """Yield a new GeoTIFF on the same grid, open for writing, with these named bands."""
         grid = self.grid
         layout = {
             "tiled": True,
@@ -126,6 +137,7 @@ class Rasters(Reach):
 
 @contextmanager
 def _readable(path: Path) -> Iterator[None]:
+    """Turn rasterio's errors into an `InputError` that names the file."""
     try:
         yield
     except RasterioError as error:
@@ -138,6 +150,7 @@ def _readable(path: Path) -> Iterator[None]:
 def open_rasters(
     files: RasterFiles, name: str, units: str | None, grain_unit: str | None
 ) -> Iterator[Rasters]:
+    """Open the files, check that they share a grid, find their units, and yield them as a reach."""
     kinds = {path: kind for own in files.by_flow.values() for kind, path in own.items()}
     with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), ExitStack() as stack, warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
@@ -147,13 +160,15 @@ def open_rasters(
                 opened[path] = stack.enter_context(rasterio.open(path))
         first = next(iter(opened))
         read_each(lambda path: _check_grid(path, opened[path], first, opened[first]), opened)
-        notes, measured = list(files.notes), [path for path in kinds if kinds[path] in _MEASURES]
+        notes = list(files.notes)
+        measured = [path for path in kinds if kinds[path] in _MEASURES]
         factors = {
             path: _factor(path, opened[path], kinds[path], units, grain_unit, notes)
             for path in measured
         }
         areas = _row_areas_m2(opened[first], first, units, notes)
-        has_grain, flows = "grain_size" in kinds.values(), list(files.by_flow)
+        has_grain = "grain_size" in kinds.values()
+        flows = list(files.by_flow)
         yield Rasters(
             name,
             flows,
@@ -169,11 +184,12 @@ def open_rasters(
 
 
 def _matrix(file: Any) -> np.ndarray:
-    """From a column, a row and 1 to x, y and 1."""
+    """Return the matrix that takes a column, a row and 1 to x, y and 1."""
     return np.reshape(tuple(file.transform), (3, 3))
 
 
 def _check_grid(path: Path, file: Any, first_path: Path, first: Any) -> None:
+    """Raise an `InputError` unless a file has one band, on the same grid as the `first`."""
     if file.count != 1:
         raise InputError(
             f"{path}: it has {file.count} bands. Export the values as one band, not as a picture."
@@ -196,13 +212,19 @@ def _check_grid(path: Path, file: Any, first_path: Path, first: Any) -> None:
 def _factor(
     path: Path, file: Any, kind: str, units: str | None, grain_unit: str | None, notes: list[Note]
 ) -> float:
-    """By the unit that the file declares or has in its name, or else the one that was given."""
-    measure, words = _MEASURES[kind], words_of(path)
+    """Return the factor from a raster's unit to ours.
+
+    The unit is in its metadata or name, or the options.
+    """
+    measure = _MEASURES[kind]
+    words = words_of(path)
     spelt = ["".join(words[i : i + n]) for n in (2, 1) for i in range(len(words))]
     unit = file.units[0] or next(
         (word for word in spelt if word != "cms" and measure.factor_for(word)), None
     )
-    given = _SYSTEMS[units][kind == "velocity"] if units else None
+    given = None
+    if units:
+        given = _SYSTEMS[units][kind == "velocity"]
     if (
         kind == "grain_size"
     ):  # River Architect's dmean is in the unit of length. Others are often in mm.
@@ -212,21 +234,26 @@ def _factor(
             f"{path}: the file says that it is in {unit}, and the options say {given}. Correct one."
         )
     if not (unit := unit or given):
-        cure = (
-            "--grain-unit, such as mm or ft"
-            if kind == "grain_size"
-            else "--units us (ft and ft/s) or --units si (m and m/s)"
-        )
+        if kind == "grain_size":
+            cure = "--grain-unit, such as mm or ft"
+        else:
+            cure = "--units us (ft and ft/s) or --units si (m and m/s)"
         raise InputError(f"{path}: nothing says what unit it is in. Give {cure}.")
     if not (factor := measure.factor_for(unit)):
-        such = "m/s or ft/s" if kind == "velocity" else "m, mm or ft"
+        if kind == "velocity":
+            such = "m/s or ft/s"
+        else:
+            such = "m, mm or ft"
         raise InputError(f"{path}: {unit!r} is not a known unit here. Use one such as {such}.")
     notes.append(Note(f"The rasters' {kind.replace('_', ' ')} was read in {unit}"))
     return factor
 
 
 def _row_areas_m2(file: Any, path: Path, units: str | None, notes: list[Note]) -> np.ndarray:
-    """A cell's area on the ground, which in degrees or a world map changes from row to row."""
+    """Return the ground area of a cell in each row.
+
+    It varies between rows in degrees, or on a world map.
+    """
     nominal = np.full(file.height, abs(file.transform.determinant))
     if file.transform.is_identity:
         raise InputError(
@@ -248,14 +275,16 @@ def _row_areas_m2(file: Any, path: Path, units: str | None, notes: list[Note]) -
     if crs.geodetic_crs is None:
         return nominal
     to_degrees = pyproj.Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True)
-    column, row = np.full(file.height, file.width / 2), np.arange(file.height) + 0.5
+    column = np.full(file.height, file.width / 2)
+    row = np.arange(file.height) + 0.5
     steps = ((0, 0), (1, 0), (0, -0.5), (0, 0.5))
     here, east, top, bottom = (
         to_degrees.transform(*(_matrix(file)[:2] @ [column + x, row + y, np.ones(file.height)]))
         for x, y in steps
     )
     geod = pyproj.Geod(ellps="WGS84")
-    (bearing, _, wide_m), (other, _, high_m) = geod.inv(*here, *east), geod.inv(*top, *bottom)
+    (bearing, _, wide_m) = geod.inv(*here, *east)
+    (other, _, high_m) = geod.inv(*top, *bottom)
     true = wide_m * high_m * np.abs(np.sin(np.radians(bearing - other)))
     if not np.isfinite(true).all():
         raise InputError(

@@ -1,4 +1,4 @@
-"""`flow`: weighted usable area against discharge, and the part of it that lasts."""
+"""`flow`: weighted usable area against discharge, and the part of it that lasts through all flows."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
@@ -95,7 +95,8 @@ def flow(
         raise InputError(
             f"units = {units!r}: give us (ft³/s, ft and ft/s) or si (m³/s, m and m/s)."
         )
-    curves_by_stage, notes = {stage: default_curves(stage) for stage in STAGES}, list[Note]()
+    curves_by_stage = {stage: default_curves(stage) for stage in STAGES}
+    notes: list[Note] = []
     if curves is not None:
         curves_by_stage, notes = read_curves(curves)
     days = None
@@ -105,7 +106,9 @@ def flow(
         notes += on_gauge
 
     with ExitStack() as stack:
-        reach, map_writer, maps = _open(cells, units, grain_unit, stack), None, None
+        reach = _open(cells, units, grain_unit, stack)
+        map_writer = None
+        maps = None
         notes += [*reach.notes, *_notes_on_curves(curves_by_stage, reach)]
         if not reach.has_grain:
             curves_by_stage = {
@@ -115,7 +118,8 @@ def flow(
             map_writer = stack.enter_context(mapping(reach, curves_by_stage, maps := Maps()))  # type: ignore[arg-type]
         flows = np.array(reach.flows_m3s)
         record = pd.DataFrame([] if days is None else [gauges.summary_of(days, flows)])
-        counts, usual = np.ones(len(flows), dtype=bool), (len(flows) - 1) // 2
+        counts = np.ones(len(flows), dtype=bool)
+        usual = (len(flows) - 1) // 2
         if len(record):
             counts, on_range = gauges.usual_flows(flows, record.iloc[0], days)
             usual = int(np.argmin(np.where(counts, np.abs(flows - record["mean_m3s"][0]), np.inf)))
@@ -129,7 +133,10 @@ def flow(
         daily = gauge_table.labelled(gauges.daily_wua(days, summary))
     if isinstance(reach, cell_tables.TableOfCells) and len(channel):
         channel = reach.table.labelled(channel)
-    duration = gauges.duration_of(daily, list(curves_by_stage)) if len(daily) else pd.DataFrame()
+    if len(daily):
+        duration = gauges.duration_of(daily, list(curves_by_stage))
+    else:
+        duration = pd.DataFrame()
     tables = [summary, lasting, channel, record, daily, duration]
     if reach.caveat:
         notes.insert(0, Note(reach.caveat))
@@ -142,12 +149,19 @@ def flow(
 def _open(
     source: TableSource, units: str | None, grain_unit: str | None, stack: ExitStack
 ) -> Reach:
+    """Return the reach in a table or in rasters. Any open files are closed with `stack`."""
     if not isinstance(source, TableInput):
-        path = DATA / "reach.csv" if str(source) == REACH else Path(source)
+        if str(source) == REACH:
+            path = DATA / "reach.csv"
+        else:
+            path = Path(source)
         require_path(path)
         if path.suffix.lower() in raster_files.SUFFIXES:
             raise InputError(f"{path} is one raster. Give the folder that has them all.")
-        source = path if path.is_dir() else read_cells(path, CELL_COLUMNS)
+        if path.is_dir():
+            source = path
+        else:
+            source = read_cells(path, CELL_COLUMNS)
     if isinstance(source, TableInput):
         raw = raw_table(source, "reach")
         path = Path(raw.source.partition(", sheet ")[0])
@@ -167,6 +181,7 @@ def _open(
 
 
 def _notes_on_curves(curves_by_stage: Mapping[str, StageCurves], reach: Reach) -> Iterator[Note]:
+    """Yield notes on the default curves, and on grain sizes or curves that are missing."""
     if any(own.velocity == SLOW for own in curves_by_stage.values()):
         yield Note(
             f"Larvae are taken to use any wet cell up to {LARVAL_LIMIT_MS} m/s. That is a coarse limit from "

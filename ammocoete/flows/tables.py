@@ -42,28 +42,30 @@ def weigh_reach(
     map_writer: MapWriter | None,
     notes: list[Note],
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """By flow, by stage and by segment. The channel's hydraulics are those of the flow `usual`."""
-    flows, stages, used = np.array(reach.flows_m3s), len(curves_by_stage), np.flatnonzero(counts)
+    """Return three tables: WUA by discharge, lasting WUA by stage, and the channel table by segment.
+
+    `counts` marks the discharges that count towards lasting habitat. The channel's hydraulics are those
+    of the discharge at index `usual`.
+    """
+    flows = np.array(reach.flows_m3s)
+    stages = len(curves_by_stage)
+    used = np.flatnonzero(counts)
     # One more stage weighs the water alone, since the channel table keeps each class of bed apart.
     larva = larval_stage(curves_by_stage)
     water = (curves_by_stage[larva] if larva else default_curves(STAGES[0]))._replace(grain=ANY)
-    areas, wua_m2, ends, parts = (
-        np.zeros((len(flows), 3)),
-        np.zeros((len(flows), stages)),
-        np.zeros((2, stages)),
-        [],
-    )
+    areas = np.zeros((len(flows), 3))
+    wua_m2 = np.zeros((len(flows), stages))
+    ends = np.zeros((2, stages))
+    parts = []
     stays_wet = False
     for block in reach.blocks():
         summed = block.segment is not None and reach.has_grain
-        accumulator, kept = (
-            WuaAccumulator(
-                [*curves_by_stage.values(), *([water] if summed else [])],
-                block.count,
-                np.float32 if map_writer else np.float64,
-            ),
-            {},
+        accumulator = WuaAccumulator(
+            [*curves_by_stage.values(), *([water] if summed else [])],
+            block.count,
+            np.float32 if map_writer else np.float64,
         )
+        kept = {}
         for i, cells in enumerate(block.at):
             *sizes, by_stage = accumulator.add(cells, counts[i])
             areas[i] += sizes
@@ -113,6 +115,7 @@ def _notes_on_cells(
     curves_by_stage: Mapping[str, StageCurves],
     stays_wet: bool,
 ) -> Iterator[Note]:
+    """Yield warnings of missing velocities or grain sizes, and of a wetted area that looks wrong."""
     wetted_m2 = areas[:, 0]
     if not wetted_m2.any():
         raise InputError("No cell is wet at any discharge. Check the depths.")
@@ -139,15 +142,15 @@ def _channel(
     larva: str | None,
     notes: list[Note],
 ) -> pd.DataFrame:
+    """Return the channel table from each block's sums by segment, or an empty table if there are none."""
     if not any(map(len, parts)):
         return pd.DataFrame()
     sums = pd.concat(parts).groupby(level=0, sort=False).sum().rename(index=as_text)
     table, own = channel_table(sums, reach.segments, discharge_m3s)
-    whose = (
-        f"the curves of depth and velocity for {larva}"
-        if larva
-        else f"a limit of {LARVAL_LIMIT_MS} m/s"
-    )
+    if larva:
+        whose = f"the curves of depth and velocity for {larva}"
+    else:
+        whose = f"a limit of {LARVAL_LIMIT_MS} m/s"
     notes += [
         *own,
         Note(

@@ -1,4 +1,4 @@
-"""What habitat across flows has to give."""
+"""The tables, figures and report of a `flow` study."""
 
 import shutil
 

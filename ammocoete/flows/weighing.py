@@ -1,4 +1,4 @@
-"""Weighing cells at each flow in turn, and keeping each one's worst and best."""
+"""Computing each cell's weighted usable area (WUA) at each discharge, and keeping its least and most."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -13,7 +13,7 @@ _BLOCK = 1024  # cells at a time: short loops with no branches vectorise, and st
 
 
 class Cells(NamedTuple):
-    """Some cells at one flow, in m², m, m/s and mm. NaN is not known, and a depth not over 0 is dry."""
+    """Some cells at one discharge. NaN is unknown, and a cell whose depth is not over 0 is dry."""
 
     area_m2: np.ndarray
     depth_m: np.ndarray
@@ -22,6 +22,8 @@ class Cells(NamedTuple):
 
 
 class AtFlow(NamedTuple):
+    """The total areas of some cells at one discharge."""
+
     wetted_m2: float
     no_velocity_m2: float  # wet, but of unknown velocity
     no_grain_m2: float
@@ -29,7 +31,7 @@ class AtFlow(NamedTuple):
 
 
 class WuaAccumulator:
-    """Call `add` with the same cells at each flow. Sums are in double precision, whatever a cell's is.
+    """Accumulates the WUA of one block of cells. Call `add` with its values at each discharge.
 
     `least_m2` and `best_m2` are stages by cells: each one's WUA at its worst and best flow.
     """
@@ -57,7 +59,10 @@ class WuaAccumulator:
         self.dries = np.zeros(count, dtype=bool)
 
     def add(self, cells: Cells, counts: bool = True) -> AtFlow:
-        """A flow that `counts` also goes towards the lasting habitat."""
+        """Return the cells' totals at one discharge.
+
+        If it `counts`, also update their least and best WUA.
+        """
         if cells.grain_mm is not self._grain:
             self._grain = cells.grain_mm
             _weigh_bed(cells.grain_mm, self._curves, self._bed)
@@ -69,13 +74,13 @@ class WuaAccumulator:
         return AtFlow(sums[0], sums[1], sums[2], sums[3:])
 
     def drying_m2(self) -> np.ndarray:
-        """The best of each cell that is dry at some flow."""
+        """Return the best WUA of each cell that is dry at some discharge, and 0 for the others."""
         return self.best_m2 * self.dries
 
 
 @kernel_part
 def _suitability(curve: np.ndarray, values: np.ndarray, found: np.ndarray) -> None:
-    """What is not known is beyond every curve but one that takes anything."""
+    """Fill `found` with the curve's value at each of `values`. NaN gives 0, unless any value suits."""
     x, y = curve[0], curve[1]
     first = y[0]
     for i in range(len(values)):
@@ -96,6 +101,7 @@ def _suitability(curve: np.ndarray, values: np.ndarray, found: np.ndarray) -> No
 
 @kernel_making_arrays
 def _weigh_bed(grain_mm: np.ndarray, curves: np.ndarray, bed: np.ndarray) -> None:
+    """Fill `bed` with each stage's suitability for each cell's grain size."""
     found = np.empty(_BLOCK)
     for start in range(0, len(grain_mm), _BLOCK):
         some = grain_mm[start : start + _BLOCK]
@@ -119,7 +125,10 @@ def _weigh(
     least: np.ndarray,
     best: np.ndarray,
 ) -> np.ndarray:
-    """The fields of `AtFlow`, end to end. Each place in a block keeps sums of its own until the last."""
+    """Return the fields of `AtFlow` as one array.
+
+    If the discharge `counts`, update `least` and `best`.
+    """
     sums = np.zeros((3 + len(curves), _BLOCK))
     wet, water, by_depth = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
     wetted, no_velocity, no_grain = sums[0], sums[1], sums[2]

@@ -1,4 +1,4 @@
-"""How far spawners get: their best way up to each segment, by the main channel or any other."""
+"""How far spawners can get: their best route past barriers to each segment."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -16,6 +16,8 @@ _LEAST_COST = 1e-300  # a sparse graph takes a cost of 0 as no link
 
 
 class Access(NamedTuple):
+    """What barriers mean for each segment of a stream."""
+
     passability: np.ndarray
     share: np.ndarray  # of the spawners that make for each segment, those that get there
     ways_up: Network  # the segment that they come to each one from
@@ -23,8 +25,9 @@ class Access(NamedTuple):
 
 
 def access_to(stream: Stream, barriers: Mapping[str, float]) -> Access:
-    """Access past the stream's own barriers, as `barriers` changes them."""
-    passability, beside = stream.column("passability", 1), stream.beside
+    """Return spawners' access to each segment, with the stream's own barriers changed by `barriers`."""
+    passability = stream.column("passability", 1)
+    beside = stream.beside
     outside = np.array([passage.passability for passage in beside])
     here = [s for s in barriers if s in stream.places or s not in stream.places_beside]
     for segment, places in zip(here, stream.locate(here, "barriers"), strict=True):
@@ -38,7 +41,8 @@ def access_to(stream: Stream, barriers: Mapping[str, float]) -> Access:
     if (by_main == 1).all() or not (side_links := _side_links(stream)):
         return Access(passability, by_main, network, np.zeros(len(stream), dtype=bool))
 
-    count, lake = len(stream), len(stream) + len(beside)
+    count = len(stream)
+    lake = len(stream) + len(beside)
     linked = np.flatnonzero(is_mouth | (network.downstream >= 0))
     main_links = np.column_stack([linked, np.where(is_mouth, lake, network.downstream)[linked]])
     upper, lower = np.unique(np.vstack([main_links, side_links]), axis=0).astype(np.int32).T
@@ -48,22 +52,27 @@ def access_to(stream: Stream, barriers: Mapping[str, float]) -> Access:
     cost, came_by = csgraph.dijkstra(
         sparse.csr_array(costs, (lake + 1, lake + 1)), indices=lake, return_predecessors=True
     )
-    best, came_by = np.exp(-cost[:count]), came_by[:count]
+    best = np.exp(-cost[:count])
+    came_by = came_by[:count]
     detour = best > by_main * (1 + 1e-9)
     ways_up = np.where(detour, np.where(came_by < count, came_by, -1), network.downstream)
     return Access(passability, np.where(detour, best, by_main), Network(ways_up), detour)
 
 
 def _set_barrier(passability: np.ndarray, pieces: list[int], value: float) -> None:
-    """A line's new barrier stands where its old one did, or else at its lower end."""
+    """Give a line one barrier: on the piece that had one, or else on its lowest piece."""
     site = next((piece for piece in pieces if passability[piece] < 1), pieces[0])
     passability[pieces] = 1
     passability[site] = value
 
 
 def _side_links(stream: Stream) -> list[tuple[int, int]]:
-    """Upper and lower ends of all but the main links. The passages and the lake follow the segments."""
-    count, lake = len(stream), len(stream) + len(stream.beside)
+    """Return the upper and lower node of each link that is not a main one.
+
+    The nodes are the segments, then the passages through other streams, and last the lake.
+    """
+    count = len(stream)
+    lake = len(stream) + len(stream.beside)
     ways = stream.side_ways | {count + i: p.leads_to for i, p in enumerate(stream.beside)}
     links = [(count + i, lake) for i, passage in enumerate(stream.beside) if passage.is_mouth]
     for upper, ids in ways.items():
@@ -76,7 +85,7 @@ def _side_links(stream: Stream) -> list[tuple[int, int]]:
 
 
 def with_ways_in(streams: Sequence[Stream]) -> list[Stream]:
-    """Streams of one layer, each knowing the parts of the others by which spawners can enter it."""
+    """Return a layer's streams, each with the parts of the others through which spawners can enter it."""
     if not any(ALSO_DOWNSTREAM in stream.columns for stream in streams):
         return list(streams)
     home = {segment: stream for stream in streams for segment in stream.places}
@@ -84,18 +93,23 @@ def with_ways_in(streams: Sequence[Stream]) -> list[Stream]:
 
 
 def _with_ways_in(stream: Stream, home: Mapping[str, Stream]) -> Stream:
+    """Return the stream with its passages through other streams. `home` gives each id's stream."""
     ways = [segment for ids in stream.side_ways.values() for segment in ids]
     away = [s for s in ways if s not in stream.places and s not in stream.places_beside]
     if lost := [segment for segment in away if segment not in home]:
         text = f"{ALSO_DOWNSTREAM} names {listing(lost)}, not found here. That way round a barrier is left out"
         stream = stream.with_note(text, len(lost), "warning")
     found = passages_from(away, home, stream)
-    return replace(stream, beside=(*stream.beside, *found)) if found else stream
+    if found:
+        return replace(stream, beside=(*stream.beside, *found))
+    return stream
 
 
 def passages_from(ids: Iterable[str], home: Mapping[str, Stream], own: Stream) -> list[Passage]:
-    """The segments `ids` and all below them, but for those of `own`. A line's lowest comes first."""
-    waiting, seen, found = list(ids), set[str](), []
+    """Return the segments `ids` and all below them as passages, lowest first, without those of `own`."""
+    waiting = list(ids)
+    seen: set[str] = set()
+    found = []
     while waiting:
         segment = waiting.pop()
         if segment in own.places or segment not in home:
@@ -105,11 +119,15 @@ def passages_from(ids: Iterable[str], home: Mapping[str, Stream], own: Stream) -
         if other.ids[place] in seen:
             continue
         seen.add(other.ids[place])
-        below, columns = other.network.downstream[place], other.columns
+        below = other.network.downstream[place]
+        columns = other.columns
         leads_to = other.side_ways.get(place, ())
         if below >= 0:
             leads_to = (other.ids[below], *leads_to)
-        passability = columns["passability"][place] if "passability" in columns else 1.0
+        if "passability" in columns:
+            passability = columns["passability"][place]
+        else:
+            passability = 1.0
         passage = Passage(
             other.ids[place],
             columns.get("cut_from", other.ids)[place],

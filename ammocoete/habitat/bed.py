@@ -1,4 +1,4 @@
-"""A stream's bed: the method for each segment, then tuning, then the user's changes."""
+"""Mapping a stream's bed: choosing each segment's method, then tuning, then the user's changes."""
 
 from collections.abc import Mapping
 from typing import Protocol
@@ -23,7 +23,7 @@ UNTUNED = (
 
 
 class AddNote(Protocol):
-    """Takes a note's text and the segments that it concerns, and says nothing if there are none."""
+    """A function that adds a note about the segments that `where` marks, if there are any."""
 
     def __call__(self, text: str, where: np.ndarray, severity: Severity = "note") -> None: ...
 
@@ -35,15 +35,18 @@ def map_bed(
     p: HabitatParameters,
     note: AddNote,
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Shares by segment and class, and the columns that say how each segment got them."""
-    width, depth, slope = (hydraulics[name] for name in ("width_m", "depth_m", "slope"))
+    """Return each segment's shares by substrate class, and columns that say how they were found."""
+    width = hydraulics["width_m"]
+    depth = hydraulics["depth_m"]
+    slope = hydraulics["slope"]
     percent = {k: stream.column(f"pct_{k}") for k in PARTS if f"pct_{k}" in stream.columns}
     typed, by_type = class_percentages(stream.columns, hydraulics["length_m"] * width)
     if typed.any():
         percent |= {k: np.where(typed, own, percent.get(k, np.nan)) for k, own in by_type.items()}
     observed, shear, thesis = _choose_methods(stream, percent, slope, river, p)
 
-    shares, grain_mm = np.zeros((len(stream), len(CLASSES))), np.full(len(stream), np.nan)
+    shares = np.zeros((len(stream), len(CLASSES)))
+    grain_mm = np.full(len(stream), np.nan)
     shares[observed], grain_mm[observed] = observed_bed(
         {name: values[observed] for name, values in percent.items()}, int(observed.sum()), p
     )
@@ -95,6 +98,7 @@ def _choose_methods(
     river: np.ndarray,
     p: HabitatParameters,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return masks of the segments that take the `observed`, `shear` and `thesis` methods."""
     seen = np.zeros(len(stream), dtype=bool)
     for values in percent.values():
         seen |= ~np.isnan(values)
@@ -102,7 +106,10 @@ def _choose_methods(
     shear = river & ~observed & ~np.isnan(slope) & (p.substrate in ("auto", "shear"))
     thesis = river & ~observed & ~shear
     if thesis.any() and p.substrate in ("observed", "shear"):
-        needs = "a slope column" if p.substrate == "shear" else "pct_ columns, such as pct_silt"
+        if p.substrate == "shear":
+            needs = "a slope column"
+        else:
+            needs = "pct_ columns, such as pct_silt"
         raise InputError(
             f"{stream.name}, segment {listing(stream.ids[thesis])}: the `{p.substrate}` substrate "
             f"method needs {needs}. Fill that in, or use the `auto` method."
@@ -111,6 +118,7 @@ def _choose_methods(
 
 
 def _scaled_to_fit(shares: np.ndarray, note: AddNote) -> np.ndarray:
+    """Return the shares, scaled down in any segment where they add up to over 1."""
     total = shares.sum(axis=1)
     over = total > 1 + 1e-9
     note("Factors made more substrate than there is bed, and it was scaled down to fit", over)
@@ -120,6 +128,7 @@ def _scaled_to_fit(shares: np.ndarray, note: AddNote) -> np.ndarray:
 def _tune(
     shares: np.ndarray, area_m2: np.ndarray, free: np.ndarray, p: HabitatParameters, note: AddNote
 ) -> np.ndarray:
+    """Return the shares tuned to the stream's observed means, with a warning of any that was not reached."""
     shares = tune_to_means(shares, area_m2, free, p.tune_to, p.resolved_min_share)
     note("The bed was tuned to the stream's mean percentages", free)
     kept = drop_slivers(shares, p.resolved_min_share)
@@ -135,6 +144,7 @@ def _tune(
 
 
 def _change(shares: np.ndarray, stream: Stream, p: HabitatParameters) -> np.ndarray:
+    """Return the shares with the user's `habitat_changes` applied."""
     for change in p.habitat_changes:
         rows = sorted(
             {i for places in stream.locate(change.segments, "habitat_changes") for i in places}

@@ -1,4 +1,4 @@
-"""A bed that could be the real one, given how far real beds lie from their predictions."""
+"""Random beds for a forecast's draws, which differ from the prediction as much as real beds do."""
 
 from collections.abc import Mapping
 
@@ -16,20 +16,25 @@ SHARED_BY_THE_RIVER = 0.5  # of the variance; an assumption
 
 
 def drawn_share(predicted: np.ndarray, normal: np.ndarray, spread: float) -> np.ndarray:
-    """A share from 0 to 1 whose mean, over standard `normal` draws, is the `predicted` one."""
+    """Return a share from 0 to 1 for each standard `normal` draw.
+
+    Their mean is the `predicted` share.
+    """
     return ndtr((ndtri(predicted) + np.sqrt(spread) * normal) / np.sqrt(1 - spread))
 
 
 def drawn_bed(
     stream: Stream, columns: Mapping[str, np.ndarray], area_m2: np.ndarray, p: HabitatParameters
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """The columns and areas, with each estimated width and predicted share of sand and silt drawn.
+    """Return the columns and areas, with each estimated width and predicted share of sand and silt
+    drawn.
 
     What was measured stays, and a bed that was tuned to observed means keeps them on average.
     """
     rng = np.random.default_rng(p.bed_draw)
     line, lines = pd.factorize(stream.columns.get("cut_from", stream.ids))
-    river, own = rng.normal(size=(2, 1)), rng.normal(size=(2, len(lines)))[:, line]
+    river = rng.normal(size=(2, 1))
+    own = rng.normal(size=(2, len(lines)))[:, line]
     if p.tune_to:
         river[1] = 0
     for_width, for_bed = (

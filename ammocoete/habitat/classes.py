@@ -22,7 +22,9 @@ CLASSES = (
 EDGES_MM = np.array([200, 64, 16, 8, 2, 0.5, 0.25, 0.06, 0.016, 0.008, 0.002, 0.0001])
 OPEN_EDGES_MM = np.array([np.inf, *EDGES_MM[1:-1], -np.inf])
 
-GRAVEL, SAND, SILT = slice(1, 4), slice(4, 7), slice(7, 10)
+GRAVEL = slice(1, 4)
+SAND = slice(4, 7)
+SILT = slice(7, 10)
 GROUPS = {
     "cobble": slice(0, 1),
     "gravel": GRAVEL,
@@ -38,5 +40,6 @@ STAGES = (*SIZES, "transformer", "spawner")
 
 # The control program judges its habitat types by eye. We take Type 1 (preferred) to be fine sand
 # and the silts, and Type 2 (acceptable) to be coarse and medium sand. Type 3 is the rest.
-TYPE_1, TYPE_2 = slice(6, 10), slice(4, 6)
+TYPE_1 = slice(6, 10)
+TYPE_2 = slice(4, 6)
 BURROWABLE = slice(4, 10)

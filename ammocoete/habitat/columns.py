@@ -66,7 +66,8 @@ DETAILS_AS_TEXT = tuple(_optional(c.name, "text", aliases=c.aliases) for c in DE
 
 
 def channel_columns(headers: Iterable[object], mapped: Iterable[str]) -> tuple[Column, ...]:
-    """The columns of a table with these headers, and these names `mapped` to others.
+    """Return the columns to read from a channel table with these `headers` and `--column` names
+    (`mapped`).
 
     One with areas by type needs no length.
     """
@@ -84,6 +85,7 @@ def channel_columns(headers: Iterable[object], mapped: Iterable[str]) -> tuple[C
 
 
 def check_size(count: float, source: str) -> None:
+    """Raise an `InputError` if `count` segments is over the limit."""
     if count > MAX_SEGMENTS:
         raise InputError(
             f"{source}: {count:,.8g} segments is over the limit of {MAX_SEGMENTS:,}. "
@@ -92,18 +94,19 @@ def check_size(count: float, source: str) -> None:
 
 
 def check_typed_sizes(table: pd.DataFrame, faults: Faults) -> None:
-    """In a typed table, a size of zero or less is a slip of the hand (except zero in a lake)."""
+    """Add a fault for each size of 0 or less in a hand-typed table. A lake's can be 0."""
     lake = table["lake"] == 1 if "lake" in table else False
     for name in table.columns.intersection(SIZE_COLUMNS):
         wrong = (table[name] < 0) | ((table[name] == 0) & np.logical_not(lake))
-        cure = (
-            "Correct it." if name == "length_m" else "Correct it, or leave it blank to estimate it."
-        )
+        if name == "length_m":
+            cure = "Correct it."
+        else:
+            cure = "Correct it, or leave it blank to estimate it."
         faults.add_rows(f"a size must be above 0. {cure}", table.index[wrong], name)
 
 
 def check_percentages(table: pd.DataFrame, faults: Faults) -> None:
-    """Observed percentages must be able to describe one bed."""
+    """Add a fault for each row whose substrate percentages cannot describe one bed."""
     types.check_types(table, faults)
     if not table.columns.intersection([c.name for c in PERCENT_COLUMNS]).size:
         return

@@ -1,4 +1,4 @@
-"""A table of segments as lines to draw: its own, or else a diagram of its links."""
+"""Turning a table of segments into lines to draw: their own, or else a diagram of their links."""
 
 from typing import NamedTuple
 
@@ -55,7 +55,10 @@ class _Lines(NamedTuple):
 def _projected(segments: pd.DataFrame, network: Network, web: bool) -> _Lines:
     """Return the segments' own lines, without the bends that are too small to see."""
     lines = segments.geometry.to_numpy()
-    crs = _WEB_MERCATOR if web else local_crs(lines, segments.crs)
+    if web:
+        crs = _WEB_MERCATOR
+    else:
+        crs = local_crs(lines, segments.crs)
     lines = reproject(lines, segments.crs, crs)
     west, south, east, north = shapely.total_bounds(lines).tolist()
     detail = WEB_DETAIL if web else _FIGURE_DETAIL
@@ -76,7 +79,9 @@ def _projected(segments: pd.DataFrame, network: Network, web: bool) -> _Lines:
 
 
 def _diagram(network: Network, length_m: np.ndarray) -> _Lines:
-    """Distance from the mouth runs east. Each spring has a lane, and a main stem keeps to one."""
+    """Return the network as a diagram, with distance from the mouth to the east and a lane for each
+    headwater.
+    """
     below = network.downstream
     springs = network.sum_from_above(~np.isin(np.arange(len(below)), below) * 1)
     # Siblings take their lanes in turn, the largest first. The mouths are siblings too.
@@ -97,14 +102,14 @@ def _diagram(network: Network, length_m: np.ndarray) -> _Lines:
 
 
 def _line_widths(segments: pd.DataFrame) -> np.ndarray:
-    """In points: wider for a wider channel, and thinner all round on a crowded map."""
+    """Return each line's width in points: more for a wider channel, and less on a crowded map."""
     width_m = segments["width_m"].to_numpy()
     scale = np.clip(14 / len(segments) ** 0.35, 0.6, 3)
     return scale * (0.45 + np.sqrt(width_m / (width_m.max() or 1)))
 
 
 def marks(segments: pd.DataFrame) -> dict[str, np.ndarray]:
-    """The segments that have a mark at their lower end."""
+    """Return masks of the segments that have a mouth, a dead end or a barrier at their lower end."""
     dead_end = (segments.reindex(columns=["dead_end"])["dead_end"] == 1).to_numpy()
     return {
         "mouth": (segments["downstream"] == "").to_numpy() & ~dead_end,

@@ -16,7 +16,7 @@ _MOST_STEPS = 150
 
 
 def profile_along(segments: pd.DataFrame, columns: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Edges in km from the mouth, and each column per m² of bed between them.
+    """Return the edges of steps in km from the mouth, and each column per m² of bed within each step.
 
     Branches at one distance are pooled, and a long stream is averaged over equal steps.
     """
@@ -40,6 +40,7 @@ def profile_along(segments: pd.DataFrame, columns: Sequence[str]) -> tuple[np.nd
 
 
 def stack_layers(ax: Axes, edges: np.ndarray, layers: np.ndarray, colours: Sequence[str]) -> None:
+    """Draw layers stacked on one another, as steps between `edges`."""
     if len(edges) > 1:
         stepped = np.column_stack([layers, layers[:, -1]])
         ax.stackplot(edges, stepped, colors=colours, step="post", linewidth=0)
@@ -49,6 +50,7 @@ def stack_layers(ax: Axes, edges: np.ndarray, layers: np.ndarray, colours: Seque
 
 @style.styled
 def substrate_profile(summary: pd.DataFrame, segments: pd.DataFrame, caption: str) -> Figure:
+    """Draw each stream's shares of substrate against the distance from its mouth."""
     figure, each = panels(summary, "Substrate along the stream", caption)
     colours = dict(reversed(style.SUBSTRATE_COLOURS.items()))
     for name, ax in each:
@@ -63,6 +65,7 @@ def substrate_profile(summary: pd.DataFrame, segments: pd.DataFrame, caption: st
 
 @style.styled
 def wua_by_stage(summary: pd.DataFrame, caption: str) -> Figure:
+    """Draw each stream's weighted usable area, with a panel for each life stage."""
     shown, caption = largest(summary, MOST_ROWS, caption)
     shown = shown.sort_values("wua_small_m2", ascending=False, kind="stable")
     if shown["wua_spawner_cut_off_m2"].any() or shown["wua_small_cut_off_m2"].any():
@@ -76,7 +79,8 @@ def wua_by_stage(summary: pd.DataFrame, caption: str) -> Figure:
         reachable, cut_off = (
             shown[f"wua_{stage}_{part}_m2"] / 1e4 for part in ("reachable", "cut_off")
         )
-        colour, rows = style.STAGE_COLOURS[stage], range(len(shown))
+        colour = style.STAGE_COLOURS[stage]
+        rows = range(len(shown))
         ax.barh(rows, reachable, color=colour, height=0.7)
         ax.barh(rows, cut_off, 0.7, reachable, fill=False, hatch="////", edgecolor=colour, lw=0)
         ax.set(title=stage, xlabel="WUA (ha)", xlim=(0, 1.05 * widest or 1))

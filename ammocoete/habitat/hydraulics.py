@@ -1,4 +1,4 @@
-"""Width, depth and discharge: as given, or estimated and flagged."""
+"""Each segment's width, depth and discharge: as given, or else estimated and flagged."""
 
 from collections.abc import Mapping
 
@@ -18,18 +18,24 @@ _ESTIMATES = {
     "slope": "A missing slope was taken from neighbouring segments",
 }
 # Assumed bounds, well outside the scatter of real streams, past which a value is queried.
-_TIMES_TOO_WIDE, _TIMES_LESS_WATER, _DEEPEST_M = 20, 10, 25
+_TIMES_TOO_WIDE = 20
+_TIMES_LESS_WATER = 10
+_DEEPEST_M = 25
 _CODES = (999, 9999, 99999)
 
 
 def runoff_discharge_m3s(drainage_km2: np.ndarray, runoff_mm: np.ndarray | float) -> np.ndarray:
-    """Mean discharge from a basin's area and its yearly runoff."""
+    """Return mean discharge from a basin's area and its yearly runoff."""
     return drainage_km2 * 1e6 * runoff_mm / 1000 / SECONDS_A_YEAR
 
 
 def likely_drainage_km2(stream: Stream) -> np.ndarray:
-    """Drainage areas. A missing one is judged from discharge, or else from the length upstream."""
-    p, drainage = HabitatParameters(), stream.column("drainage_km2")
+    """Return each segment's drainage area.
+
+    A missing one is estimated from discharge or length upstream.
+    """
+    p = HabitatParameters()
+    drainage = stream.column("drainage_km2")
     for estimate in (
         stream.column("discharge_m3s") / runoff_discharge_m3s(np.ones(1), p.runoff_mm),
         stream.columns[UPSTREAM_KM] * p.drainage_km2_per_km,
@@ -41,10 +47,11 @@ def likely_drainage_km2(stream: Stream) -> np.ndarray:
 def complete_hydraulics(
     stream: Stream, p: HabitatParameters
 ) -> tuple[dict[str, np.ndarray], list[Note]]:
-    """The hydraulic columns with their gaps filled, an `*_estimated` flag for each, and notes."""
-    width, depth, discharge, drainage = (
-        stream.column(name) for name in ("width_m", "depth_m", "discharge_m3s", "drainage_km2")
-    )
+    """Return the hydraulic columns with their gaps filled and flagged as `*_estimated`, and notes."""
+    width = stream.column("width_m")
+    depth = stream.column("depth_m")
+    discharge = stream.column("discharge_m3s")
+    drainage = stream.column("drainage_km2")
     gaps = {
         "drainage": np.isnan(discharge) & np.isnan(drainage),
         "discharge": np.isnan(discharge),
@@ -83,8 +90,11 @@ def complete_hydraulics(
 
 
 def _fill_between_known(given: np.ndarray, estimate: np.ndarray, stream: Stream) -> np.ndarray:
-    """`given`, with each blank estimated, but not under what is given above or over that below."""
-    missing, network = np.isnan(given), stream.network
+    """Return `given` with each blank estimated, but kept between the values that are given above and
+    below it.
+    """
+    missing = np.isnan(given)
+    network = stream.network
     if missing.all() or not missing.any():
         return np.where(missing, estimate, given)
     below = np.append(given, np.inf)[network.first_at_or_below(given > 0)]
@@ -99,15 +109,17 @@ def _implausible_sizes(
     usual_width: np.ndarray,
     gaps: Mapping[str, np.ndarray],
 ) -> list[Note]:
-    width, discharge, below = (
-        columns["width_m"],
-        columns["discharge_m3s"],
-        stream.network.downstream,
-    )
+    """Return warnings of widths, depths and discharges that do not fit the rest of the river."""
+    width = columns["width_m"]
+    discharge = columns["discharge_m3s"]
+    below = stream.network.downstream
     river = (stream.column("lake", 0) != 1) & (width > 0) & (discharge > 0)
     measured = river & ~gaps["width"]
     # With no discharge to go by, a width is held against the stream's others.
-    typical = np.quantile(width[measured], 0.5, method="lower") if measured.any() else np.nan
+    if measured.any():
+        typical = np.quantile(width[measured], 0.5, method="lower")
+    else:
+        typical = np.nan
     expected = np.where(gaps["drainage"], np.maximum(usual_width, typical), usual_width)
     unforked = (below >= 0) & (stream.columns.get(ALSO_DOWNSTREAM, "") == "") & river & river[below]
     # A line with nothing but its length to go by, just above one that is known to be a large river.

@@ -8,12 +8,15 @@ PERCENTILE = 0.95
 
 
 def indices(larvae: np.ndarray, wua_m2: np.ndarray) -> np.ndarray:
-    """From segments by size classes: rows of highest density, PAU, HSI and the 95% HSI.
+    """Return four rows by size class: the highest density, PAU, HSI and the 95% HSI.
+
+    `larvae` and `wua_m2` are segments by sizes.
 
     The last takes as full use not the highest density, which one crowded sliver can set, but the
     density under which 95% of the WUA lies. Each is 0 for a class with no larvae.
     """
-    wua_m2, by_size = wua_m2[:, : larvae.shape[1]], np.zeros((4, larvae.shape[1]))
+    wua_m2 = wua_m2[:, : larvae.shape[1]]
+    by_size = np.zeros((4, larvae.shape[1]))
     density = np.divide(larvae, wua_m2, out=np.zeros(larvae.shape), where=wua_m2 > 0)
     _indices(density, wua_m2, density.argsort(axis=0), by_size)
     return by_size
@@ -23,6 +26,7 @@ def indices(larvae: np.ndarray, wua_m2: np.ndarray) -> np.ndarray:
 def _indices(
     density: np.ndarray, wua_m2: np.ndarray, rising: np.ndarray, by_size: np.ndarray
 ) -> None:
+    """Fill `by_size`. `rising` orders the segments by density, for each size."""
     segments, sizes = density.shape
     for size in range(sizes):
         highest = density[rising[segments - 1, size], size]

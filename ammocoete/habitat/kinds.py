@@ -18,12 +18,14 @@ KINDS = {
     "culvert": "Culverts",
     "pipeline": "Pipelines",
 }
-RIVER, DROP = "river", "drop"  # a user can also mark a line as none of those, or as not water
+# A user can also mark a line as none of those, or as not water.
+RIVER = "river"
+DROP = "drop"
 COLUMN = "water_kind"  # a line's kinds, parted by semicolons. Lakes have the `lake` column
 
 
 def kinds_in(columns: Mapping[str, np.ndarray] | pd.DataFrame, count: int) -> dict[str, np.ndarray]:
-    """For each kind, which of `count` segments are of it."""
+    """R, for each kind of water, a mask of the segments that are of that kind."""
     code, texts = pd.factorize(np.asarray(columns.get(COLUMN, np.full(count, ""))))
     words = [set(map(squash, text.split(";"))) for text in texts]
     marked = {kind: np.array([kind in own for own in words], dtype=bool)[code] for kind in KINDS}
@@ -32,7 +34,7 @@ def kinds_in(columns: Mapping[str, np.ndarray] | pd.DataFrame, count: int) -> di
 
 
 def as_columns(marked: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """The `lake` and `water_kind` columns that say `marked`."""
+    """Return the `lake` and `water_kind` columns that record these masks."""
     texts = np.full(len(marked["lake"]), "", dtype=object)
     for kind in list(KINDS)[1:]:
         texts[marked[kind]] += f";{kind}"
@@ -42,12 +44,16 @@ def as_columns(marked: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 def left_out(
     marked: Mapping[str, np.ndarray], habitat_in: Collection[str]
 ) -> dict[str, np.ndarray]:
-    """Those of the `marked` kinds that are not put back."""
+    """Return the masks of the kinds that hold no habitat: all but those named in `habitat_in`."""
     return {kind: rows for kind, rows in marked.items() if not {kind, "all"} & set(habitat_in)}
 
 
 def check_kinds(table: pd.DataFrame, faults: Faults) -> None:
-    for text in table[COLUMN].unique() if COLUMN in table else ():
-        if not set(map(squash, text.split(";"))) <= {*KINDS, RIVER, ""}:
-            problem = f"{text!r} is not a kind of water. The kinds are {listing([RIVER, *KINDS])}."
-            faults.add_rows(problem, table.index[table[COLUMN] == text], COLUMN)
+    """Add a fault for each `water_kind` that is not a known one."""
+    if COLUMN in table:
+        for text in table[COLUMN].unique():
+            if not set(map(squash, text.split(";"))) <= {*KINDS, RIVER, ""}:
+                problem = (
+                    f"{text!r} is not a kind of water. The kinds are {listing([RIVER, *KINDS])}."
+                )
+                faults.add_rows(problem, table.index[table[COLUMN] == text], COLUMN)

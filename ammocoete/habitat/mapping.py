@@ -1,4 +1,4 @@
-"""A stream's habitat: the area of each substrate class, and what that is worth to each stage."""
+"""`Habitat`: the area of each substrate class in each segment, and its worth to each life stage."""
 
 from __future__ import annotations
 
@@ -72,7 +72,7 @@ class Habitat(Presentable):
 
     @cached_property
     def suitability(self) -> np.ndarray:
-        """From 0 to 1, as segments by stages by classes. WUA and every larva's choice read this."""
+        """Suitability from 0 to 1, as segments by stages by classes. WUA and settlement both use it."""
         return np.broadcast_to(self.preference, (len(self.stream), *self.preference.shape))
 
     @cached_property
@@ -93,13 +93,15 @@ class Habitat(Presentable):
     @cached_property
     def mouth_discharge_m3s(self) -> float:
         """Discharge at the mouth. If a GIS layer has 0 there, that of the nearest lines above."""
-        discharge, network = self.columns["discharge_m3s"], self.stream.network
+        discharge = self.columns["discharge_m3s"]
+        network = self.stream.network
         if discharge[self.stream.mouth] > 0:
             return float(discharge[self.stream.mouth])
         return float(discharge[network.sum_from_mouth(discharge > 0) == 1].sum())
 
     @cached_property
     def totals(self) -> Mapping[str, float]:
+        """The stream's length, bed and WUA: in all, reachable by spawners, and cut off."""
         cut_off = self.columns["access"] == 0
         totals = {"length_km": self.columns["length_m"].sum() / 1000}
         totals["bed_m2"] = self.columns["bed_m2"].sum()
@@ -123,7 +125,9 @@ class Habitat(Presentable):
         return self.table({})
 
     def table(self, results: dict[str, np.ndarray]) -> pd.DataFrame:
-        """The habitat's columns, then `results`, then the rest of the user's own columns."""
+        """Return a table of segments: the habitat's columns, then `results`, then the user's other
+        columns.
+        """
         columns = dict(self.columns)
         columns |= {f"{c}_m2": self.area_m2[:, i] for i, c in enumerate(CLASSES)}
         columns |= {f"wua_{stage}_m2": self.wua_m2[:, i] for i, stage in enumerate(STAGES)}
@@ -174,7 +178,7 @@ def map_habitat(
 
 
 def habitat_of(stream: Stream, p: HabitatParameters) -> Habitat:
-    """The habitat of `stream` under `p`, which may be a run's whole set of parameters."""
+    """Return the habitat of `stream` under these parameters. The stream caches its latest few."""
     if p.bed_draw is not None:
         predicted = habitat_of(stream, p.model_copy(update={"bed_draw": None}))
         columns, area_m2 = drawn_bed(stream, predicted.columns, predicted.area_m2, p)
@@ -189,6 +193,7 @@ def habitat_of(stream: Stream, p: HabitatParameters) -> Habitat:
 
 
 def _map(stream: Stream, p: HabitatParameters) -> Habitat:
+    """Work out a habitat: the hydraulics, then the bed, then spawners' access."""
     columns, notes = complete_hydraulics(stream, p)
 
     def note(text: str, where: np.ndarray, severity: Severity = "note") -> None:
@@ -200,7 +205,8 @@ def _map(stream: Stream, p: HabitatParameters) -> Habitat:
             km = float(columns["length_m"][where].sum() / 1000)
             notes.append(Note(text, int(where.sum()), stream.name, severity, km))
 
-    marked, barren = kinds_in(stream.columns, len(stream)), np.zeros(len(stream), dtype=bool)
+    marked = kinds_in(stream.columns, len(stream))
+    barren = np.zeros(len(stream), dtype=bool)
     for kind, rows in left_out(marked, p.habitat_in).items():
         text = f"{KINDS[kind]} pass lampreys, but hold no habitat unless --habitat-in {kind}"
         note_length(text, rows)
@@ -242,7 +248,9 @@ def _map(stream: Stream, p: HabitatParameters) -> Habitat:
         "bed_m2": columns["length_m"] * columns["width_m"] * river,
     }
     area_m2 = shares * columns["bed_m2"][:, None]
-    caveat = [Note(stream.caveat, 0, stream.name)] if stream.caveat else []
+    caveat = []
+    if stream.caveat:
+        caveat = [Note(stream.caveat, 0, stream.name)]
     preference = preference_table(p.preferences, p.preference_curves)
     return Habitat(
         stream, columns, area_m2, preference, (*caveat, *stream.notes, *notes), access.ways_up

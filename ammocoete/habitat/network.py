@@ -1,4 +1,4 @@
-"""Which segment drains into which. Every walk is one linear pass, with no recursion."""
+"""`Network`: which segment drains into which. Every walk is one linear pass, with no recursion."""
 
 from __future__ import annotations
 
@@ -10,7 +10,10 @@ from scipy.sparse import csgraph
 
 
 def read_only(array: np.ndarray) -> np.ndarray:
-    """`array`, locked. Runs share a stream and its habitat, so an edit would reach them all."""
+    """Lock an array and return it.
+
+    Runs share a stream and its habitat, so an edit would reach them all.
+    """
     array.flags.writeable = False
     return array
 
@@ -46,7 +49,7 @@ class Network:
         return read_only(np.argsort(self.order))
 
     def loops(self) -> list[np.ndarray]:
-        """The segments of each circle of links."""
+        """Return the indices of the segments in each circle of links."""
         if len(self.order) == len(self):
             return []
         label = csgraph.connected_components(self._inflows, connection="strong")[1][:-1]
@@ -55,47 +58,53 @@ class Network:
         return [members[group] for group in groups(label[members])]
 
     def sum_from_above(self, values: np.ndarray) -> np.ndarray:
-        """Each segment's value plus those of all that drain to it."""
-        total, down = [*values.tolist(), 0], self.downstream.tolist()
+        """Return each segment's value plus those of all the segments that drain to it."""
+        total = [*values.tolist(), 0]
+        down = self.downstream.tolist()
         for i in self.order[::-1].tolist():
             total[down[i]] += total[i]
         return np.array(total[:-1])
 
     def sum_from_mouth(self, values: np.ndarray) -> np.ndarray:
-        """Each segment's value plus those of all between it and its mouth."""
-        total, down = [*values.tolist(), 0], self.downstream.tolist()
+        """Return each segment's value plus those of all the segments between it and its mouth."""
+        total = [*values.tolist(), 0]
+        down = self.downstream.tolist()
         for i in self.order.tolist():
             total[i] += total[down[i]]
         return np.array(total[:-1])
 
     def product_from_mouth(self, values: np.ndarray) -> np.ndarray:
-        """Each segment's value, from 0 to 1, times those of all between it and its mouth."""
+        """Return each segment's value, from 0 to 1, times those of all between it and its mouth."""
         if (values == 1).all():
             return np.ones(len(self))
         with np.errstate(divide="ignore"):
             return np.exp(self.sum_from_mouth(np.log(values)))
 
     def first_at_or_below(self, marked: np.ndarray) -> np.ndarray:
-        """The first marked segment on the way from each segment to its mouth, or -1."""
-        first, down = [-1] * (len(self) + 1), self.downstream.tolist()
+        """Return the index of the first marked segment from each segment down to its mouth, or -1."""
+        first = [-1] * (len(self) + 1)
+        down = self.downstream.tolist()
         is_marked = marked.tolist()
         for i in self.order.tolist():
             first[i] = i if is_marked[i] else first[down[i]]
         return np.array(first[:-1], dtype=np.int32)
 
     def nearest_from_above(self, values: np.ndarray, size: np.ndarray) -> np.ndarray:
-        """`values`, with each NaN taken from the largest inflow (by `size`) that has one."""
-        filled, down = [*values.tolist(), 0.0], self.downstream.tolist()
+        """Return `values` with each NaN taken from the largest inflow (by `size`) that has a value."""
+        filled = [*values.tolist(), 0.0]
+        down = self.downstream.tolist()
         best = [*np.where(np.isnan(values), -np.inf, np.inf).tolist(), np.inf]
         sizes = size.tolist()
         for i in self.order[::-1].tolist():
             if filled[i] == filled[i] and sizes[i] > best[down[i]]:
-                filled[down[i]], best[down[i]] = filled[i], sizes[i]
+                filled[down[i]] = filled[i]
+                best[down[i]] = sizes[i]
         return np.array(filled[:-1])
 
     def given_above(self, values: np.ndarray) -> np.ndarray:
-        """`values`, with each NaN as the sum of the nearest known ones on the branches above it."""
-        total, down = [*np.nan_to_num(values).tolist(), 0.0], self.downstream.tolist()
+        """Return `values` with each NaN replaced by the sum of the nearest known values upstream."""
+        total = [*np.nan_to_num(values).tolist(), 0.0]
+        down = self.downstream.tolist()
         missing = [*np.isnan(values).tolist(), False]
         for i in self.order[::-1].tolist():
             if missing[down[i]]:
@@ -103,13 +112,16 @@ class Network:
         return np.array(total[:-1])
 
     def take(self, keep: np.ndarray) -> Network:
-        """The network of the segments at the rising indices `keep`. A cut link becomes a mouth."""
+        """Return the network of the segments at the rising indices `keep`.
+
+        A link that is cut becomes a mouth.
+        """
         below = self.downstream[keep]
         place = np.minimum(np.searchsorted(keep, below), len(keep) - 1)
         return Network(np.where(keep[place] == below, place, -1))
 
 
 def groups(labels: np.ndarray) -> list[np.ndarray]:
-    """The rising indices of each distinct label."""
+    """Return the rising indices of each distinct label."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)

@@ -34,7 +34,7 @@ Terms = tuple[float, float, float, float]
 
 
 class HabitatChange(Settings):
-    """Something done to chosen segments: a new width, a new bed, or parts of the bed scaled."""
+    """A change to chosen segments: a new width, a new bed, or parts of the bed scaled."""
 
     segments: Annotated[tuple[SegmentId, ...], Listed]
     width_m: Positive | None = None
@@ -53,6 +53,8 @@ class HabitatChange(Settings):
 
 
 class HabitatParameters(Settings):
+    """The parameters that decide a stream's habitat."""
+
     rules: Literal["thesis", "network"] = setting(
         "thesis", "", "How larvae move and settle: `thesis`, or `network` for any real river"
     )
@@ -154,11 +156,12 @@ class HabitatParameters(Settings):
 
     @property
     def habitat_key(self) -> str:
-        """Equal for two sets of parameters that give the same habitat."""
+        """Text that is equal for any two sets of parameters that give the same habitat."""
         return repr([getattr(self, name) for name in HabitatParameters.model_fields])
 
     @property
     def resolved_min_share(self) -> float:
+        """`min_share`, or if that is unset, the default of the `rules`."""
         if self.min_share is not None:
             return self.min_share
         return 0.02 if self.rules == "thesis" else 0.0

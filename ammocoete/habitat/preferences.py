@@ -1,4 +1,4 @@
-"""How much each stage likes each substrate class, from 0 to 1."""
+"""Each life stage's preference for each substrate class, from 0 to 1."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -26,7 +26,9 @@ TABLE_3 = {
 
 
 def bovee_curve(grain_mm: np.ndarray, a: float, b: float, c: float, d: float) -> np.ndarray:
-    """Preference for a grain size: 1 at `a` mm and 0 from `b` mm up (Ferreri 1990, eq. 1).
+    """Return the preference for a grain size: 1 at `a` mm, and 0 from `b` mm up (Ferreri 1990, eq.
+
+    1).
 
     `c` shapes the fall towards coarser grains, and `d` the fall towards finer ones.
     """
@@ -38,7 +40,7 @@ def bovee_curve(grain_mm: np.ndarray, a: float, b: float, c: float, d: float) ->
 def preference_table(
     tables: Mapping[Any, Sequence[float]], curves: Mapping[Any, Sequence[float]]
 ) -> np.ndarray:
-    """Stages by classes. A stage that the user gave neither way keeps Table 2."""
+    """Return preferences as stages by classes: the user's tables or curves, and otherwise Table 2."""
     midpoints_mm = (EDGES_MM[:-1] + EDGES_MM[1:]) / 2
     drawn = {stage: bovee_curve(midpoints_mm, *curve) for stage, curve in curves.items()}
     # The curve never quite reaches 0 on its fine side, and any patch above 0 would hold larvae.

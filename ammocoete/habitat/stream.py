@@ -1,4 +1,4 @@
-"""A stream as its user described it: segments, their links, and what was measured."""
+"""`Stream`: a river's segments, their links, and what the user measured of them."""
 
 from __future__ import annotations
 
@@ -21,7 +21,8 @@ from ammocoete.tables.conform import conform
 from ammocoete.tables.table import RawTable
 
 # Columns kept for the model's own use. They outlast cutting and pruning, and are never output.
-COUNT_FROM_MOUTH, UPSTREAM_KM = "_count_from_mouth", "_upstream_km"
+COUNT_FROM_MOUTH = "_count_from_mouth"
+UPSTREAM_KM = "_upstream_km"
 ROW_NUMBER = "_row_number"  # where a layout's own ids are used, a line still answers to this
 
 ALSO_DOWNSTREAM = "also_downstream"  # at a fork, the ids of the side channels, parted by semicolons
@@ -88,7 +89,7 @@ class Stream:
         return len(self.network)
 
     def __reduce__(self) -> tuple[type[Stream], tuple[object, ...]]:
-        """Without its caches, so that a stream always pickles alike, and is locked again."""
+        """Pickle it without its caches, so that the bytes are always the same."""
         rest = self.lines, self.crs, self.notes, self.caveat, self.beside
         return Stream, (self.name, self.network, dict(self.columns), *rest)
 
@@ -97,21 +98,23 @@ class Stream:
 
     @property
     def ids(self) -> np.ndarray:
+        """Each segment's id, as text."""
         return self.columns["segment"]
 
     @property
     def mouth(self) -> int:
+        """The index of the lowest segment."""
         return int(self.network.order[0])
 
     def column(self, name: str, default: float = np.nan) -> np.ndarray:
-        """A numeric column, with `default` for what is blank or absent."""
+        """Return a numeric column, with `default` for what is blank or absent."""
         if name not in self.columns:
             return np.full(len(self), default, dtype=float)
         values = self.columns[name].astype(float)
         return np.where(np.isnan(values), default, values)
 
     def detail(self, name: str) -> np.ndarray:
-        """One of the `DETAILS`, checked. It is blank if the stream does not have it."""
+        """Return one of the `DETAILS` columns, checked. It is blank if the stream does not have it."""
         if name not in self._details:
             column = DETAILS[name]
             own = {k: v for k, v in self.columns.items() if squash(k) in column.spellings}
@@ -144,7 +147,7 @@ class Stream:
         return geopandas.GeoSeries(lower_ends(self.lines, self.network), self.ids, self.crs)
 
     def table(self, columns: Mapping[str, Any]) -> pd.DataFrame:
-        """`columns` between this stream's ids and its lines."""
+        """Return a table of segments: their ids and links, then `columns`, then any caveat and lines."""
         below = self.network.downstream
         links = {"stream": self.name, "segment": self.ids}
         links["downstream"] = np.where(below < 0, "", self.ids[below])
@@ -159,14 +162,15 @@ class Stream:
 
     @cached_property
     def places(self) -> dict[str, list[int]]:
-        """The index of each id. A line that was cut gives all its pieces, lowest first."""
+        """The indices of each id. The id of a line that was cut gives all its pieces, lowest first."""
         others = [self.columns[name] for name in (ROW_NUMBER, "cut_from") if name in self.columns]
         return _places(self.ids, others, self.network.order.tolist())
 
     @cached_property
     def places_beside(self) -> dict[str, list[int]]:
-        """The same for the passages `beside` it."""
-        ids, lines = [p.segment for p in self.beside], [p.line for p in self.beside]
+        """As `places`, for the passages in `beside`."""
+        ids = [p.segment for p in self.beside]
+        lines = [p.line for p in self.beside]
         return _places(ids, [lines], range(len(ids)))
 
     @cached_property
@@ -178,7 +182,7 @@ class Stream:
         }
 
     def locate(self, ids: Iterable[str], purpose: str) -> list[list[int]]:
-        """`places` for each of `ids`, or an error that names those that the stream lacks."""
+        """Return the `places` of each id, or raise an `InputError` that names those that the stream lacks."""
         unknown = [repr(segment) for segment in ids if segment not in self.places]
         if unknown:
             raise InputError(
@@ -188,7 +192,7 @@ class Stream:
         return [self.places[segment] for segment in ids]
 
     def take(self, keep: np.ndarray) -> Stream:
-        """The segments at the rising indices `keep`."""
+        """Return a stream of only the segments at the rising indices `keep`."""
         return replace(
             self,
             network=self.network.take(keep),
@@ -197,6 +201,7 @@ class Stream:
         )
 
     def with_note(self, text: str, segments: int = 0, severity: Severity = "note") -> Stream:
+        """Return the stream with one more note."""
         return replace(self, notes=(*self.notes, Note(text, segments, self.name, severity)))
 
     @cached_property
@@ -213,7 +218,10 @@ class Stream:
 
 
 def require_one_stream(given: object, taker: str) -> Stream:
-    """`given`, if it is one stream. The slips that are easy to make each get their cure."""
+    """Return `given` if it is one stream.
+
+    Otherwise raise an error that says what to give `taker` instead.
+    """
     if isinstance(given, Stream):
         return given
     cure = "Get one from am.read_streams(path)[name] or am.example(name)."
@@ -221,9 +229,13 @@ def require_one_stream(given: object, taker: str) -> Stream:
         cure = (
             f"read_streams gives a dict of them, so choose by name: streams[{next(iter(given))!r}]."
         )
-        cure += f" The names are {listing(given)}." if len(given) > 1 else ""
+        if len(given) > 1:
+            cure += f" The names are {listing(given)}."
     elif isinstance(given, str | PathLike):
-        reader = "read_streams({!r})[name]" if set(str(given)) & set("./\\") else "example({!r})"
+        if set(str(given)) & set("./\\"):
+            reader = "read_streams({!r})[name]"
+        else:
+            reader = "example({!r})"
         cure = f"Read it first: am.{reader.format(str(given))}."
     elif isinstance(given, pd.DataFrame):
         cure = "Read the table first: am.read_streams(table)[name]."
@@ -235,11 +247,13 @@ def require_one_stream(given: object, taker: str) -> Stream:
 
 
 def _places(ids: Any, other_names: list[Any], lowest_first: Iterable[int]) -> dict[str, list[int]]:
+    """Return the indices that each id, or any of its `other_names`, stands for."""
     places: dict[str, list[int]] = {}
-    for i in lowest_first if other_names else ():
-        # A piece such as 3#2 can itself have been cut, at a barrier.
-        parts = ids[i].split("#")
-        earlier = ["#".join(parts[:end]) for end in range(2, len(parts))]
-        for name in {*(names[i] for names in other_names), *earlier}:
-            places.setdefault(name, []).append(i)
+    if other_names:
+        for i in lowest_first:
+            # A piece such as 3#2 can itself have been cut, at a barrier.
+            parts = ids[i].split("#")
+            earlier = ["#".join(parts[:end]) for end in range(2, len(parts))]
+            for name in {*(names[i] for names in other_names), *earlier}:
+                places.setdefault(name, []).append(i)
     return places | {segment: [i] for i, segment in enumerate(ids)}

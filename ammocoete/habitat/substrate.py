@@ -1,4 +1,7 @@
-"""Three ways to a segment's bed. Each gives shares by class, and a typical grain size in mm."""
+"""The three methods that give a segment's bed: `thesis`, `shear` and `observed`.
+
+Each returns the shares by substrate class, and a typical grain size in mm.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -18,7 +21,9 @@ Bed = tuple[np.ndarray, np.ndarray]
 
 
 def thesis_bed(depth_m: np.ndarray, count_from_mouth: np.ndarray, p: HabitatParameters) -> Bed:
-    """A normal spread of grain sizes under a logarithmic velocity profile (Ferreri 1990, eqs. 3–8).
+    """Return a normal spread of grain sizes, from a logarithmic velocity profile (Ferreri 1990, eqs.
+
+    3–8).
 
     Mean velocity and von Kármán's constant cancel between equations 5 and 6, so they are not here.
     """
@@ -35,21 +40,21 @@ def thesis_bed(depth_m: np.ndarray, count_from_mouth: np.ndarray, p: HabitatPara
 def shear_terms(
     width_m: np.ndarray, depth_m: np.ndarray, slope: np.ndarray, p: HabitatParameters
 ) -> np.ndarray:
-    """The regressors of the `shear` method: 1, log u*, log thalweg depth and log width."""
+    """Return the regressors of the `shear` method: 1, log u*, log thalweg depth and log width."""
     thalweg_m = depth_m / p.mean_depth_ratio
     shear_velocity = np.sqrt(GRAVITY_M_S2 * thalweg_m * np.maximum(slope, p.min_slope))
     return np.column_stack([np.ones(len(width_m)), *np.log10([shear_velocity, thalweg_m, width_m])])
 
 
 def group_shares(terms: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-    """Shares of cobble, gravel, sand and fines, from the log odds of the first three."""
+    """Return the shares of cobble, gravel, sand and fines, from the log odds of the first three."""
     return softmax(np.column_stack([terms @ coefficients.T, np.zeros(len(terms))]), axis=1)
 
 
 def shear_bed(
     width_m: np.ndarray, depth_m: np.ndarray, slope: np.ndarray, p: HabitatParameters
 ) -> Bed:
-    """A bed from regressions on shear velocity, depth and width (see `fitted`)."""
+    """Return a bed from regressions on shear velocity, depth and width. `fitted.py` has their terms."""
     terms = shear_terms(width_m, depth_m, slope, p)
     log_grain = terms @ np.array(p.grain_coefficients)
     totals = group_shares(terms, np.array(p.share_coefficients))
@@ -57,7 +62,7 @@ def shear_bed(
 
 
 def observed_bed(percent: Mapping[str, np.ndarray], count: int, p: HabitatParameters) -> Bed:
-    """A bed from percentages by class or group, where NaN is unrecorded and counts as 0.
+    """Return a bed from percentages by class or by group. NaN is unrecorded, and counts as 0.
 
     Classes are used where a segment has any of a group's. Otherwise the group is split.
     """

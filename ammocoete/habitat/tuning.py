@@ -1,4 +1,4 @@
-"""Bringing a predicted bed closer to what was seen: by hand, or to a stream's mean percentages."""
+"""Adjusting a predicted bed towards what was seen: by factors, or to a stream's mean percentages."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,7 +14,10 @@ _TRACE = 1e-9  # a group must be there in a trace at least, for a multiplier to 
 def tune_by_hand(
     shares: np.ndarray, gravel_factor: np.ndarray, sand_factor: np.ndarray, sand_to_silt: np.ndarray
 ) -> np.ndarray:
-    """The thesis's adjustments (Ferreri 1990, Appendix 1). What they take away is unusable."""
+    """Return the shares after the adjustments of Ferreri (1990, Appendix 1).
+
+    What they remove is unusable.
+    """
     tuned = shares.copy()
     silt = shares[:, SILT].sum(axis=1)
     gained = sand_to_silt * shares[:, SAND].sum(axis=1)
@@ -25,11 +28,12 @@ def tune_by_hand(
 
 
 def drop_slivers(shares: np.ndarray, min_share: float) -> np.ndarray:
+    """Return the shares with any under `min_share` set to 0."""
     return np.where(shares < min_share, 0.0, shares)
 
 
 def mean_percent(shares: np.ndarray, area_m2: np.ndarray, group: str) -> float:
-    """A group's percentage of the stream's whole bed."""
+    """Return a substrate group's percentage of the stream's whole bed."""
     return float(100 * shares[:, GROUPS[group]].sum(axis=1) @ area_m2 / area_m2.sum())
 
 
@@ -54,7 +58,9 @@ def tune_to_means(
     for i, part in enumerate(parts):
         group_of[part] = i
 
-    tuned, best, best_gap = shares.copy(), shares, np.inf
+    tuned = shares.copy()
+    best = shares
+    best_gap = np.inf
     for _ in range(_SWEEPS):
         whole /= whole.sum(axis=1, keepdims=True)
         tuned[free] = whole[:, :-1]
@@ -63,7 +69,8 @@ def tune_to_means(
         means = np.append(means, 100 - means.sum())
         gap = np.abs(means - target).max()
         if gap < best_gap:
-            best, best_gap = tuned.copy(), gap
+            best = tuned.copy()
+            best_gap = gap
         if gap < 1e-6:
             break
         whole *= np.clip(target / np.maximum(means, _TRACE), 0.5, 2.0)[group_of]

@@ -10,17 +10,19 @@ from ammocoete.habitat.classes import BURROWABLE, CLASSES, TYPE_1, TYPE_2
 from ammocoete.habitat.parameters import HabitatParameters
 
 TYPES = {"type1": TYPE_1, "type2": TYPE_2}
-AREAS, PERCENTS = [f"{name}_m2" for name in TYPES], [f"pct_{name}" for name in TYPES]
+AREAS = [f"{name}_m2" for name in TYPES]
+PERCENTS = [f"pct_{name}" for name in TYPES]
 HABITAT_SHARE = 0.5  # of the bed, assumed only to give a length to a row that has none
 _SAND_AND_SILT = [f"pct_{name}" for name in (*CLASSES[BURROWABLE], "sand", "silt")]
 
 
 def total(table: pd.DataFrame, names: list[str]) -> pd.Series:
-    """Each row's sum of these columns, or NaN if it has none of them."""
+    """Return each row's sum of these columns, or NaN if it has none of them."""
     return table.reindex(columns=names).sum(axis=1, min_count=1)
 
 
 def check_types(table: pd.DataFrame, faults: Faults) -> None:
+    """Add a fault for each row whose habitat types are incomplete, too large, or given twice."""
     ways = sum(total(table, names).notna() for names in (AREAS, PERCENTS, _SAND_AND_SILT))
     faults.add_rows(
         "the sand and silt are given in two ways. Keep one: the types' areas, their percentages, "
@@ -40,11 +42,9 @@ def check_types(table: pd.DataFrame, faults: Faults) -> None:
 
 
 def lengths_m(table: pd.DataFrame) -> pd.Series:
-    """For each row, a length at which its areas are `HABITAT_SHARE` of the bed."""
-    p, given = (
-        HabitatParameters(),
-        table.reindex(columns=["width_m", "discharge_m3s", "drainage_km2"]),
-    )
+    """Return a length for each row, at which its Type 1 and Type 2 areas are `HABITAT_SHARE` of the bed."""
+    p = HabitatParameters()
+    given = table.reindex(columns=["width_m", "discharge_m3s", "drainage_km2"])
     bed_m2 = total(table, AREAS) / HABITAT_SHARE
     discharge = given["discharge_m3s"].fillna(given["drainage_km2"] * p.runoff_m3s_per_km2)
     width_m = given["width_m"].fillna(p.width_coefficient_m * discharge**p.width_exponent)
@@ -57,9 +57,13 @@ def lengths_m(table: pd.DataFrame) -> pd.Series:
 def class_percentages(
     columns: Mapping[str, np.ndarray], bed_m2: np.ndarray
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Which segments are given by type, and their percentages by class, in equal parts of a type."""
+    """Return a mask of the segments that are given by type, and their percentages by substrate class.
+
+    Each type is split equally among its classes.
+    """
     blank = np.full(len(bed_m2), np.nan)
-    typed, percent = np.zeros(len(bed_m2), dtype=bool), dict[str, np.ndarray]()
+    typed = np.zeros(len(bed_m2), dtype=bool)
+    percent: dict[str, np.ndarray] = {}
     for name, classes in TYPES.items():
         by_area = 100 * columns.get(f"{name}_m2", blank) / np.where(bed_m2 > 0, bed_m2, np.nan)
         whole = np.fmax(by_area, columns.get(f"pct_{name}", blank))

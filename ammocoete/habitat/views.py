@@ -32,7 +32,10 @@ def present(output: Output, summary: pd.DataFrame, segments: pd.DataFrame) -> No
     """Add what `ammocoete habitat` writes and prints."""
     output.segments = segments
     output.add_table("summary", summary)
-    output.main_figure = "map" if hasattr(segments, "crs") else "substrate"
+    if hasattr(segments, "crs"):
+        output.main_figure = "map"
+    else:
+        output.main_figure = "substrate"
 
     def draw() -> dict[str, Figure]:
         drawn = bed_figures(summary, segments)
@@ -100,7 +103,7 @@ def per_m2_of_bed(segments: pd.DataFrame, column: str) -> np.ndarray:
 
 
 def by_substrate(segments: pd.DataFrame) -> Shading:
-    """Each segment's largest class within its largest group.
+    """Colour segments by the largest class within their largest group of substrate.
 
     Gravel is three classes and cobble one, so the largest class alone would favour cobble.
     """
@@ -113,26 +116,33 @@ def by_substrate(segments: pd.DataFrame) -> Shading:
     key = [(c.replace("_", " "), style.SUBSTRATE_COLOURS[c]) for c in CLASSES]
     key.append(("unusable bed", NO_VALUE_COLOUR))
     found = np.unique(chosen[segments["bed_m2"].to_numpy() > 0])
-    found = found if len(found) else np.array([len(CLASSES)])
+    if not (len(found)):
+        found = np.array([len(CLASSES)])
     classes = np.searchsorted(found, chosen).clip(max=len(found) - 1)
     return Shading("Commonest substrate", [key[i] for i in found], classes)
 
 
 def by_access(access: np.ndarray) -> Shading:
+    """Colour segments by whether all, some or none of the spawners can reach them."""
     key = [("all", style.BLUE), ("some", style.ORANGE), ("none", "#9B1B30")]
     return Shading("Spawners that can get there", key, (access < 1).astype(int) + (access == 0))
 
 
 def segment_title(row: Mapping[Any, Any]) -> str:
+    """Return a segment's stream, id and any name of its own, as one line."""
     name = row.get("name")
     named = isinstance(name, str) and name not in ("", row["stream"])
     return f"{row['stream']}, segment {row['segment']}" + (f" ({name})" if named else "")
 
 
 def _describe_bed(row: Mapping[Any, Any]) -> str:
+    """Return a segment's shares of substrate as one line, or why it has no habitat."""
     if not row["bed_m2"] > 0:
         kind = row.get("water_kind")
-        kind = kind.replace(";", ", ") if isinstance(kind, str) else ""
+        if isinstance(kind, str):
+            kind = kind.replace(";", ", ")
+        else:
+            kind = ""
         return f"No habitat: {kind or ('lake' if row['lake'] else 'no length, width or flow')}"
     shares = {
         group: sum(row[f"{name}_m2"] for name in CLASSES[part]) / row["bed_m2"]

@@ -1,4 +1,8 @@
-"""A folder of results that appears whole or not at all, and never replaces a user's file."""
+"""The results folder, which appears whole or not at all, and never replaces a user's file.
+
+Results are written in a hidden folder inside it, and then moved in. A manifest records each file's
+hash, so that a later run can tell our files from those that the user wrote or edited.
+"""
 
 import codecs
 import hashlib
@@ -29,12 +33,13 @@ Entries = dict[str, dict[str, Any]]
 
 
 def sha256(path: Path) -> str:
+    """Return the SHA-256 of a file's contents."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _hashes(path: Path) -> list[str]:
-    """A file's hash. A GeoPackage has a second, without the counters that merely viewing it can change."""
+    """Return a file's hashes. A GeoPackage has a second one, without the counters that viewing it changes."""
     if path.suffix != ".gpkg":
         return [sha256(path)]
     with path.open("rb") as file:
@@ -48,16 +53,22 @@ def _hashes(path: Path) -> list[str]:
 
 
 def guard_text(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+    """Return a cell with an apostrophe in front if a spreadsheet would run it as a formula."""
+    if isinstance(cell, str) and _FORMULA.match(cell):
+        return f"'{cell}"
+    return cell
 
 
 def write_csv(table: pd.DataFrame | Iterable[pd.DataFrame], path: Path) -> None:
-    """Write at full precision, without geometry, so that a spreadsheet shows text as text.
+    """Write a CSV file at full precision, without geometry, so that a spreadsheet shows text as text.
 
     A long table can come in parts, from anything that can be gone through twice.
     """
-    parts = [table] if isinstance(table, pd.DataFrame) else table
+    parts: Iterable[pd.DataFrame]
+    if isinstance(table, pd.DataFrame):
+        parts = [table]
+    else:
+        parts = table
     with path.open("wb") as file:
         # Excel takes a file without this mark for Windows-1252. Plain ASCII needs none.
         if not all(map(_is_ascii, parts)):
@@ -124,7 +135,10 @@ def results_folder(out: Path, command: str, expect: Iterable[str] = ()) -> Itera
 
 
 def _set_aside(work: Path, out: Path, command: str) -> Path:
-    """Publish beside `out`, where relative paths still hold; or inside it, if that is not the user's to do."""
+    """Move results that could not be published to a new folder, and return it.
+
+    It is beside `out`, where relative paths still hold, unless the user may not write there.
+    """
     whole = out.resolve()
     beside = whole not in (Path.cwd(), *Path.cwd().parents) and os.access(whole.parent, os.W_OK)
     names = (
@@ -136,6 +150,7 @@ def _set_aside(work: Path, out: Path, command: str) -> Path:
 
 
 def _entries(out: Path) -> Entries:
+    """Return the manifest's entry for each file in `out`, or none if it cannot be read."""
     try:
         files = json.loads((out / MANIFEST).read_text(encoding="utf-8"))["files"]
         return {name: entry for name, entry in files.items() if Path(name).name == name}
@@ -144,10 +159,12 @@ def _entries(out: Path) -> Entries:
 
 
 def _entries_for(folder: Path, command: str) -> Entries:
+    """Return a manifest entry for each file in `folder`."""
     return {p.name: {"command": command, "sha256": _hashes(p)} for p in folder.iterdir()}
 
 
 def _is_ours(path: Path, entries: Entries) -> bool:
+    """Return whether we wrote this file, and it has not changed since."""
     entry = entries.get(path.name)
     return (
         entry is not None and path.is_file() and not set(_hashes(path)).isdisjoint(entry["sha256"])
@@ -155,7 +172,10 @@ def _is_ours(path: Path, entries: Entries) -> bool:
 
 
 def _is_open(path: Path) -> bool:
-    """Whether another program holds it: Excel locks a file, and QGIS keeps a log beside a GeoPackage."""
+    """Return whether another program has the file open.
+
+    Excel locks it, and QGIS keeps a log beside it.
+    """
     if path.with_name(f"{path.name}-wal").exists():
         return True
     try:
@@ -166,6 +186,7 @@ def _is_open(path: Path) -> bool:
 
 
 def _refuse_clashes(out: Path, names: Collection[str], entries: Entries) -> None:
+    """Raise an `InputError` if any of these files is open elsewhere, or is not ours to replace."""
     if held := [name for name in names if (out / name).is_file() and _is_open(out / name)]:
         raise InputError(
             f"{out}: {listing(held)} is open in another program. Close it, or choose another folder."
@@ -179,12 +200,14 @@ def _refuse_clashes(out: Path, names: Collection[str], entries: Entries) -> None
 
 
 def _record(out: Path, work: Path, entries: Entries) -> None:
+    """Write the manifest of `out` in one step, by way of a draft in `work`."""
     draft = work / MANIFEST
     draft.write_text(json.dumps({"format_version": _FORMAT_VERSION, "files": entries}), "utf-8")
     draft.replace(out / MANIFEST)
 
 
 def _publish(work: Path, out: Path, command: str) -> None:
+    """Move the new files into `out` and the outdated ones out of it. On failure, undo every move."""
     new = _entries_for(work / "new", command)
     old = _entries(out)
     _refuse_clashes(out, new, old)

@@ -1,4 +1,4 @@
-"""Segments as GIS files."""
+"""Writing a table of segments as a GeoPackage, GeoJSON, shapefile or GeoParquet."""
 
 import re
 import shutil
@@ -51,7 +51,7 @@ def write_gis(segments: pd.DataFrame, path: str | PathLike[str], *, polygons: bo
 
 
 def join_segments(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Several streams' segments as one table, with any lines in the first one's CRS."""
+    """Return several streams' segments as one table, in the coordinate system of the first."""
     crs = next((table.crs for table in tables if hasattr(table, "crs")), None)
     same = [t.to_crs(crs) if hasattr(t, "crs") and t.crs is not crs else t for t in tables]
     joined = pd.concat([pd.DataFrame(table) for table in same], ignore_index=True)
@@ -64,7 +64,7 @@ def join_segments(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def export(segments: pd.DataFrame, path: Path, polygons: bool) -> None:
-    """Write to `path`, which is in a folder of our own."""
+    """Write segments to `path` in the format of its suffix. It must be in a folder of our own."""
     # By way of a plain name, since pyogrio takes a path with a ! in it for an archive's.
     with tempfile.TemporaryDirectory() as scratch:
         _write(segments, Path(scratch, f"segments{path.suffix}"), polygons)
@@ -73,8 +73,12 @@ def export(segments: pd.DataFrame, path: Path, polygons: bool) -> None:
 
 
 def _write(segments: pd.DataFrame, path: Path, polygons: bool) -> None:
+    """Write the segments, and with `polygons` their channels' outlines, under names that the format
+    allows.
+    """
     # GeoPackage keeps two names for itself, and no format tells names apart by their case.
-    taken, names = {"fid", "geom"}, []
+    taken = {"fid", "geom"}
+    names = []
     for name in segments.columns:
         while name.casefold() in taken:
             name += "_input"
@@ -84,7 +88,10 @@ def _write(segments: pd.DataFrame, path: Path, polygons: bool) -> None:
     layers = {"segments": segments} | ({"channels": _outlines(segments)} if polygons else {})
     suffix = path.suffix.lower()
     for name, frame in layers.items():
-        target = path if name == "segments" else path.with_stem(f"{path.stem}_channels")
+        if name == "segments":
+            target = path
+        else:
+            target = path.with_stem(f"{path.stem}_channels")
         if suffix == ".gpkg":
             frame.to_file(path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"})
         elif suffix == ".geojson":
@@ -101,7 +108,7 @@ def _write(segments: pd.DataFrame, path: Path, polygons: bool) -> None:
 
 
 def with_whole_names(frame: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """A layer read from `path`. If that is a shapefile of ours, its fields get their names back."""
+    """Return a layer with its full column names restored, if `path` is a shapefile that we wrote."""
     key = path.with_name(f"{path.stem}_fields.csv")
     if path.suffix.lower() != ".shp" or not key.is_file() or "bed_m2" not in frame:
         return frame
@@ -110,6 +117,7 @@ def with_whole_names(frame: pd.DataFrame, path: Path) -> pd.DataFrame:
 
 
 def _add_styles(layers: dict[str, pd.DataFrame], path: Path) -> None:
+    """Add the table of styles that QGIS applies when it opens the GeoPackage."""
     import pyogrio
 
     from ammocoete.report.qgis import style_rows
@@ -123,7 +131,7 @@ def _add_styles(layers: dict[str, pd.DataFrame], path: Path) -> None:
 
 
 def _outlines(segments: pd.DataFrame) -> pd.DataFrame:
-    """Each segment that has a bed, as wide as its channel."""
+    """Return each segment that has a bed, as a polygon as wide as its channel."""
     import shapely
 
     from ammocoete.core.projections import local_crs, reproject
@@ -136,7 +144,7 @@ def _outlines(segments: pd.DataFrame) -> pd.DataFrame:
 
 
 def short_names(names: Iterable[str]) -> dict[str, str]:
-    """A unique name of at most ten plain letters for each column, as a shapefile needs."""
+    """Return a unique name of at most ten characters for each column, as a shapefile needs."""
     key: dict[str, str] = {}
     taken: set[str] = set()
     for name in names:
@@ -144,8 +152,10 @@ def short_names(names: Iterable[str]) -> dict[str, str]:
         if len(short) > 10:
             words = [_ABBREVIATIONS.get(word, word) for word in short.split("_")]
             short = "_".join(filter(None, words))
-            short = short if len(short) <= 10 else short.replace("_m2", "")[:10]
-        stem, count = short, 1
+            if not (len(short) <= 10):
+                short = short.replace("_m2", "")[:10]
+        stem = short
+        count = 1
         while short in taken:
             count += 1
             short = f"{stem[: 10 - len(str(count))]}{count}"

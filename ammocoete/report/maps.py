@@ -1,4 +1,4 @@
-"""Maps of a river's segments, as figures."""
+"""Drawing a river's segments as a Matplotlib map."""
 
 from typing import NamedTuple
 
@@ -46,6 +46,7 @@ def draw_lines(
 
 
 def draw_marks(ax: Axes, drawing: Drawing) -> list[Line2D]:
+    """Draw the mouths, dead ends and barriers, and return their legend handles."""
     drawn = []
     for name, rows in drawing.marks.items():
         if rows.any():
@@ -69,7 +70,10 @@ def river_map(drawing: Drawing, shadings: tuple[Shading, Shading], caption: str)
         axes, key_axes = figure.subplots(2, 2, height_ratios=[panel_in, 1])
 
     bed = drawing.has_habitat
-    place = {"loc": "center left"} if stacked else {"loc": "upper center", "ncols": 2}
+    if stacked:
+        place = {"loc": "center left"}
+    else:
+        place = {"loc": "upper center", "ncols": 2}
     for ax, key_ax, shading in zip(axes, key_axes, shadings, strict=True):
         draw_lines(ax, drawing, ~bed, np.full(len(bed), 0.8), colors=style.GREY, linestyles=":")
         draw_lines(ax, drawing, bed, drawing.widths, colors=shading.colours)

@@ -13,11 +13,14 @@ from matplotlib.patches import Patch
 from ammocoete.core.notes import Note, merge_notes
 from ammocoete.report import style
 
-MOST_PANELS, MOST_ROWS = 6, 60
+MOST_PANELS = 6
+MOST_ROWS = 60
 
 
 def largest(summary: pd.DataFrame, most: int, caption: str) -> tuple[pd.DataFrame, str]:
-    """The rows of the `most` largest streams in their given order, and a caption that says so."""
+    """Return the rows of the `most` largest streams in their given order, and the caption, which says
+    if any were cut.
+    """
     if len(summary) <= most:
         return summary, caption
     kept = summary.nlargest(most, "bed_m2").sort_index()
@@ -27,7 +30,7 @@ def largest(summary: pd.DataFrame, most: int, caption: str) -> tuple[pd.DataFram
 def panels(
     summary: pd.DataFrame, title: str, caption: str
 ) -> tuple[Figure, Iterator[tuple[str, Axes]]]:
-    """A figure with a titled panel for each of the largest streams."""
+    """Return a figure with a panel for each of the largest streams, and each stream's name with its axes."""
     shown, caption = largest(summary, MOST_PANELS, caption)
     columns = min(len(shown), 2)
     rows = math.ceil(len(shown) / columns)
@@ -56,12 +59,14 @@ def finish(figure: Figure, x: str, y: str, colours: dict[str, str]) -> Figure:
 def rows_figure(
     names: Sequence[str], columns: int, title: str, caption: str, row_in: float = 0.2
 ) -> tuple[Figure, list[Axes]]:
-    """Panels side by side that share one row for each of `names`."""
+    """Return a figure of panels side by side, with a row in each for every one of `names`, and its axes."""
     figure = style.new_figure(1.9 + row_in * max(len(names), 2), caption=caption)
     figure.suptitle(title)
     axes = list(figure.subplots(1, columns, squeeze=False)[0])
     for ax in axes:  # a shared axis would lay out every name once for each panel
-        labels = [style.short(name) for name in names] if ax is axes[0] else []
+        labels = []
+        if ax is axes[0]:
+            labels = [style.short(name) for name in names]
         ax.set_yticks(range(len(labels)), labels)
         ax.set_ylim(len(names) - 0.4, -0.6)
         ax.tick_params(axis="y", length=0)
@@ -70,10 +75,12 @@ def rows_figure(
 
 
 def row_offsets(rows: int, place: int, count: int) -> np.ndarray:
+    """Return the heights at which to draw series number `place` of `count`, in each of `rows` rows."""
     return np.arange(rows) + 0.8 * ((place + 0.5) / count - 0.5)
 
 
 def side_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> Figure:
+    """Add a legend at the figure's right, with long labels shortened, and return the figure."""
     figure.legend(handles, [style.short(label, 22) for label in labels], loc="outside right center")
     return figure
 
@@ -86,4 +93,5 @@ def caveat_caption(rows: pd.DataFrame) -> str:
 
 
 def series_style(i: int) -> dict[str, Any]:
+    """Return the colour and marker of series number `i`."""
     return {"color": style.PALETTE[i], "marker": style.MARKERS[i]}

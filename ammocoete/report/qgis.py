@@ -22,12 +22,13 @@ _THEMES = (
 
 
 def style_rows(frame: pd.DataFrame, layer: str, symbol: str) -> list[dict[str, object]]:
-    """Rows of the `layer_styles` table for a layer drawn with `line` or `fill` symbols."""
+    """Return rows of the `layer_styles` table, for a layer that is drawn with `line` or `fill` symbols."""
     rows: list[dict[str, object]] = []
     for title, fields in _THEMES:
         if not set(fields) <= set(frame):
             continue
-        values, expression = frame[fields[0]], fields[0]
+        values = frame[fields[0]]
+        expression = fields[0]
         if len(fields) == 2:
             values = (values / frame[fields[1]]).fillna(0)
             expression = f'coalesce("{fields[0]}" / "{fields[1]}", 0)'
@@ -40,25 +41,32 @@ def style_rows(frame: pd.DataFrame, layer: str, symbol: str) -> list[dict[str, o
 
 
 def _graduated(expression: str, values: np.ndarray, symbol: str) -> str:
-    """QML for a class of zeros, and up to five quantile classes above it."""
+    """Return a QGIS style (QML) with one class for zeros, and up to five quantile classes above it."""
     positive = values[values > 0]
-    tops = np.unique(np.quantile(positive, np.linspace(0.2, 1, 5))) if len(positive) else positive
+    if len(positive):
+        tops = np.unique(np.quantile(positive, np.linspace(0.2, 1, 5)))
+    else:
+        tops = positive
     edges = [0.0, 0.0, *(float(top) * (1 + 1e-9) for top in tops)]
     root = Element("qgis", version="3.22.0", styleCategories="Symbology")
     kind = {"type": "graduatedSymbol", "graduatedMethod": "GraduatedColor"}
     renderer = SubElement(root, "renderer-v2", kind, attr=expression)
-    ranges, symbols = SubElement(renderer, "ranges"), SubElement(renderer, "symbols")
+    ranges = SubElement(renderer, "ranges")
+    symbols = SubElement(renderer, "symbols")
     for i, (lower, upper, rgb) in enumerate(zip(edges, edges[1:], (_NONE, *_RAMP), strict=False)):
         label = f"{lower:.3g} – {upper:.3g}" if i else "none"
         bounds = {"lower": repr(lower), "upper": repr(upper)}
         SubElement(ranges, "range", bounds, symbol=str(i), label=label, render="true")
         shape = SubElement(symbols, "symbol", name=str(i), type=symbol, alpha="1")
         paint = SubElement(shape, "layer", {"class": f"Simple{symbol.title()}", "enabled": "1"})
-        options = (
-            {"line_color": f"{rgb},255", "line_width": "0.8" if i else "0.3", "capstyle": "round"}
-            if symbol == "line"
-            else {"color": f"{rgb},255", "outline_color": f"{rgb},255"}
-        )
+        if symbol == "line":
+            options = {
+                "line_color": f"{rgb},255",
+                "line_width": "0.8" if i else "0.3",
+                "capstyle": "round",
+            }
+        else:
+            options = {"color": f"{rgb},255", "outline_color": f"{rgb},255"}
         table = SubElement(paint, "Option", type="Map")
         for name, value in options.items():
             SubElement(table, "Option", name=name, value=value, type="QString")

@@ -1,4 +1,4 @@
-"""Values for the eye. Files keep full precision."""
+"""Rounding numbers for the screen and the report. Files keep full precision."""
 
 import math
 import numbers
@@ -7,7 +7,7 @@ from typing import Any
 
 
 def rounded(value: object) -> str:
-    """A value for the eye: three significant digits, or all the whole ones."""
+    """Return a value as text, with three significant digits or else all of its whole digits."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return "" if value is None else str(value)
     number = float(value)
@@ -19,13 +19,15 @@ def rounded(value: object) -> str:
 
 
 def roughly(number: float) -> str:
-    """A forecast's number, to the two digits that it can bear."""
+    """Return an uncertain count as text, with two significant digits."""
     if number < 0.5:
         return "0" if number == 0 else "under 1"
     return f"{float(f'{number:.2g}'):,.0f}"
 
 
 def with_band(row: Mapping[Any, Any], name: str) -> str:
-    """`1,200 (300 to 5,100)`."""
-    median, lower, upper = (roughly(row[name + end]) for end in ("", "_lower", "_upper"))
+    """Return a row's median and prediction interval for `name`, such as `1,200 (300 to 5,100)`."""
+    median = roughly(row[name + ""])
+    lower = roughly(row[name + "_lower"])
+    upper = roughly(row[name + "_upper"])
     return f"{median} ({lower} to {upper})"

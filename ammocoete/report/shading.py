@@ -1,4 +1,4 @@
-"""What a map can be coloured by, and the classes of colour that its values fall into."""
+"""Sorting segments' values into classes of colour, for maps."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -36,7 +36,7 @@ class Shading(NamedTuple):
 
 
 def graded(label: str, values: np.ndarray, scale_by: np.ndarray | None = None) -> Shading:
-    """Classes that each hold a share of the values above 0, or of `scale_by` if that is given.
+    """Return a shading by quantiles of the values above 0, or of `scale_by` if that is given.
 
     Even steps would leave most of a river in one colour, since densities are alike or very skewed.
     """
@@ -58,13 +58,18 @@ def graded(label: str, values: np.ndarray, scale_by: np.ndarray | None = None) -
 
 
 def _figure(number: float) -> str:
-    return np.format_float_positional(number) if number < 1e-3 else rounded(number)
+    """Return a class's limit as text, never in scientific notation."""
+    if number < 1e-3:
+        return np.format_float_positional(number)
+    return rounded(number)
 
 
 def by_change(label: str, now: np.ndarray, otherwise: np.ndarray) -> Shading:
+    """Return a shading by the relative change from `otherwise` to `now`."""
     change = (now - otherwise) / np.maximum(otherwise, 1)
     return Shading(label, list(_CHANGE_KEY), np.searchsorted(_CHANGE_EDGES, change))
 
 
 def per(amount: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Return `amount / size`, with 0 wherever the size is 0."""
     return amount / np.where(size > 0, size, np.inf)

@@ -1,4 +1,7 @@
-"""The one look of every figure. Colours are Okabe and Ito's, or differ in lightness."""
+"""The colours and Matplotlib settings of every figure.
+
+Colours are Okabe and Ito's, or differ in lightness.
+"""
 
 import functools
 import io
@@ -12,8 +15,14 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter
 
-BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-SKY, PURPLE, INK, GREY = "#56B4E9", "#CC79A7", "#222222", "#8A8A8A"
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+SKY = "#56B4E9"
+PURPLE = "#CC79A7"
+INK = "#222222"
+GREY = "#8A8A8A"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE, INK, GREY)
 LINE_STYLES = ("-", "--", ":", "-.")
 
@@ -81,7 +90,7 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
 
 
 class StyledFigure(Figure):
-    """It keeps the house style when a user shows or saves it, since ticks are made only then."""
+    """A figure that keeps our style when it is shown or saved, which is when its ticks are made."""
 
     @styled
     def draw(self, renderer: Any) -> None:
@@ -94,7 +103,7 @@ class StyledFigure(Figure):
             super().savefig(*args, **options)
 
     def _ipython_display_(self) -> None:
-        """As a cell's value. It leaves pyplot, which would show it a second time."""
+        """Show it as a notebook cell's value, and close it so that pyplot does not show it again."""
         from IPython.display import Image, display
         from matplotlib import pyplot
 
@@ -116,7 +125,7 @@ def in_pyplot(figure: Figure) -> Figure:
 
 
 def new_figure(height_in: float, width_in: float = PAGE_WIDTH_IN, caption: str = "") -> Figure:
-    """An empty figure. `caption` goes underneath: say there if the data are not measurements."""
+    """Return an empty figure with `caption` under it. Say there if the data are not measurements."""
     import textwrap
 
     figure = StyledFigure(figsize=(width_in, height_in), layout="constrained")
@@ -129,10 +138,12 @@ def new_figure(height_in: float, width_in: float = PAGE_WIDTH_IN, caption: str =
 
 
 def short(label: object, most: int = 28) -> str:
-    """A user's name for something, cut in the middle if it would crowd a figure."""
+    """Return a user's label, cut in the middle if it is over `most` characters."""
     text = " ".join(str(label).split())
     tail = min(11, most // 2)
-    return text if len(text) <= most else f"{text[: most - tail - 1]}…{text[-tail:]}"
+    if len(text) <= most:
+        return text
+    return f"{text[: most - tail - 1]}…{text[-tail:]}"
 
 
 def plain_numbers(axis: Axis) -> None:

@@ -1,4 +1,4 @@
-"""The map of the report and the app, as data for `assets/map.js`, which draws it with BokehJS."""
+"""The interactive map of the report and the app, as data for `assets/map.js` to draw with BokehJS."""
 
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -27,7 +27,10 @@ def asset(name: str) -> str:
 
 @cache
 def script() -> str:
-    """All the JavaScript that a map needs. Bokeh's is read as a file, since importing it is slow."""
+    """Return all the JavaScript that a map needs.
+
+    Bokeh's is read as a file, since importing it is slow.
+    """
     bokeh = find_spec("bokeh")
     if bokeh is None or bokeh.origin is None:
         raise ModuleNotFoundError("Maps need the package bokeh. Install ammocoete again.")
@@ -59,7 +62,7 @@ def shapes(drawing: Drawing) -> dict[str, Any]:
 
 
 def colouring(ways: Mapping[str, Shading], marks: Mapping[str, np.ndarray]) -> dict[str, Any]:
-    """What changes from year to year: the colours on offer, and the segments that carry a mark."""
+    """Return the part of a map that changes between years: its shadings, and its marked segments."""
     return {
         "ways": [
             {"name": name, "label": way.label, "key": way.key, "classes": way.classes.tolist()}

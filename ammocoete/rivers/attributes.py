@@ -1,4 +1,4 @@
-"""From a layer's fields to a channel table, with every field carried along."""
+"""Reading a GIS layer's fields as a channel table, with its links and its kinds of water."""
 
 from __future__ import annotations
 
@@ -55,6 +55,8 @@ _LIKE_A_LINK = re.compile(
 
 
 class Attributes(NamedTuple):
+    """A layer's fields once they are read, with a row for each line."""
+
     table: pd.DataFrame
     layout: Layout
     marks: pd.DataFrame  # a column of yes and no for each way of marking a line
@@ -67,15 +69,14 @@ class Attributes(NamedTuple):
         )
 
     def marked(self, kind: str) -> np.ndarray:
-        return (
-            self.marks[kind].to_numpy()
-            if kind in self.marks
-            else np.zeros(len(self.marks), dtype=bool)
-        )
+        """Return a mask of the lines that are marked as this kind."""
+        if kind in self.marks:
+            return self.marks[kind].to_numpy()
+        return np.zeros(len(self.marks), dtype=bool)
 
 
 def has_published_links(raw: RawTable, options: ReadOptions) -> bool:
-    """Whether a table is a layer's attributes, or our own results, and not one that was typed."""
+    """Return whether a table is a GIS layer's attributes or our own results, and not a hand-typed table."""
     fields = Fields(raw)
     if all(fields.has(names) or ours in options.river_names for ours, names in _NODES.items()):
         return True
@@ -85,12 +86,12 @@ def has_published_links(raw: RawTable, options: ReadOptions) -> bool:
 
 
 def unread_links(headers: Sequence[str], instead: str) -> list[Note]:
-    """A warning if one of these unused headings looks as if it held the links."""
+    """Return a warning if one of these unused headers looks as if it holds the links."""
     likely = [h for h in headers if len(squash(h)) > 2 and _LIKE_A_LINK.fullmatch(squash(h))]
     text = f"{instead}, though {listing(likely)} may say what drains where. If so, give "
-    return (
-        [warning(f"{text}--column downstream={likely[0]} --column segment=FIELD")] if likely else []
-    )
+    if likely:
+        return [warning(f"{text}--column downstream={likely[0]} --column segment=FIELD")]
+    return []
 
 
 def read_attributes(
@@ -102,7 +103,7 @@ def read_attributes(
     *,
     drawn: bool,
 ) -> Attributes:
-    """A known layout's columns, overlaid with any that are named as ours or mapped by the user."""
+    """Read a layer's fields by its published layout, and then by our own names and `--column`."""
     fields = Fields(raw.with_cells(_tidy(raw.cells)))
     layout = layout_of(fields)
     fields = fields.joined(layout, layers)
@@ -151,21 +152,28 @@ def read_attributes(
 
 
 def _tidy(cells: pd.DataFrame) -> pd.DataFrame:
-    """Fields that any format can hold: text or numbers, under names that differ by more than case."""
+    """Return the fields as text or numbers, under names that differ by more than case, as GIS formats
+    need.
+    """
     tidy: dict[str, pd.Series] = {}
     seen = set()
     for place, header in enumerate(cells.columns):
-        values, name = cells.iloc[:, place], str(header).lstrip("_") or "field"
+        values = cells.iloc[:, place]
+        name = str(header).lstrip("_") or "field"
         while name.casefold() in seen and squash(name) not in _OURS:
             name += "_2"
         if name in tidy:
             name += "_2"
         seen.add(name.casefold())
-        tidy[name] = values if values.dtype.kind in "biuf" else values.map(as_text).astype(object)
+        if values.dtype.kind in "biuf":
+            tidy[name] = values
+        else:
+            tidy[name] = values.map(as_text).astype(object)
     return pd.DataFrame(tidy, index=cells.index)
 
 
 def _published(fields: Fields, layout: Layout, marked: Marked) -> pd.DataFrame:
+    """Return the channel columns that a published layout gives, in our units."""
     table = pd.DataFrame(index=fields.frame.index)
     for ours, names in {"segment": layout.id, "name": layout.names}.items():
         if fields.has(names):
@@ -182,7 +190,10 @@ def _published(fields: Fields, layout: Layout, marked: Marked) -> pd.DataFrame:
 def _own(
     fields: Fields, layout: Layout, options: ReadOptions, faults: Faults, notes: list[Note]
 ) -> tuple[pd.DataFrame, set[str], list[str]]:
-    """The columns under our names and then all the fields; ours to leave unread; and the unused."""
+    """Read the fields that have our names, or that `--column` maps.
+
+    Return a table of those and all other fields, the names to leave unread, and the unused headers.
+    """
     rename = {ours: theirs for ours, theirs in options.river_names.items() if ours not in _NODES}
     # A published field such as SLOPE has been read already, by its layout's own rules.
     spoken = [layout.id, layout.names, *(names for names, _ in layout.numbers.values())]
@@ -194,7 +205,8 @@ def _own(
     )
     raw = replace(fields.raw, cells=given.cells, rename=given.rename)
     typed = conform(raw, given.columns, keep_others=True, lenient=True, faults=faults)
-    table, unused = typed.frame, typed.unused
+    table = typed.frame
+    unused = typed.unused
     # Under their own names, some would be taken for ours if the table were read again.
     table = table.assign(
         **{_safe_name(header): cells[header] for header in cells if header in read}
@@ -215,30 +227,44 @@ def _own(
 
 
 def _safe_name(header: str) -> str:
-    return f"{header}_input" if squash(header) in _OURS else header
+    """Return a header with `_input` added if it would be taken for one of ours when read again."""
+    if squash(header) in _OURS:
+        return f"{header}_input"
+    return header
 
 
 def _without_codes(cells: pd.DataFrame) -> pd.DataFrame:
+    """Return the cells with codes for no data, such as -9999, made blank."""
     clean = cells.copy()
     for header in cells.columns[cells.isin(_MISSING_CODES).any()]:
-        coded, numeric = cells[header].isin(_MISSING_CODES), cells[header].dtype.kind in "iuf"
-        clean[header] = (
-            cells[header].astype(float).mask(coded) if numeric else cells[header].mask(coded, "")
-        )
+        coded = cells[header].isin(_MISSING_CODES)
+        numeric = cells[header].dtype.kind in "iuf"
+        if numeric:
+            clean[header] = cells[header].astype(float).mask(coded)
+        else:
+            clean[header] = cells[header].mask(coded, "")
     return clean
 
 
 def _notes_on_unmarked(layout: Layout, told: set[str]) -> list[Note]:
+    """Return a note of the kinds of water that this layer does not mark, and so count as river."""
     kinds_of = {"lake": "lakes", "tidal": "tidal lines", "intermittent": "intermittent lines"}
     if not (unmarked := [words for kind, words in kinds_of.items() if kind not in told]):
         return []
-    cure = "--mark" if "lake" in told else "--lakes or --mark"
+    if "lake" in told:
+        cure = "--mark"
+    else:
+        cure = "--lakes or --mark"
     text = f"This layer marks no {', and no '.join(unmarked)}, so any count as river. Give them with {cure}"
     return [Note(text) if "lake" in told or layout is UNKNOWN else warning(text)]
 
 
 def _link_fields(fields: Fields, layout: Layout) -> tuple[str, str] | None:
-    pairs = () if fields.has("downstream") else (*layout.links, *USUAL_LINKS)
+    """Return the fields that hold each line's id and the id below it, or None if there are none."""
+    if fields.has("downstream"):
+        pairs = ()
+    else:
+        pairs = (*layout.links, *USUAL_LINKS)
     return next((pair for pair in pairs if all(map(fields.has, pair))), None)
 
 
@@ -251,14 +277,19 @@ def _links(
     layers: Sequence[Layer],
     faults: Faults,
 ) -> pd.DataFrame:
-    links, pair = pd.DataFrame(index=own.index), _link_fields(fields, layout)
+    """Return the columns of `Attributes.links` that the layer has."""
+    links = pd.DataFrame(index=own.index)
+    pair = _link_fields(fields, layout)
     if "downstream" in own:
         if "segment" not in own and not fields.has(layout.id):
             faults.add(
                 "downstream needs ids to point to. Name their field: --column segment=FIELD."
             )
             faults.raise_any()
-        links["key"] = own["segment"] if "segment" in own else fields.texts(layout.id)
+        if "segment" in own:
+            links["key"] = own["segment"]
+        else:
+            links["key"] = fields.texts(layout.id)
         links["to"] = own["downstream"]
     elif pair:
         links["key"], links["to"] = map(fields.texts, pair)
@@ -275,14 +306,15 @@ def _links(
     if all(map(nodes.has, _NODES.values())) and "cut_from" not in own:
         start, end = map(nodes.texts, _NODES.values())
         swap = marked[AGAINST] ^ options.reverse
-        links["from_node"], links["to_node"] = start.mask(swap, end), end.mask(swap, start)
+        links["from_node"] = start.mask(swap, end)
+        links["to_node"] = end.mask(swap, start)
     elif asked:
         faults.add("links by nodes need both from_node and to_node. Map the other with --column.")
     return links
 
 
 def _without_unusable(links: pd.DataFrame, layout: Layout, notes: list[Note]) -> pd.DataFrame:
-    """Fields that were never filled in, or that splitting lines has outdated, give way to the geometry."""
+    """Return the links without any that were never filled in, or that splitting the lines made wrong."""
     unusable = []
     if "from_node" in links and (links["from_node"] == links["to_node"]).mean() > 0.5:
         unusable += ["from_node", "to_node"]
@@ -302,7 +334,10 @@ def _without_unusable(links: pd.DataFrame, layout: Layout, notes: list[Note]) ->
 
 
 def _number_lines(table: pd.DataFrame, links: pd.DataFrame, users_own: bool) -> None:
-    """Give each line an id. Where that is not its row's number, the number still finds it."""
+    """Give each line a `segment` id.
+
+    A line with a published id can still be named by its row number.
+    """
     numbers = np.arange(1, len(table) + 1).astype(str).astype(object)
     if "segment" not in table and "key" in links:
         table["segment"] = links["key"]

@@ -19,6 +19,8 @@ _SHORTEST_PIECE_M = 5  # a barrier is seldom located better (an assumption)
 
 
 class Site(NamedTuple):
+    """Where a barrier stands: the index of its stream and segment, and how far up that segment."""
+
     stream: int
     segment: int
     share_up: float  # 0 at the segment's lower end
@@ -28,14 +30,17 @@ class Site(NamedTuple):
 def add_barriers(
     streams: list[Stream], inventory: Inventory, path: Path, snap_m: float
 ) -> list[Stream]:
-    """The streams with each of `read_inventory`'s barriers, and their lines cut where one stands."""
+    """Return the streams with the inventory's barriers on them. A line is cut where one stands."""
     barriers = inventory.table
     notes = list(inventory.notes)
-    listed = (
-        barriers["segment"] != "" if "segment" in barriers else np.zeros(len(barriers), dtype=bool)
-    )
+    if "segment" in barriers:
+        listed = barriers["segment"] != ""
+    else:
+        listed = np.zeros(len(barriers), dtype=bool)
     mapped = ~listed & barriers.reindex(columns=["geometry"])["geometry"].notna()
-    sites = _by_segment(barriers[listed], streams, Faults(inventory.source)) if listed.any() else []
+    sites = []
+    if listed.any():
+        sites = _by_segment(barriers[listed], streams, Faults(inventory.source))
     if mapped.any():
         sites += _snapped(
             barriers[mapped], inventory.crs, streams, snap_m, path, notes, needed=not sites
@@ -59,7 +64,7 @@ def add_barriers(
 
 
 def _placed(stream: Stream, sites: list[Site]) -> tuple[Stream, bool]:
-    """The stream with a piece that ends at each of the sorted `sites`, and whether any share one."""
+    """Return the stream cut at each of the sorted `sites`, and whether any two sites share a place."""
     cuts: dict[int, list[float]] = {}
     ends = []
     for _, segment, share, _ in sites:
@@ -80,8 +85,11 @@ def _placed(stream: Stream, sites: list[Site]) -> tuple[Stream, bool]:
 
 
 def _by_segment(table: pd.DataFrame, streams: list[Stream], faults: Faults) -> list[Site]:
-    sites, homes_of = [], defaultdict(list)
-    wanted, names = set(table["segment"]), [stream.name.casefold() for stream in streams]
+    """Return the sites of the barriers that name their segment."""
+    sites = []
+    homes_of = defaultdict(list)
+    wanted = set(table["segment"])
+    names = [stream.name.casefold() for stream in streams]
     for i, stream in enumerate(streams):
         for segment in wanted.intersection(stream.places):
             homes_of[segment].append(i)
@@ -112,6 +120,10 @@ def _snapped(
     *,
     needed: bool,
 ) -> list[Site]:
+    """Return the sites of barriers that are points, each moved to the nearest line within `snap_m`.
+
+    If none is that near, that is an error when they are `needed`, and otherwise a warning.
+    """
     import shapely
 
     from ammocoete.core.projections import local_crs, reproject
@@ -151,7 +163,8 @@ def _snapped(
     (found, _), distances_m = tree.query_nearest(points, return_distance=True, all_matches=False)
     away_m = np.full(len(points), np.inf)
     away_m[found] = distances_m
-    labels, near = table["label"].to_numpy(), np.flatnonzero(away_m <= snap_m)
+    labels = table["label"].to_numpy()
+    near = np.flatnonzero(away_m <= snap_m)
     far = [
         f"{labels[i]}, {_distance(away_m[i])} away"
         for i in np.argsort(away_m, kind="stable")[len(near) :]
@@ -186,7 +199,8 @@ def _snapped(
         (np.bincount(point)[point] > 1) * _AS_NEAR_M / shapely.length(lines[line]).clip(_AS_NEAR_M)
     )
     chosen = np.where(ending[point] > 0, ends_here, is_nearest)
-    point, line = point[chosen], line[chosen]
+    point = point[chosen]
+    line = line[chosen]
     shares = (share_up(lines[line], points[point], backwards[line]) - just_below[chosen]).clip(0)
     shares[ending[point] > 0] = 0
 
@@ -203,6 +217,9 @@ def _snapped(
 
 
 def _distance(metres: float) -> str:
+    """Return a distance in words, for a message."""
     if metres == np.inf:
         return "half the world"
-    return f"{metres:,.0f} m" if metres < 10_000 else f"{metres / 1000:,.0f} km"
+    if metres < 10_000:
+        return f"{metres:,.0f} m"
+    return f"{metres / 1000:,.0f} km"

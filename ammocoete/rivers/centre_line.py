@@ -15,7 +15,10 @@ from ammocoete.tables.columns import squash
 
 
 def lay_along(streams: list[Stream], path: Path, crs: str | None) -> list[Stream]:
-    """Give each segment its share of the line. With several streams, a `stream` field says whose."""
+    """Return the streams with each segment given its share of the centre line in the file at `path`.
+
+    With several streams, a `stream` field says whose each line is.
+    """
     with layers_in(path) as layers:
         frame = with_crs(choose_layers(layers, "Line", None, path)[0].read(), path, crs)
     field = next((name for name in frame if squash(name) in ("stream", "name")), None)
@@ -25,8 +28,12 @@ def lay_along(streams: list[Stream], path: Path, crs: str | None) -> list[Stream
         )
     laid = []
     for stream in streams:
-        own = frame[frame[field].map(squash) == squash(stream.name)] if field else frame
-        own = frame if own.empty and len(streams) == 1 else own
+        if field:
+            own = frame[frame[field].map(squash) == squash(stream.name)]
+        else:
+            own = frame
+        if own.empty and len(streams) == 1:
+            own = frame
         if stream.lines is not None or own.empty:
             laid.append(
                 stream.with_note(f"{path.name} was not used as a centre line", 0, "warning")
@@ -37,6 +44,7 @@ def lay_along(streams: list[Stream], path: Path, crs: str | None) -> list[Stream
 
 
 def _lay(stream: Stream, parts: np.ndarray, crs: object, path: Path) -> Stream:
+    """Return one unbranched stream with its segments laid in order along these line `parts`."""
     if len(np.unique(stream.network.downstream)) < len(stream):
         raise InputError(
             f"{stream.name} is branched, so it cannot lie along one line. Give it as a GIS layer."
@@ -48,7 +56,8 @@ def _lay(stream: Stream, parts: np.ndarray, crs: object, path: Path) -> Stream:
         raise InputError(
             f"{path}: the line of {stream.name} is not one piece. Join it, drawn downstream."
         )
-    whole, from_source = np.array([line]), stream.network.order[::-1]
+    whole = np.array([line])
+    from_source = stream.network.order[::-1]
     edges_m = np.append(0, stream.columns["length_m"][from_source].cumsum())
     metric = local_crs(whole, crs)
     lines = np.empty(len(stream), dtype=object)

@@ -1,4 +1,4 @@
-"""From a channel table to the streams that it holds."""
+"""Building streams from a channel table: linking its rows, and splitting them by mouth."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -26,12 +26,15 @@ from ammocoete.tables.table import caveat_in
 
 
 def link_by_id(table: pd.DataFrame, faults: Faults, *, open_ended: bool = False) -> np.ndarray:
-    """The index that each row drains to. Ids are the stream's own, so two streams may share them.
+    """Return the index of the row that each row drains to, or -1. Two streams may use the same ids.
 
     With `open_ended`, as in a clipped GIS layer, a link to nowhere is a mouth.
     """
     rows = table.index.tolist()
-    names = table["stream"].tolist() if "stream" in table else [""] * len(table)
+    if "stream" in table:
+        names = table["stream"].tolist()
+    else:
+        names = [""] * len(table)
     place: dict[tuple[str, str], int] = {}
     for i, key in enumerate(zip(names, table["segment"].tolist(), strict=True)):
         if not key[1]:
@@ -44,7 +47,8 @@ def link_by_id(table: pd.DataFrame, faults: Faults, *, open_ended: bool = False)
     if "downstream" not in table:
         last: dict[str, int] = {}
         for i, name in enumerate(names):
-            downstream[i], last[name] = last.get(name, -1), i
+            downstream[i] = last.get(name, -1)
+            last[name] = i
         return downstream
     for i, key in enumerate(zip(names, table["downstream"].tolist(), strict=True)):
         # `conform` reads a column of nothing but ids like 1.0 as whole numbers.
@@ -60,6 +64,7 @@ def link_by_id(table: pd.DataFrame, faults: Faults, *, open_ended: bool = False)
 
 
 def check_loops(table: pd.DataFrame, network: Network, faults: Faults) -> None:
+    """Add a fault for each circle of links."""
     for loop in network.loops():
         faults.add_rows(
             f"the links form a loop ({listing(table['segment'].iloc[loop])}). Correct one of "
@@ -72,7 +77,7 @@ def check_loops(table: pd.DataFrame, network: Network, faults: Faults) -> None:
 def without_loops(
     table: pd.DataFrame, downstream: np.ndarray, faults: Faults, notes: list[Note]
 ) -> Network:
-    """The network with each loop broken at a dead end, so that it does not stop the other basins."""
+    """Return the network with each loop broken at a dead end, so that one does not stop the other basins."""
     network = Network(downstream)
     if not (downstream < 0).any():
         check_loops(table, network, faults)
@@ -87,9 +92,12 @@ def without_loops(
 
 
 def mark_dead_ends(table: pd.DataFrame, ends: np.ndarray) -> None:
-    """Mark the rows at the places `ends` as dead ends."""
+    """Mark the rows at the positions `ends` as dead ends, which no spawners enter."""
     if len(ends):
-        closed = table[DEAD_END] == 1 if DEAD_END in table else False
+        if DEAD_END in table:
+            closed = table[DEAD_END] == 1
+        else:
+            closed = False
         table[DEAD_END] = closed | np.isin(np.arange(len(table)), ends)
 
 
@@ -101,7 +109,7 @@ def streams_from_table(
     *,
     in_part: bool = False,
 ) -> list[Stream]:
-    """The streams of a typed table whose cells `conform` has read.
+    """Return the streams of a hand-typed channel table that `conform` has read.
 
     If it is wanted only `in_part`, a loop is no fault.
     """
@@ -136,7 +144,7 @@ def streams_from_table(
 
 
 def _fill_lengths(table: pd.DataFrame, faults: Faults) -> list[Note]:
-    """Give a length to each row that has only its areas of habitat."""
+    """Estimate the length of each row that gives only areas of habitat, and return a note of it."""
     missing = table.reindex(columns=["length_m"])["length_m"].isna()
     if faults or not missing.any():
         return []
@@ -150,6 +158,7 @@ def _fill_lengths(table: pd.DataFrame, faults: Faults) -> list[Note]:
 
 
 def _numbered_downwards(table: pd.DataFrame) -> bool:
+    """Return whether a stream's segment numbers ever fall from one row to the next."""
     numbers = pd.to_numeric(table["segment"], errors="coerce")
     return bool((numbers.groupby(table["stream"]).diff() < 0).any())
 
@@ -164,7 +173,10 @@ def split_streams(
     crs: Any = None,
     share_slopes: bool = False,
 ) -> list[Stream]:
-    """One stream for each mouth, named by `names` there. A name in use twice gains the mouth's id."""
+    """Return one stream for each mouth, named by `names` there.
+
+    A name used twice gains the mouth's id.
+    """
     columns = {
         str(name): table[name].to_numpy()
         for name in table.columns.drop(["stream", "downstream"], errors="ignore")
@@ -181,31 +193,38 @@ def split_streams(
 
     mouth_of = network.first_at_or_below(network.downstream < 0)
     uses = pd.Series(names[network.downstream < 0]).value_counts().to_dict()
-    notes, streams = tuple(notes), []
+    notes = tuple(notes)
+    streams = []
     for keep in sorted(groups(mouth_of), key=lambda members: members[0]):
         mouth = mouth_of[keep[0]]
-        name, own = names[mouth], notes
+        name = names[mouth]
+        own = notes
         if uses[name] > 1:
             name = f"{name} ({columns['segment'][mouth]})"
             if lines is None:
                 own += (Note(f"{names[mouth]} has {uses[names[mouth]]} mouths. Each is a stream."),)
         part = {key: values[keep] for key, values in columns.items()}
-        caveat = caveat_in(part["caveat"]) if "caveat" in part else ""
+        if "caveat" in part:
+            caveat = caveat_in(part["caveat"])
+        else:
+            caveat = ""
         shape = None if lines is None else lines[keep]
         streams.append(Stream(name, network.take(keep), part, shape, crs, own, caveat))
     return streams
 
 
 def count_from_mouth(network: Network, columns: Mapping[str, np.ndarray]) -> np.ndarray:
-    """1 at a mouth, and one more for each segment up. The pieces of a cut line count as one."""
-    line, below = columns.get("cut_from", columns["segment"]), network.downstream
+    """Return 1 for a mouth, and one more for each segment up. The pieces of a cut line count as one."""
+    line = columns.get("cut_from", columns["segment"])
+    below = network.downstream
     return network.sum_from_mouth(((below < 0) | (line != line[below]) | (line == "")) * 1.0)
 
 
 def _fill_slopes(
     slope: np.ndarray, network: Network, size: np.ndarray, share: bool
 ) -> dict[str, np.ndarray]:
-    """A missing slope is the mean of the nearest known ones below and above.
+    """Return the slopes, with each missing one as the mean of the nearest known below and above, and
+    its flag.
 
     With `share`, a stream that has none at all takes the median of the other streams.
     """

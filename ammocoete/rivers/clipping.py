@@ -1,4 +1,4 @@
-"""What NHDPlus says of the river beyond a clipped layer's edge, below it and above."""
+"""Warning of river that lies outside a clipped NHDPlus layer, which its fields still describe."""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ _ROUNDING_KM = 1  # assumed: less river than this is not called missing
 
 
 def with_distance_to_go(table: pd.DataFrame, ends: np.ndarray) -> list[str]:
-    """Their ids. NHDPlus also says how far each is from where its river truly ends."""
+    """Return the ids of these `ends`, with how far each is from its river's true mouth if NHDPlus says."""
     to_go_km = _nhd_field(table, "Pathlength")
     return [
         f"{segment} ({km:,.0f} km above its river's end)" if km >= 1 else segment
@@ -23,7 +23,7 @@ def with_distance_to_go(table: pd.DataFrame, ends: np.ndarray) -> list[str]:
 
 
 def missing_above(linked: Linker, network: Network) -> dict[str, float]:
-    """By segment, the km of river that NHDPlus says flow into it, but that the layer lacks."""
+    """R, by segment, the km of river that NHDPlus says flow into it but that the layer lacks."""
     above_km = _nhd_field(linked.table, "ArbolateSu")  # all the river above, and the line itself
     arriving = np.bincount(network.downstream + 1, above_km, len(network) + 1)[1:]
     for fork, side in linked.side_links:
@@ -35,6 +35,7 @@ def missing_above(linked: Linker, network: Network) -> dict[str, float]:
 
 
 def with_missing_river_warning(stream: Stream, missing_km: dict[str, float]) -> Stream:
+    """Return the stream with a warning of any river that is missing above its segments."""
     own = sorted(missing_km.keys() & set(stream.ids), key=lambda s: (-missing_km[s], s))
     if not own:
         return stream
@@ -47,7 +48,7 @@ def with_missing_river_warning(stream: Stream, missing_km: dict[str, float]) -> 
 
 
 def _nhd_field(table: pd.DataFrame, name: str) -> np.ndarray:
-    """Its numbers, or blanks. It only words a warning, so a fault in it does not refuse the layer."""
+    """Return a numeric field, or blanks if it cannot be read, since it is needed only for a warning."""
     try:
         return Fields(table).numbers(name).to_numpy(float)
     except InputError:

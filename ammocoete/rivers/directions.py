@@ -12,12 +12,13 @@ from scipy.sparse import csgraph
 _HEADING_M = 100  # a line's heading at one end is taken over this much of it
 # Assumptions. One way is straighter if its cosine is this much higher, and the straight way is
 # then taken for the river unless another runs on this many times as far.
-_STRAIGHTER, _TIMES_LONGER = 0.3, 10
+_STRAIGHTER = 0.3
+_TIMES_LONGER = 10
 _MOST_STEPS = 200
 
 
 class LineAttributes(NamedTuple):
-    """What a layer says of each line, beside where it is."""
+    """What a layer says of each line that helps to tell the main channel at a fork."""
 
     line: np.ndarray  # the feature that it is a piece of
     name: np.ndarray
@@ -29,7 +30,7 @@ class LineAttributes(NamedTuple):
         return LineAttributes(*(values[rows] for values in self))
 
     def likeliest(self, inflow: int, ways: Sequence[int]) -> list[int]:
-        """Those of `ways` that have the best claim to be the river that `inflow` is."""
+        """Return those of the lines `ways` that are likeliest to continue the river `inflow`."""
         ways = [j for j in ways if self.line[j] == self.line[inflow]] or list(ways)
         ways = [j for j in ways if self.name[inflow] and self.name[j] == self.name[inflow]] or ways
         ways = [j for j in ways if self.minor[inflow] or not self.minor[j]] or ways
@@ -44,7 +45,9 @@ def straight_on(
     onward: Sequence[Sequence[int]],
     length_m: np.ndarray,
 ) -> list[int]:
-    """The one of `ways` that plainly keeps `inflow`'s heading and is no mere stub, or else all."""
+    """Return the one of `ways` that clearly keeps `inflow`'s heading and is not a stub, or else all of
+    them.
+    """
     if len(ways) < 2 or shapely.is_missing(lines[[inflow, *ways]]).any():
         return list(ways)
     arriving = -_heading(shapely.reverse(lines[inflow]))
@@ -57,6 +60,7 @@ def straight_on(
 
 
 def _heading(line: shapely.Geometry) -> np.ndarray:
+    """Return the unit vector of a line's direction at its start."""
     if not line.length:
         return np.zeros(2)
     points = shapely.line_interpolate_point(line, [0, min(_HEADING_M, line.length / 2)])
@@ -65,6 +69,7 @@ def _heading(line: shapely.Geometry) -> np.ndarray:
 
 
 def _runs_on_m(line: int, onward: Sequence[Sequence[int]], length_m: np.ndarray) -> float:
+    """Return how far the channel goes on from the start of this line."""
     total_m = 0.0
     for _ in range(_MOST_STEPS):
         total_m += length_m[line]
@@ -78,7 +83,7 @@ _STUB = 0.2  # of the median line's length (an assumption)
 
 
 def lines_at(nodes: np.ndarray) -> dict[int, list[int]]:
-    """The lines that have each node."""
+    """Return the lines that have each node."""
     lines = defaultdict(list)
     for line, node in enumerate(nodes.tolist()):
         lines[node].append(line)
@@ -86,13 +91,13 @@ def lines_at(nodes: np.ndarray) -> dict[int, list[int]]:
 
 
 def ways_on(start: np.ndarray, end: np.ndarray) -> list[list[int]]:
-    """For each line, those that start where it ends."""
+    """R, for each line, the lines that start where it ends."""
     leaving = lines_at(start)
     return [[j for j in leaving.get(node, ()) if j != i] for i, node in enumerate(end.tolist())]
 
 
 def all_drawn_upstream(start: np.ndarray, end: np.ndarray, attributes: LineAttributes) -> bool:
-    """Whether there are many mouths and few springs, ditches and stubs aside."""
+    """Return whether the layer has many mouths and few headwaters, as it would if drawn upstream."""
     tip = np.bincount(np.append(start, end)) == 1
     counts = ~attributes.minor & (attributes.length_m > _STUB * np.median(attributes.length_m))
     inner = ~tip[start] & ~tip[end]
@@ -104,9 +109,10 @@ def all_drawn_upstream(start: np.ndarray, end: np.ndarray, attributes: LineAttri
 def plainly_reversed(
     start: np.ndarray, end: np.ndarray, lines: np.ndarray, attributes: LineAttributes
 ) -> np.ndarray:
-    """The lines that run against their neighbours, and are not just how a river goes on."""
+    """Return a mask of the lines that clearly run against their neighbours."""
     nodes = max(start.max(), end.max()) + 1
-    outs, ins = np.bincount(start, minlength=nodes), np.bincount(end, minlength=nodes)
+    outs = np.bincount(start, minlength=nodes)
+    ins = np.bincount(end, minlength=nodes)
     tip = outs + ins == 1
     # Between two others, it meets the one above head to head and the one below tail to tail.
     between = (outs[end] == 0) & (ins[end] > 1) & (outs[start] > 1) & (start != end)
@@ -115,7 +121,8 @@ def plainly_reversed(
     carries_on = np.bincount(start[~tip[end]], minlength=nodes) > 0
     turned = between | (tip[end] & (ins[start] > 0) & carries_on[start])
     if turned.any():
-        arriving, onward = lines_at(end), ways_on(start, end)
+        arriving = lines_at(end)
+        onward = ways_on(start, end)
         for line in np.flatnonzero(turned).tolist():
             inflows = arriving.get(start[line], [])
             # A tributary at this junction goes on by some line too, so only the likeliest counts.
@@ -127,12 +134,16 @@ def plainly_reversed(
 
 
 def _main_inflows(inflows: list[int], attributes: LineAttributes) -> list[int]:
+    """Return the inflows that are not ditches or minor braids, or all of them if none is."""
     return [i for i in inflows if not attributes.minor[i]] or inflows
 
 
 def lines_to_turn(start: np.ndarray, end: np.ndarray, settled: np.ndarray) -> np.ndarray:
-    """The fewest lines to turn, for all that touch the `settled` ones to drain into them."""
-    nodes, free = max(start.max(), end.max()) + 1, np.flatnonzero(~settled)
+    """Return a mask of the fewest lines to reverse so that all that touch the `settled` ones drain into
+    them.
+    """
+    nodes = max(start.max(), end.max()) + 1
+    free = np.flatnonzero(~settled)
     as_drawn = set(zip(end[free].tolist(), start[free].tolist(), strict=True))
     steps = {(upper, lower): 1.0 for lower, upper in as_drawn} | dict.fromkeys(as_drawn, 1e-9)
     if not steps:

@@ -1,4 +1,4 @@
-"""A layer's fields, found by a layout's names for them."""
+"""Finding a layer's fields by the names in a `Layout`, and recognising which layout it has."""
 
 from __future__ import annotations
 
@@ -22,7 +22,11 @@ _TAGS = "other_tags"  # where GDAL leaves most of OpenStreetMap's keys
 
 
 class Fields:
-    """Several names can be asked for at once, parted by spaces. A shapefile may have cut them."""
+    """A layer's attribute table, searched by name.
+
+    Each method takes one or more names, parted by spaces. It also matches a name that a shapefile cut
+    to ten letters.
+    """
 
     def __init__(self, table: TableInput) -> None:
         self.raw = raw_table(table)
@@ -30,14 +34,16 @@ class Fields:
         self._headers = {squash(header): header for header in reversed(self.frame.columns)}
 
     def headers(self, names: str) -> list[str]:
+        """Return the table's own headers for those of `names` that it has."""
         keys = [squash(spelt) for name in names.split() for spelt in (name, name[:10])]
         return [self._headers[key] for key in dict.fromkeys(keys) if key in self._headers]
 
     def has(self, names: str) -> bool:
+        """Return whether it has any of `names`."""
         return bool(self.headers(names))
 
     def texts(self, names: str) -> pd.Series:
-        """The first of `names` that is there, as text, or blanks."""
+        """Return the first of `names` that it has, as text, or blanks if it has none."""
         if self.has(names):
             texts = self._read(self.headers(names)[0], "text")
             return texts.mask(texts.str.casefold().isin(NO_VALUE), "").astype(object)
@@ -47,7 +53,7 @@ class Fields:
         return pd.Series("", index=self.frame.index, dtype=object)
 
     def numbers(self, names: str) -> pd.Series:
-        """Each row's first value among `names`. Negative codes are missing values."""
+        """Return each row's first value among `names`. Negative numbers are codes for no data."""
         values = pd.Series(np.nan, index=self.frame.index)
         for header in self.headers(names):
             own = self._read(header, "number")
@@ -55,24 +61,29 @@ class Fields:
         return values
 
     def matching(self, mark: Mark) -> np.ndarray:
+        """Return a mask of the rows that `mark` matches."""
         headers = self.headers(mark.field)
-        cells = self.frame[headers[0]] if headers else self.texts(mark.field)
+        if headers:
+            cells = self.frame[headers[0]]
+        else:
+            cells = self.texts(mark.field)
         code, values = pd.factorize(cells, use_na_sentinel=False)
         words = [as_text(value).casefold().replace(" ", "") for value in values]
         words = ["" if word in NO_VALUE else word.removesuffix(".0") for word in words]
         return np.array([bool(re.fullmatch(mark.values, word)) for word in words], dtype=bool)[code]
 
     def can_tell(self, mark: Mark) -> bool:
-        """Whether there is a field for `mark` with anything in it."""
+        """Return whether there is a field for `mark`, with any value in it."""
         return bool(self.matching(mark._replace(values=".+")).any())
 
     def _read(self, header: str, kind: str) -> pd.Series:
+        """Return one field as `text` or as numbers, or raise the faults in its cells."""
         raw = self.raw.with_cells(self.frame[[header]])
         column = Column(header, "text" if kind == "text" else "number", blank=True)
         return conform(raw, [column]).frame[header]
 
     def joined(self, layout: Layout, layers: Sequence[Layer]) -> Fields:
-        """With the fields of the tables that `layout` keeps apart."""
+        """Return these fields with those of the layout's separate tables joined by id."""
         fields = self
         for name in layout.tables:
             table = table_in(layers, name)
@@ -87,20 +98,25 @@ class Fields:
 
 
 def table_in(layers: Iterable[Layer], names: str) -> Fields:
-    """The rows of every layer that has one of `names`."""
+    """Return the rows of every layer that has one of `names`."""
     wanted = set(map(squash, names.split()))
     parts = [layer.read(geometry=False) for layer in layers if squash(layer.name) in wanted]
     return Fields(pd.concat(parts, ignore_index=True) if parts else pd.DataFrame())
 
 
 def _mostly(fields: Fields, sign: Mark) -> bool:
+    """Return whether over half of the rows that have a value in the mark's field match it."""
     return 2 * fields.matching(sign).sum() > fields.matching(sign._replace(values=".+")).sum()
 
 
 def layout_of(fields: Fields) -> Layout:
-    """The published layout that these fields are in. Links under our own name outrank any."""
-    for layout in () if fields.has("downstream") else LAYOUTS:
-        sign = layout.needs_values
-        if all(map(fields.has, layout.needs)) and (not sign or _mostly(fields, sign)):
-            return layout
+    """Return the published layout that these fields have.
+
+    A `downstream` field of our own outranks any.
+    """
+    if not (fields.has("downstream")):
+        for layout in LAYOUTS:
+            sign = layout.needs_values
+            if all(map(fields.has, layout.needs)) and (not sign or _mostly(fields, sign)):
+                return layout
     return UNKNOWN

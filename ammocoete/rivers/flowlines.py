@@ -1,4 +1,4 @@
-"""From a layer of river lines to streams, saying all that was estimated, dropped or repaired."""
+"""Reading a GIS layer of river lines as streams, with notes of all that was estimated or dropped."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -29,10 +29,12 @@ from ammocoete.rivers.options import ReadOptions
 from ammocoete.tables.table import RawTable
 
 # Assumed: a length is queried if it is this many times the drawn one, or under it, and this far off.
-_TIMES_THE_DRAWN, _ROUNDING_M = 1.5, 50
+_TIMES_THE_DRAWN = 1.5
+_ROUNDING_M = 50
 
 
 def read_flowlines(path: Path, options: ReadOptions, borrowed: Collection[str]) -> list[Stream]:
+    """Return the streams in a GIS file or folder. `borrowed` is as for `ReadOptions.for_river`."""
     with layers_in(path) as layers:
         chosen = choose_layers(layers, "Line", options.layer, path, USUAL_LAYERS)
         frames = [
@@ -64,8 +66,9 @@ def streams_from_lines(
     options: ReadOptions,
     layers: Sequence[Layer] = (),
 ) -> list[Stream]:
-    """The streams in a GeoDataFrame of lines, or in a layer's attribute table."""
-    faults, notes = raw.faults(), list(raw.notes)
+    """Return the streams in a GeoDataFrame of lines, or in a layer's attribute table."""
+    faults = raw.faults()
+    notes = list(raw.notes)
     check_size(len(raw.cells), faults.source)
     cells, drawn = _cells_and_lines(raw.cells, options, faults, notes)
     given = read_attributes(
@@ -87,9 +90,10 @@ def streams_from_lines(
         notes += judge_ends(linker, network)
 
     # A stream takes its name from its mouth, or from the largest named river above that.
-    names = (
-        table["stream"].to_numpy() if "stream" in table else np.full(len(table), "", dtype=object)
-    )
+    if "stream" in table:
+        names = table["stream"].to_numpy()
+    else:
+        names = np.full(len(table), "", dtype=object)
     code, distinct = pd.factorize(names)
     code = network.nearest_from_above(
         np.where(names == "", np.nan, code), network.sum_from_above(table["length_m"].to_numpy())
@@ -97,17 +101,22 @@ def streams_from_lines(
     names = np.append(distinct, name)[np.nan_to_num(code, nan=-1).astype(int)]
     if (mouths := int((network.downstream < 0).sum())) > 1 and drawn.crs is not None:
         notes.append(Note(f"{name} has {mouths:,} mouths. Each is a stream"))
-    lines = None if drawn.crs is None else linker.drawn.lines
+    lines = None
+    if drawn.crs is not None:
+        lines = linker.drawn.lines
     streams = channel.split_streams(
         table, network, names, notes, lines=lines, crs=drawn.crs, share_slopes=True
     )
-    missing_km = {} if is_our_export(cells.columns) else missing_above(linker, network)
+    missing_km = {}
+    if not (is_our_export(cells.columns)):
+        missing_km = missing_above(linker, network)
     return [with_missing_river_warning(stream, missing_km) for stream in streams]
 
 
 def _cells_and_lines(
     frame: pd.DataFrame, options: ReadOptions, faults: Faults, notes: list[Note]
 ) -> tuple[pd.DataFrame, LayerLines]:
+    """Split a layer into its attributes and its lines, leaving out features that are not lines."""
     if not hasattr(frame, "crs"):
         nothing = np.full(len(frame), None, dtype=object)
         return frame, LayerLines(nothing, None, nothing)
@@ -127,7 +136,8 @@ def _cells_and_lines(
     if undrawn.any():
         notes.append(Note("Features with no line are kept, but are on no map", int(undrawn.sum())))
     lines = frame.geometry.where(is_line, None)[~strays].to_numpy()
-    lines = shapely.reverse(lines) if options.reverse else lines
+    if options.reverse:
+        lines = shapely.reverse(lines)
     points, line = shapely.get_coordinates(lines, return_index=True)
     broken = frame.index[~strays][np.unique(line[~np.isfinite(points).all(axis=1)])]
     faults.add_rows("this line has a point with no coordinates. Redraw it.", broken)
@@ -139,7 +149,7 @@ def _cells_and_lines(
 
 
 def _measure(table: pd.DataFrame, drawn: LayerLines, faults: Faults, notes: list[Note]) -> None:
-    """Give each line a length, and hold those that were given against the drawing."""
+    """Measure each line that has no length, and warn of given lengths that differ much from the drawing."""
     length_m = table.reindex(columns=["length_m"])["length_m"].to_numpy(dtype=float)
     missing = np.isnan(length_m)
     if drawn.crs is None:
@@ -154,7 +164,8 @@ def _measure(table: pd.DataFrame, drawn: LayerLines, faults: Faults, notes: list
         notes.append(
             Note("Length was measured along the line, on the ellipsoid", int(missing.sum()))
         )
-    shorter, longer = np.minimum(length_m, drawn_m), np.maximum(length_m, drawn_m)
+    shorter = np.minimum(length_m, drawn_m)
+    longer = np.maximum(length_m, drawn_m)
     far = (shorter > 0) & (longer > _TIMES_THE_DRAWN * shorter) & (longer - shorter > _ROUNDING_M)
     if far.any() and not is_our_export(table.columns):
         text = (
@@ -168,8 +179,10 @@ def _measure(table: pd.DataFrame, drawn: LayerLines, faults: Faults, notes: list
 def _without_non_water(
     given: Attributes, drawn: LayerLines, faults: Faults, notes: list[Note]
 ) -> tuple[Attributes, LayerLines]:
-    """Without what is not water, and rows given twice."""
-    table, links, coast = given.table, given.links, given.marked(COAST)
+    """Return the layer without coastlines, lines that are not water, and rows that are given twice."""
+    table = given.table
+    links = given.links
+    coast = given.marked(COAST)
     shapes = pd.DataFrame(
         {"id": table["segment"], "line": shapely.to_wkb(drawn.lines), "length": table["length_m"]}
     )

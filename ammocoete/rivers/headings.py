@@ -1,4 +1,4 @@
-"""Which of a river table's headings to read, where one is cut short or may mean something else."""
+"""Resolving a river table's doubtful headings: those cut short by a shapefile, and `lake`."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _NO_VALUE = {*NO_VALUE, "-999", "-9998", "-9999"}
 
 
 class Headings(NamedTuple):
-    """What to give `conform`."""
+    """A table's cells, columns and renames, ready for `conform`."""
 
     cells: pd.DataFrame
     columns: list[Column]
@@ -29,6 +29,7 @@ EXPORT_MARKS = ("bed_m2", "distance_m")
 
 
 def is_our_export(headers: Sequence[object]) -> bool:
+    """Return whether these are the headers of a table of segments that we wrote."""
     return {"segment", "downstream", *EXPORT_MARKS} <= set(headers)
 
 
@@ -41,7 +42,7 @@ def resolve_headings(
     *,
     is_layer: bool = False,
 ) -> Headings:
-    """The table with each heading either read whole, or set aside under another name."""
+    """Return the table with each doubtful heading either mapped to our name, or renamed to go unread."""
     headers = {squash(header): header for header in cells}
     off = unread_names(rename, cells.columns)
     unread = {column.name for column in columns if column.spellings.keys() & map(squash, off)}
@@ -65,7 +66,7 @@ def resolve_headings(
 def _lake_flags(
     cells: pd.DataFrame, header: str, asked: bool, is_layer: bool, faults: Faults, notes: list[Note]
 ) -> pd.Series | None:
-    """The column as yes and no, or None if it says which lake the river flows to."""
+    """Return the `lake` column as yes and no, or None if it names the lake that the river flows to."""
     texts = cells[header].map(as_text).astype(object)
     words = {text.casefold().removesuffix(".0") for text in texts} - _NO_VALUE
     cure = f'--mark "lake:{header}=VALUE"'
@@ -104,15 +105,16 @@ def _whole_names(
     faults: Faults,
     notes: list[Note],
 ) -> dict[str, str]:
-    """`rename`, and what a shapefile's names stand for. One that could be several is a fault."""
+    """Return `rename` with the full names of headers that a shapefile cut.
+
+    An ambiguous one is a fault.
+    """
     spoken = {*map(squash, cells.columns), *map(squash, rename)}
     missing = [column for column in columns if spoken.isdisjoint(column.spellings)]
     taken = spellings_of(columns) | set(map(squash, rename.values()))
-    ours = (
-        {short_names([c.name])[c.name]: c.name for c in missing}
-        if is_our_export(cells.columns)
-        else {}
-    )
+    ours = {}
+    if is_our_export(cells.columns):
+        ours = {short_names([c.name])[c.name]: c.name for c in missing}
     for header in (str(header) for header in cells if squash(header) not in taken):
         meanings = uncut_meanings(header, [c for c in missing if not c.name.endswith("_estimated")])
         if header in ours:
@@ -122,7 +124,10 @@ def _whole_names(
             notes.append(Note(f"{header} is read as {meanings[0][0].name}, cut to ten letters"))
         elif any(column.name != "length_m" for column, _ in meanings) and not ours:
             names = list(dict.fromkeys(column.name for column, _ in meanings))
-            doubt = "its unit is lost" if len(names) == 1 else f"it could be {listing(names)}"
+            if len(names) == 1:
+                doubt = "its unit is lost"
+            else:
+                doubt = f"it could be {listing(names)}"
             faults.add(
                 f"this name seems cut to ten letters, as in a shapefile, and {doubt}. Say what it is, "
                 f"as in --column {names[0]}={header}, or rename it.",

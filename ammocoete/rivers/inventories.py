@@ -1,4 +1,4 @@
-"""Barrier inventories as they are published: points, or a table of coordinates or of segments."""
+"""Reading barrier inventories as they are published: points, or a table of coordinates or segments."""
 
 import re
 from collections.abc import Mapping
@@ -45,6 +45,7 @@ _OTHER_NAMES = ("passabilitystatus", "passable", "passabilit", "passabilitystatu
 
 
 def _optional(name: str, kind: str, *aliases: str, most: float | None = None) -> Column:
+    """Return an optional text or number column. A number must be within `most` of 0."""
     least = None if most is None else -most
     return Column(
         name, "text" if kind == "text" else "number", False, True, None, least, most, aliases
@@ -114,10 +115,12 @@ def read_inventory(path: Path, options: ReadOptions) -> Inventory:
 
 
 def _layer(path: Path, options: ReadOptions) -> tuple[RawTable, pd.Series]:
+    """Return a point layer's attributes, and its points. A feature that is not one point has None."""
     from ammocoete.rivers.layers import choose_layers, layers_in, with_crs
 
     with layers_in(path) as layers:
-        usual, cure = ("barriers", "dams"), "Choose with --barrier-layer from"
+        usual = ("barriers", "dams")
+        cure = "Choose with --barrier-layer from"
         frame = choose_layers(layers, "Point", options.barrier_layer, path, usual, cure)[0].read()
     crs = options.barrier_crs or (None if frame.crs else options.crs)
     frame = with_crs(frame, path, crs, "--barrier-crs")
@@ -127,6 +130,7 @@ def _layer(path: Path, options: ReadOptions) -> tuple[RawTable, pd.Series]:
 
 
 def _usual_names(headers: Mapping[str, str], rename: dict[str, str]) -> dict[str, str]:
+    """Return `rename` with the headers that published inventories use for passability and name."""
     for column, others in ((_PASSABILITY, _OTHER_NAMES), (_NAME, _NAMES)):
         if column.spellings.keys().isdisjoint([*headers, *map(squash, rename)]):
             for key in [key for key in others if key in headers][:1]:
@@ -135,7 +139,10 @@ def _usual_names(headers: Mapping[str, str], rename: dict[str, str]) -> dict[str
 
 
 def _among_cut_names(cells: pd.DataFrame, first: str, notes: list[Note]) -> str:
-    """A shapefile cuts a status and its code alike, and the code for a barrier is 1."""
+    """Return the header that holds passability as words, or else `first`.
+
+    A shapefile cuts the names of a status and of its code alike, and the code for a barrier is 1.
+    """
     for header in cells:
         words = cells[header].map(as_text).map(squash)
         if (
@@ -156,6 +163,7 @@ def _words_as_numbers(
     path: Path,
     notes: list[Note],
 ) -> pd.DataFrame:
+    """Return the cells with words such as Passable or Partial replaced by passabilities."""
     cells = raw.cells
     header = headers.get(squash(rename.get("passability", "passability")))
     if header is None:
@@ -190,6 +198,7 @@ def _words_as_numbers(
 def _fill_passability(
     table: pd.DataFrame, unused: list[str], path: Path, notes: list[Note]
 ) -> None:
+    """Set each missing passability to 0, and say so."""
     if "passability" not in table:
         table["passability"] = 0.0
         text = f"{path.name} has no passability column, so its barriers block all spawners"
@@ -203,7 +212,7 @@ def _fill_passability(
 
 
 def _add_points(table: pd.DataFrame, options: ReadOptions, path: Path) -> object:
-    """Give the table a `geometry` from its coordinates. Returns their coordinate system."""
+    """Give the table a `geometry` from its coordinates, and return their coordinate system if known."""
     import shapely
 
     from ammocoete.rivers.layers import coordinate_system
@@ -218,7 +227,11 @@ def _add_points(table: pd.DataFrame, options: ReadOptions, path: Path) -> object
         )
     xy = table[pairs[0]].to_numpy(dtype=float)
     table["geometry"] = np.where(np.isnan(xy).any(axis=1), None, shapely.points(np.nan_to_num(xy)))
-    given = coordinate_system(options.barrier_crs) if options.barrier_crs else None
+    given = None
+    if options.barrier_crs:
+        given = coordinate_system(options.barrier_crs)
     if given and (given.is_geographic or pairs[0][0] == "x"):
         return given
-    return None if (abs(xy) > (360, 90)).any() else "EPSG:4326"
+    if (abs(xy) > (360, 90)).any():
+        return None
+    return "EPSG:4326"

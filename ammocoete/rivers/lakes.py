@@ -26,7 +26,7 @@ _NOT_LAKES = (
 
 
 def mark_lakes(streams: list[Stream], path: Path, crs: str | None) -> list[Stream]:
-    """The streams cut at the lakes' shores, with what lies within them marked."""
+    """Return the streams cut at the shores of the lakes in a polygon layer, with the parts inside marked."""
     with layers_in(path) as layers:
         frame = choose_layers(
             layers, "Polygon", None, path, _USUAL_LAYERS, "Save one as a file of its own:"
@@ -37,14 +37,15 @@ def mark_lakes(streams: list[Stream], path: Path, crs: str | None) -> list[Strea
     polygons = frame.geometry[
         ~others & frame.geom_type.isin(["Polygon", "MultiPolygon"])
     ].to_numpy()
-    notes = (
-        [Note(f"{others.sum():,} polygons of {path.name} are rivers or wetlands, not lakes")]
-        if others.any()
-        else []
-    )
+    notes = []
+    if others.any():
+        notes = [
+            Note(f"{others.sum():,} polygons of {path.name} are rivers or wetlands, not lakes")
+        ]
 
     trees: dict[object, shapely.STRtree] = {}
-    marked, count = [], 0
+    marked = []
+    count = 0
     for stream in streams:
         if stream.lines is not None:
             if stream.crs not in trees:
@@ -64,6 +65,7 @@ def mark_lakes(streams: list[Stream], path: Path, crs: str | None) -> list[Strea
 
 
 def _shores(stream: Stream, lines: np.ndarray, lakes: shapely.STRtree) -> dict[int, np.ndarray]:
+    """R, by segment, the shares of the way up it at which it crosses a shore."""
     line, lake = lakes.query(lines, "crosses")
     parts, crossing = shapely.get_parts(
         shapely.intersection(lines[line], lakes.geometries[lake]), return_index=True
@@ -85,6 +87,7 @@ def _shores(stream: Stream, lines: np.ndarray, lakes: shapely.STRtree) -> dict[i
 
 
 def _mostly_within(lines: np.ndarray, lakes: shapely.STRtree) -> np.ndarray:
+    """Return a mask of the lines that have over half their length in a lake."""
     line, lake = lakes.query(lines, "intersects")
     within = shapely.length(shapely.intersection(lines[line], lakes.geometries[lake]))
     return np.bincount(line, within, len(lines)) > shapely.length(lines) / 2

@@ -1,4 +1,4 @@
-"""The layers in a GIS file, a folder of them, or a zip of either."""
+"""Finding and reading the layers in a GIS file, a folder of them, or a zip of either."""
 
 import os
 import re
@@ -30,12 +30,17 @@ _UNREADABLE = (DataSourceError, DataLayerError, OSError, ValueError)
 
 @dataclass(frozen=True)
 class Layer:
+    """One layer of a GIS file, not yet read."""
+
     path: Path
     name: str
     kind: str  # GDAL's geometry type, "Unknown" if it may be any, or "" for a plain table
 
     def holds(self, kind: str) -> bool:
-        """Whether it has any feature of `kind`. One that may hold any kind is read to see."""
+        """Return whether it has any feature of this `kind` of geometry.
+
+        A layer of mixed kinds is read to find out.
+        """
         if self.kind == "Unknown":
             frame = self.read()
             return hasattr(frame, "crs") and bool(
@@ -45,7 +50,7 @@ class Layer:
             return kind in self.kind and pyogrio.read_info(path, self.name)["features"] != 0
 
     def read(self, *, geometry: bool = True) -> pd.DataFrame:
-        """The features, indexed from 1 as an attribute table shows them."""
+        """Return its features, numbered from 1 as an attribute table shows them."""
         with _quietly(self.path) as path:
             if self.path.suffix.lower() in _PARQUET:
                 frame = geopandas.read_parquet(self.path)
@@ -63,7 +68,10 @@ class Layer:
 
 @contextmanager
 def _quietly(path: Path) -> Iterator[Path]:
-    """A path by which GDAL finds `path`. Its failures become faults, and its chatter is dropped."""
+    """Yield a path that GDAL can open.
+
+    GDAL's errors become `InputError`s, and its warnings are dropped.
+    """
     try:
         with warnings.catch_warnings(), ExitStack() as stack:
             warnings.filterwarnings("ignore", r"Measured \(M\) geometry|Several features with id")
@@ -85,16 +93,18 @@ def _quietly(path: Path) -> Iterator[Path]:
 
 
 def _unreadable(path: Path, error: Exception) -> InputError:
-    cure = (
-        "Keep its .shx, .dbf and .prj beside it." if path.suffix == ".shp" else "Export it again."
-    )
+    """Return the error for a file that GDAL cannot read."""
+    if path.suffix == ".shp":
+        cure = "Keep its .shx, .dbf and .prj beside it."
+    else:
+        cure = "Export it again."
     reason = str(error).split("; ")[0].split(". ")[0].rstrip(".")
     return InputError(f"{path}: this cannot be read as GIS data ({reason}). {cure}")
 
 
 @contextmanager
 def layers_in(path: Path) -> Iterator[list[Layer]]:
-    """Every layer at `path`. They can be read until the block ends."""
+    """Yield every layer at `path`. They can be read until the `with` block ends."""
     require_path(path)
     if path.suffix.lower() != ".zip":
         yield _list(_datasets(path))
@@ -113,6 +123,7 @@ def layers_in(path: Path) -> Iterator[list[Layer]]:
 
 
 def _datasets(path: Path) -> list[Path]:
+    """Return the GIS files at or under `path`. An NHDPlus flowline file brings its whole download."""
     if path.is_file():
         # An NHDPlus download keeps the flowlines' attributes two folders away.
         download = path.resolve().parent.parent.parent
@@ -135,6 +146,7 @@ def _datasets(path: Path) -> list[Path]:
 
 
 def _list(datasets: Sequence[Path]) -> list[Layer]:
+    """Return the layers of each file."""
     layers = []
     for path in datasets:
         if path.suffix.lower() in _PARQUET:
@@ -153,7 +165,7 @@ def choose_layers(
     usual: Sequence[str] = (),
     cure: str = "Choose with --layer from",
 ) -> list[Layer]:
-    """The layers of `kind` ("Line", "Point" or "Polygon") to read: those of the wanted, usual or only name."""
+    """Return the layers of `kind` ("Line", "Point" or "Polygon") that have the wanted, usual or only name."""
     able = [layer for layer in layers if kind in layer.kind or layer.kind == "Unknown"]
     if len(able) > 1:
         able = [layer for layer in able if layer.holds(kind)]
@@ -165,15 +177,15 @@ def choose_layers(
     for name in [wanted] if wanted else [*usual, *names[: len(names) == 1]]:
         if chosen := [layer for layer in able if squash(layer.name) == squash(name)]:
             return chosen
-    problem = (
-        f"no layer of {kind.lower()}s is called {wanted!r}.{did_you_mean(wanted, names)}"
-        if wanted
-        else "several layers could be meant."
-    )
+    if wanted:
+        problem = f"no layer of {kind.lower()}s is called {wanted!r}.{did_you_mean(wanted, names)}"
+    else:
+        problem = "several layers could be meant."
     raise InputError(f"{source}: {problem} {cure} {listing(names, 20)}.")
 
 
 def coordinate_system(code: str) -> pyproj.CRS:
+    """Return the coordinate system with this code, or raise an `InputError`."""
     try:
         return pyproj.CRS(code)
     except pyproj.exceptions.CRSError:
@@ -185,7 +197,9 @@ def coordinate_system(code: str) -> pyproj.CRS:
 def with_crs(
     frame: pd.DataFrame, source: object, crs: str | None, flag: str = "--crs"
 ) -> pd.DataFrame:
-    """`frame` with a coordinate system that fits its coordinates, so that it can be measured."""
+    """Return the layer with `crs` if that is given, after checking that its coordinate system can be
+    right.
+    """
     if not len(frame):
         raise InputError(f"{source}: this layer has no features. Name another, or export it again.")
     if crs is not None:

@@ -1,6 +1,7 @@
-"""The published river layers that need no column mapping.
+"""The published river layers, such as NHDPlus, that are read with no `--column`.
 
-Wherever a field is named, several can be, parted by spaces: the first that a layer has is read.
+To add one, add a `Layout` to `LAYOUTS`. Wherever a field is named, several can be, parted by spaces:
+the first that a layer has is read.
 """
 
 from collections.abc import Mapping
@@ -18,7 +19,8 @@ CROSSING = "crossing"  # a path across open water, which may be a lake or a wide
 SINK = "sink"  # it drains to no lake or sea
 AGAINST = "against"  # the water runs from its to-node to its from-node
 
-FROM_NODE, TO_NODE = "from_node start_node fnode", "to_node end_node tnode"
+FROM_NODE = "from_node start_node fnode"
+TO_NODE = "to_node end_node tnode"
 # A line's own id, and the id of the line below, as tools that build networks write them.
 USUAL_LINKS = (
     ("COMID", "toCOMID"),
@@ -51,6 +53,8 @@ class Waterbodies(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
+    """How one published layer names its fields, and what its values mean."""
+
     name: str
     needs: tuple[str, ...]
     needs_values: Mark | None = None

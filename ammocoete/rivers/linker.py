@@ -1,4 +1,4 @@
-"""Linking a layer's lines: by a downstream field, by node ids, or else by their geometry."""
+"""`Linker`: finding which line drains into which, by a downstream field, node ids or geometry."""
 
 from typing import Any, NamedTuple
 
@@ -31,7 +31,7 @@ _MOUTH_CODES = (*NO_VALUE, "0", "-1")
 
 
 class LayerLines(NamedTuple):
-    """The lines as they were given, and in metres. All are None in a table."""
+    """A layer's lines as given, and in a local projection (`metric`). A plain table's are all None."""
 
     lines: np.ndarray
     crs: Any
@@ -42,7 +42,10 @@ class LayerLines(NamedTuple):
 
 
 class Linker:
-    """Works out one layer's links, a step at a time. Lines that fork part way are cut there."""
+    """Works out one layer's links. Call `link` once, and then read `table` and `drawn`.
+
+    Those can have more rows than the layer, since a line is cut where a channel leaves it part way.
+    """
 
     def __init__(
         self,
@@ -52,8 +55,12 @@ class Linker:
         faults: Faults,
         notes: list[Note],
     ) -> None:
-        self.given, self.drawn, self.options = given, drawn, options
-        self.table, self.faults, self.notes = given.table.copy(), faults, notes
+        self.given = given
+        self.drawn = drawn
+        self.options = options
+        self.table = given.table.copy()
+        self.faults = faults
+        self.notes = notes
         count = len(self.table)
         self.downstream = np.full(count, -1)
         self.unlinked = np.ones(count, dtype=bool)
@@ -65,6 +72,7 @@ class Linker:
         self.twin_of = _twins(drawn.metric)
 
     def link(self) -> Network:
+        """Return the network, using the best evidence that each line has."""
         links = self.given.links
         self._check_ids()
         if "key" in links:
@@ -94,6 +102,7 @@ class Linker:
         return network
 
     def _note(self, text: str, rows: np.ndarray, *, warn: bool = False) -> None:
+        """Add a note that lists the segments that `rows` marks, if there are any."""
         if rows.any():
             kind = warning if warn else Note
             self.notes.append(
@@ -101,6 +110,7 @@ class Linker:
             )
 
     def _check_ids(self) -> None:
+        """Raise an `InputError` if a segment's id is blank, or is repeated within a stream."""
         # Tributaries have names of their own, so names scope the ids only where ids repeat.
         if self.table["segment"].duplicated().any() or (self.table["segment"] == "").any():
             scope = self.table.columns.intersection(["stream", "segment"])
@@ -108,6 +118,7 @@ class Linker:
             self.faults.raise_any()
 
     def _by_field(self, links: pd.DataFrame) -> None:
+        """Link the lines by the field that names the line below."""
         is_id = (links["key"] == self.table["segment"]).to_numpy()
         self.unlinked = (links["key"].isin(["", "0"]).to_numpy() & ~is_id).copy()
         keys = links["key"].mask(self.unlinked, "unlinked " + links.index.astype(str))
@@ -132,6 +143,7 @@ class Linker:
             self.side_links += [(i, minor[i]) for i in np.flatnonzero(minor >= 0).tolist()]
 
     def _by_nodes(self, from_node: np.ndarray, to_node: np.ndarray) -> None:
+        """Link the remaining lines by their from-nodes and to-nodes."""
         rows = np.flatnonzero((from_node != "") & (to_node != "") & (self.twin_of < 0))
         if not len(rows):
             return
@@ -153,9 +165,12 @@ class Linker:
             self.notes.append(Note("Links were found from the lines' from-nodes and to-nodes"))
 
     def _by_geometry(self) -> None:
+        """Link the remaining lines by where their ends meet."""
         self._check_parts()
         usable = ~shapely.is_missing(self.drawn.lines) & (self.twin_of < 0)
-        pieces = self._cut_at_forks(usable) if self.unlinked.all() else None
+        pieces = None
+        if self.unlinked.all():
+            pieces = self._cut_at_forks(usable)
         rows = np.flatnonzero(~shapely.is_missing(self.drawn.lines) & (self.twin_of < 0))
         named = self.table["segment"].isin(self.options.mouths).to_numpy()[self.line]
         if pieces:
@@ -180,13 +195,11 @@ class Linker:
     def _adopt(
         self, links: topology.Links, rows: np.ndarray, wanted: np.ndarray, forks: np.ndarray
     ) -> None:
-        """Take the `wanted` links among `rows`, and the side links of the lines `forks`."""
+        """Record the `wanted` ones of `links`, which index into `rows`, and the side links of `forks`."""
         below = np.where(links.downstream < 0, -1, rows[links.downstream])
         self.downstream[rows[wanted]] = below[wanted]
-        self.turned[rows[wanted]], self.doubtful[rows[wanted]] = (
-            links.turned[wanted],
-            links.doubtful[wanted],
-        )
+        self.turned[rows[wanted]] = links.turned[wanted]
+        self.doubtful[rows[wanted]] = links.doubtful[wanted]
         others = np.flatnonzero((below >= 0) & (below != self.downstream[rows]))
         ways = [
             *links.side_links,
@@ -195,13 +208,17 @@ class Linker:
         self.side_links += [(rows[i], rows[j]) for i, j in ways if forks[i] or forks[j]]
 
     def _line_attributes(self) -> LineAttributes:
-        table, minor = (
-            self.table,
-            self.given.marked(MINOR) | self.given.marked("canal") | self.given.marked("pipeline"),
+        """Return what is known of each line that helps to choose at a fork."""
+        table = self.table
+        minor = (
+            self.given.marked(MINOR) | self.given.marked("canal") | self.given.marked("pipeline")
         )
         sizes = table.reindex(columns=["discharge_m3s", "drainage_km2"]).to_numpy(dtype=float)
         size = sizes[:, int(np.isnan(sizes[:, 0]).all())]
-        names = table["stream"].to_numpy() if "stream" in table else np.full(len(table), "")
+        if "stream" in table:
+            names = table["stream"].to_numpy()
+        else:
+            names = np.full(len(table), "")
         drawn_m = shapely.length(self.drawn.metric)
         length_m = np.where(np.isnan(drawn_m), table["length_m"].to_numpy()[self.line], drawn_m)
         return LineAttributes(
@@ -209,6 +226,7 @@ class Linker:
         )
 
     def _check_parts(self) -> None:
+        """Raise an `InputError` for any multipart line whose parts are not one channel."""
         joined = merge_parts(self.drawn.metric)
         pieced = self.unlinked & (shapely.get_num_geometries(joined) > 1)
         self.faults.add_rows(
@@ -222,7 +240,10 @@ class Linker:
         self._note("Lines with gaps are taken as unbroken", pieced)
 
     def _cut_at_forks(self, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-        """Cut the lines, and all that goes by line but the table, whose ids wait for the direction."""
+        """Cut lines where a channel leaves them, and return `reshape.pieces_of` the cuts, or None.
+
+        The table is divided later, since the pieces' ids depend on which way the water runs.
+        """
         rows = np.flatnonzero(usable)
         forks = topology.forks_part_way(self.drawn.metric[rows], self.options.join_m)
         if not forks:
@@ -230,22 +251,22 @@ class Linker:
         cuts = {int(rows[i]): shares for i, shares in forks.items()}
         self._note("Lines were cut where a channel leaves them", np.isin(self.line, list(cuts)))
         parent, place, share = reshape.pieces_of(cuts, len(usable))
-        as_drawn, (lines, crs, metric) = np.zeros(len(usable), dtype=bool), self.drawn
+        as_drawn = np.zeros(len(usable), dtype=bool)
+        (lines, crs, metric) = self.drawn
         self.drawn = LayerLines(
             cut_lines(lines, crs, cuts, as_drawn), crs, cut_lines(metric, None, cuts, as_drawn)
         )
         self.twin_of = np.where(self.twin_of < 0, -1, np.searchsorted(parent, self.twin_of))[parent]
-        self.line, self.downstream, self.unlinked = (
-            parent,
-            self.downstream[parent],
-            self.unlinked[parent],
-        )
+        self.line = parent
+        self.downstream = self.downstream[parent]
+        self.unlinked = self.unlinked[parent]
         self.declared, self.leads_out, self.turned, self.doubtful = np.zeros(
             (4, len(parent)), dtype=bool
         )
         return parent, place, share
 
     def _divide_table(self, parent: np.ndarray, place: np.ndarray, share: np.ndarray) -> None:
+        """Give the table a row for each piece of a line that was cut."""
         all_turned = np.bincount(parent, ~self.turned) == 0
         place = np.where(all_turned[parent], np.bincount(parent)[parent] - 1 - place, place)
         whole = {name: values.to_numpy() for name, values in self.table.items()}
@@ -253,7 +274,10 @@ class Linker:
         self.given = self.given.take(parent)
 
     def _settle_twins(self) -> None:
-        """A repeated line would count its habitat twice, and be a way round a barrier on the first."""
+        """Give no length to a line that repeats another.
+
+        It would count its habitat twice, and be a way round a barrier on the first.
+        """
         twins = self.twin_of >= 0
         if "key" in self.given.links:
             counted = twins & (self.table["length_m"] > 0).to_numpy()
@@ -272,8 +296,9 @@ class Linker:
                 self.table["passability"] = np.where(twins, 1.0, passability)
 
     def _with_gaps_joined(self, network: Network) -> Network:
-        """Join the ends whose links lead nowhere to any other river that is within `join_m`."""
-        lines, is_end = self.drawn.metric, self.downstream < 0
+        """Return the network with each loose end joined to any other river within `join_m`."""
+        lines = self.drawn.metric
+        is_end = self.downstream < 0
         loose = is_end & ~(
             self.declared | self.unlinked | shapely.is_missing(lines) | self.given.marked(AT_COAST)
         )
@@ -282,7 +307,8 @@ class Linker:
         if is_end.sum() < 2 or not loose.any():
             return network
         bottoms = lower_ends(lines, network)
-        mouth_of, joined = network.first_at_or_below(is_end), np.zeros(len(lines), dtype=bool)
+        mouth_of = network.first_at_or_below(is_end)
+        joined = np.zeros(len(lines), dtype=bool)
         for end, near, _ in gaps(
             lines, bottoms, network, np.flatnonzero(loose), self.options.join_m, 0
         ):
@@ -290,13 +316,15 @@ class Linker:
             while joined[mouth]:
                 mouth = mouth_of[self.downstream[mouth]]
             if mouth != end:
-                self.downstream[end], joined[end] = near, True
+                self.downstream[end] = near
+                joined[end] = True
         self._note("Lines whose links lead nowhere were joined to the line that they reach", joined)
         return Network(self.downstream)
 
     def _check_against_lines(self, network: Network) -> None:
-        """Hold the given links against the lines, and find any forks that only the lines show."""
-        lines, below = merge_parts(self.drawn.metric), self.downstream
+        """Warn where the given links disagree with the drawing, and add any forks that only it shows."""
+        lines = merge_parts(self.drawn.metric)
+        below = self.downstream
         apart_m = np.where((below >= 0) & ~self.unlinked, shapely.distance(lines, lines[below]), 0)
         text = (
             f"These lines are over {GAP_M} m from the line that they are linked to. Check the links"
@@ -337,9 +365,10 @@ class Linker:
                 self.side_links.append((rows[i], rows[j]))
 
     def _write_side_links(self) -> np.ndarray:
-        """Put the side links in the table. Returns the side channels that nothing else flows into."""
+        """Write the side links in the table, and return a mask of the side channels with no other inflow."""
         links = sorted({(i, j) for i, j in self.side_links if j not in (i, self.downstream[i])})
-        ids, fed = self.table["segment"].to_numpy(), np.zeros(len(self.table), dtype=bool)
+        ids = self.table["segment"].to_numpy()
+        fed = np.zeros(len(self.table), dtype=bool)
         if links and ALSO_DOWNSTREAM not in self.table:
             texts = np.full(len(ids), "", dtype=object)
             for i, j in links:
@@ -351,7 +380,7 @@ class Linker:
 
 
 def _twins(lines: np.ndarray) -> np.ndarray:
-    """For each line in metres, the earlier one that it repeats, drawn either way, or -1."""
+    """R, for each line, the index of an earlier line that it repeats in either direction, or -1."""
     shapes = pd.DataFrame(shapely.bounds(lines).round()).assign(
         length=shapely.length(lines).round()
     )

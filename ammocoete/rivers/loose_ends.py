@@ -1,4 +1,4 @@
-"""Which of a layer's ends get spawners, and what to say of the rest."""
+"""Deciding which of a layer's ends are true mouths, which spawners enter."""
 
 from typing import Any
 
@@ -19,13 +19,19 @@ _NAME_THEM = "name the true mouths with --mouth"
 
 
 def judge_ends(linked: Linker, network: Network) -> list[Note]:
-    """Close the ends that are plainly no mouths. One that a field calls a mouth is only queried."""
-    table, lines = linked.table, linked.drawn.metric
+    """Mark as dead ends those that clearly are not mouths, and return notes on every doubtful end.
+
+    An end that a field calls a mouth gets a warning, but stays open.
+    """
+    table = linked.table
+    lines = linked.drawn.metric
     at_coast = linked.given.marked(AT_COAST)
-    ids, is_end = table["segment"].to_numpy(), (network.downstream < 0) & ~at_coast
+    ids = table["segment"].to_numpy()
+    is_end = (network.downstream < 0) & ~at_coast
     if DEAD_END in table:
         is_end &= (table[DEAD_END] != 1).to_numpy()
-    loose, several = is_end & ~linked.declared, (network.downstream < 0).sum() > 1
+    loose = is_end & ~linked.declared
+    several = (network.downstream < 0).sum() > 1
     doubts: dict[str, dict[Any, str]] = {}
     if several:
         undrawn = shapely.is_missing(lines)

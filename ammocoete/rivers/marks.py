@@ -1,4 +1,4 @@
-"""What kind of water each line is: by its layout, and by what its user marks."""
+"""Marking each line's kind of water, such as lake or canal: by its layout, and by `--mark`."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ Marked = dict[str, np.ndarray]
 def published_marks(
     fields: Fields, layout: Layout, layers: Sequence[Layer], lakes_given: bool, notes: list[Note]
 ) -> tuple[Marked, set[str]]:
-    """The lines that `layout` marks in each way, and the ways in which these fields could mark one."""
+    """Return masks of the lines that `layout` marks, by kind, and the kinds that these fields can show."""
     marked: Marked = defaultdict(lambda: np.zeros(len(fields.frame), dtype=bool))
     told = set()
     for mark in layout.marks:
@@ -36,7 +36,8 @@ def published_marks(
             told.add(mark.kind)
     unsure = marked[CROSSING].copy()
     if (source := layout.waterbodies) and (bodies := table_in(layers, source.layer)).has(source.id):
-        ids, pointers = bodies.texts(source.id), fields.texts(source.pointer)
+        ids = bodies.texts(source.id)
+        pointers = fields.texts(source.pointer)
         for mark in source.marks:
             marked[mark.kind] |= pointers.isin(ids[bodies.matching(mark) & (ids != "")]).to_numpy()
         unsure &= ~pointers.isin(ids[ids != ""]).to_numpy()
@@ -52,7 +53,7 @@ def published_marks(
 
 
 def users_marks(marked: Marked, cells: pd.DataFrame, marks: Sequence[str], source: str) -> set[str]:
-    """Apply each `KIND:FIELD=VALUE` to `marked`, in turn. Returns the kinds that were named."""
+    """Apply each `KIND:FIELD=VALUE` to the masks in `marked`, and return the kinds that were named."""
     named = set()
     for mark in marks:
         parts = re.fullmatch(r"\s*(\w+)\s*:(.+?)=(.*)", mark)
@@ -61,7 +62,9 @@ def users_marks(marked: Marked, cells: pd.DataFrame, marks: Sequence[str], sourc
                 f'--mark {mark}: write it as KIND:FIELD=VALUE, such as "lake:TYPE=Virtual Flow". '
                 f"The kinds are {listing([*KINDS, RIVER, DROP], 9)}."
             )
-        kind, field, value = parts[1].casefold(), parts[2].strip(), as_text(parts[3])
+        kind = parts[1].casefold()
+        field = parts[2].strip()
+        value = as_text(parts[3])
         header = next((h for h in cells if squash(h) == squash(field)), None)
         if header is None:
             hint = did_you_mean(field, map(str, cells.columns))
@@ -73,8 +76,9 @@ def users_marks(marked: Marked, cells: pd.DataFrame, marks: Sequence[str], sourc
                 f"--mark {mark}: no line of {source} has that value. {header} holds "
                 f"{listing(map(repr, texts.unique()))}."
             )
-        for other in (*KINDS, DROP) if kind == RIVER else ():
-            marked[other] = marked.get(other, rows) & ~rows
+        if kind == RIVER:
+            for other in (*KINDS, DROP):
+                marked[other] = marked.get(other, rows) & ~rows
         marked[kind] = marked.get(kind, rows) | rows
         named.add(kind)
     return named

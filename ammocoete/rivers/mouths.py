@@ -20,6 +20,8 @@ _POINTS_OF_A_RIVER = 2000
 
 
 class Gap(NamedTuple):
+    """A loose `end` that stops `distance_m` short of the line `near`."""
+
     end: int
     near: int
     distance_m: float
@@ -33,7 +35,10 @@ def gaps(
     within_m: float = GAP_M,
     stub: float = _STUB,
 ) -> list[Gap]:
-    """Those of `ends` that stop just short of another river. Coordinates are in metres."""
+    """Return a gap for each of `ends` that stops just short of another river.
+
+    Coordinates are in metres.
+    """
     mouth_of = network.first_at_or_below(network.downstream < 0)
     whole_m = np.bincount(mouth_of, np.nan_to_num(shapely.length(lines)), len(lines))
     end, near = shapely.STRtree(lines).query(bottoms[ends], "dwithin", distance=within_m)
@@ -49,7 +54,7 @@ def gaps(
 
 
 def sinks(bottoms: np.ndarray, network: Network, ends: np.ndarray) -> np.ndarray:
-    """Those of `ends` that one other river surrounds, so that they cannot be on a shore."""
+    """Return those of `ends` that another river surrounds, so that they cannot be on a shore."""
     mouth_of = network.first_at_or_below(network.downstream < 0)
     rivers = [
         rows[:: 1 + len(rows) // _POINTS_OF_A_RIVER] for rows in groups(mouth_of) if len(rows) > 4
@@ -67,7 +72,7 @@ def sinks(bottoms: np.ndarray, network: Network, ends: np.ndarray) -> np.ndarray
 
 
 def with_only_mouths(streams: Sequence[Stream], mouths: Sequence[str]) -> list[Stream]:
-    """The streams with these mouths, by segment or by name, and every other end a dead end."""
+    """Return the streams with every end marked as a dead end, except these `mouths`."""
     named = [_ending_at(streams, mouth) for mouth in mouths]
     marked = []
     for stream in streams:
@@ -77,6 +82,7 @@ def with_only_mouths(streams: Sequence[Stream], mouths: Sequence[str]) -> list[S
 
 
 def _ending_at(streams: Sequence[Stream], mouth: str) -> Stream:
+    """Return the stream that has this name, or whose lowest segment has this id."""
     homes = [s for s in streams if s.name.casefold() == mouth.casefold()]
     homes = homes or [s for s in streams if s.mouth in s.places.get(mouth, ())]
     if len(homes) > 1:

@@ -1,4 +1,8 @@
-"""`read_streams`: any table or river layer, as streams."""
+"""`read_streams`: any channel table or river layer, as streams.
+
+Each source is read by `_from_cells` or `flowlines`. Lakes and barriers are then placed on the streams,
+and last they are pruned.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Mapping
@@ -56,7 +60,9 @@ def read_streams(*sources: Source, options: ReadOptions, **unknown: Never) -> di
     {'Brook': <Stream 'Brook': 5 segments>}
     """
     options = ReadOptions.checked(vars(options) | unknown)
-    inventory = read_inventory(options.barriers, options) if options.barriers else None
+    inventory = None
+    if options.barriers:
+        inventory = read_inventory(options.barriers, options)
     borrowed = {} if inventory is None else inventory.borrowed
     by_source = read_each(partial(_read, options, borrowed), sources)
     streams = [stream for each in by_source for stream in each]
@@ -96,7 +102,7 @@ def example(name: str) -> Stream:
 def _placed(
     streams: list[Stream], inventory: Inventory | None, options: ReadOptions
 ) -> list[Stream]:
-    """The same streams with their mouths, lakes and barriers, and cut as need be."""
+    """Return the streams with their mouths, centre lines, lakes and barriers, and long segments cut."""
     if options.mouths:
         from ammocoete.rivers.mouths import with_only_mouths
 
@@ -117,6 +123,7 @@ def _placed(
 
 
 def _pruned(streams: list[Stream], options: ReadOptions) -> list[Stream]:
+    """Return only what drains to the chosen outlets, without the small headwaters."""
     if options.outlet:
         chosen = [_above(streams, outlet) for outlet in dict.fromkeys(options.outlet)]
         streams = _with_note_of_loss(
@@ -133,6 +140,7 @@ def _pruned(streams: list[Stream], options: ReadOptions) -> list[Stream]:
 
 
 def _read(options: ReadOptions, borrowed: Collection[str], source: Source) -> list[Stream]:
+    """Return the streams of one source, whatever its type."""
     if isinstance(source, Stream):
         return [source]
     if not isinstance(source, str | PathLike | pd.DataFrame):
@@ -169,6 +177,7 @@ def _read(options: ReadOptions, borrowed: Collection[str], source: Source) -> li
 
 
 def _from_cells(raw: RawTable, name: str, options: ReadOptions) -> list[Stream]:
+    """Return the streams of a table that has no geometry."""
     cells = raw.cells
     faults = raw.faults()
     notes: list[Note] = []
@@ -187,7 +196,8 @@ def _from_cells(raw: RawTable, name: str, options: ReadOptions) -> list[Stream]:
     )
     renamed = replace(raw, cells=given.cells, rename=given.rename)
     typed = conform(renamed, given.columns, keep_others=True, faults=faults)
-    table, unused = typed.frame, typed.unused
+    table = typed.frame
+    unused = typed.unused
     notes = [*typed.notes, *notes]
     for column in table.columns.intersection(unused):
         if table[column].dtype.kind not in "biuf":
@@ -214,6 +224,7 @@ def _from_cells(raw: RawTable, name: str, options: ReadOptions) -> list[Stream]:
 
 
 def _above(streams: list[Stream], outlet: str) -> Stream:
+    """Return the stream called `outlet`, or else all that drains through the segment with that id."""
     for stream in streams:
         if stream.name.casefold() == outlet.casefold():
             return stream
@@ -240,5 +251,8 @@ def _above(streams: list[Stream], outlet: str) -> Stream:
 
 
 def _with_note_of_loss(before: list[Stream], after: list[Stream], text: str) -> list[Stream]:
+    """Return the streams `after`, with a note of how many segments were dropped, if any were."""
     lost = sum(map(len, before)) - sum(map(len, after))
-    return [replace(s, notes=(*s.notes, Note(text, lost))) for s in after] if lost > 0 else after
+    if lost > 0:
+        return [replace(s, notes=(*s.notes, Note(text, lost))) for s in after]
+    return after

@@ -21,11 +21,12 @@ Cuts = Mapping[int, np.ndarray]  # by segment, rising shares of the way up it, b
 
 
 def part_above(stream: Stream, outlet: int) -> Stream:
-    """The segment at index `outlet` and all that drain to it, as a stream with its mouth there."""
+    """Return the segment at index `outlet` and all that drain to it, as a stream with its mouth there."""
     marked = np.arange(len(stream)) == outlet
     part = _part(stream, np.flatnonzero(stream.network.first_at_or_below(marked) >= 0))
     columns = {**part.columns, COUNT_FROM_MOUTH: count_from_mouth(part.network, part.columns)}
-    access, is_mouth = access_to(stream, {}), part.network.downstream < 0
+    access = access_to(stream, {})
+    is_mouth = part.network.downstream < 0
     if access.share[outlet] < access.passability[outlet]:
         columns["passability"] = np.where(
             is_mouth, access.share[outlet], part.column("passability", 1)
@@ -37,23 +38,28 @@ def part_above(stream: Stream, outlet: int) -> Stream:
 
 
 def without_headwaters(stream: Stream, min_drainage_km2: float) -> Stream | None:
-    """The stream less the segments that drain under `min_drainage_km2`, or None if that is all."""
+    """Return the stream without the segments that drain under `min_drainage_km2`, or None if none is left."""
     drainage = likely_drainage_km2(stream)
     keep = np.flatnonzero(stream.network.sum_from_above(drainage >= min_drainage_km2))
     return _part(stream, keep) if len(keep) else None
 
 
 def _part(stream: Stream, keep: np.ndarray) -> Stream:
-    """The segments at `keep`. A side channel that is left out is still a way up to them."""
+    """Return the segments at `keep` as a stream.
+
+    A side channel that is left out is still a way up to them.
+    """
     part = stream.take(keep)
     ways = [segment for ids in part.side_ways.values() for segment in ids]
     ways += [segment for passage in part.beside for segment in passage.leads_to]
-    found = passages_from(ways, dict.fromkeys(stream.places, stream), part) if ways else []
+    found = []
+    if ways:
+        found = passages_from(ways, dict.fromkeys(stream.places, stream), part)
     return replace(part, beside=(*part.beside, *found))
 
 
 def cut(stream: Stream, max_length_m: float) -> Stream:
-    """Long segments in equal pieces."""
+    """Return the stream with each segment over `max_length_m` cut into equal pieces."""
     counts = np.maximum(np.ceil(stream.columns["length_m"] / max_length_m - 1e-9), 1)
     check_size(counts.sum(), f"{stream.name}, cut to {max_length_m:g} m")
     cuts = {i: np.arange(1, counts[i]) / counts[i] for i in np.flatnonzero(counts > 1).tolist()}
@@ -65,11 +71,15 @@ def cut(stream: Stream, max_length_m: float) -> Stream:
 
 
 def cut_at(stream: Stream, cuts: Cuts) -> Stream:
-    """Segments in pieces, `ID#1` the lowest. Each keeps its segment's hydraulics and bed."""
+    """Return the stream with segments cut into pieces, of which `ID#1` is the lowest.
+
+    Each piece keeps its segment's hydraulics and bed.
+    """
     if not cuts:
         return stream
     parent, place, share = pieces_of(cuts, len(stream))
-    lowest, below = np.flatnonzero(place == 0), stream.network.downstream
+    lowest = np.flatnonzero(place == 0)
+    below = stream.network.downstream
     joined = np.append(lowest[1:], len(parent))[below] - 1  # the top of the line below
     lines = stream.lines
     if lines is not None:
@@ -90,7 +100,7 @@ def cut_at(stream: Stream, cuts: Cuts) -> Stream:
 def _junctions(
     stream: Stream, lines: np.ndarray, backwards: np.ndarray, cuts: Cuts
 ) -> dict[int, float]:
-    """For each inflow that touches a line to be cut, how far up that line it joins."""
+    """R, for each inflow to a line that will be cut, how far up that line it joins."""
     import shapely
 
     from ammocoete.core.projections import undistorted
@@ -109,10 +119,13 @@ def _junctions(
 
 
 def pieces_of(cuts: Cuts, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each piece of `count` segments: its segment, its place up that, and its share of it."""
+    """Return three arrays with a value for each piece: its segment, its number up that, and its share
+    of it.
+    """
     counts = np.ones(count, dtype=int)
     counts[list(cuts)] = [len(shares) + 1 for shares in cuts.values()]
-    parent, lowest = np.repeat(np.arange(count), counts), counts.cumsum() - counts
+    parent = np.repeat(np.arange(count), counts)
+    lowest = counts.cumsum() - counts
     share = np.ones(len(parent))
     for i, shares in cuts.items():
         steps = np.diff(shares, prepend=0, append=1)
@@ -124,7 +137,7 @@ def pieces_of(cuts: Cuts, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarra
 def divide_columns(
     whole: Mapping[str, np.ndarray], parent: np.ndarray, place: np.ndarray, share: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """The columns of the pieces that `pieces_of` describes."""
+    """Return the columns of the pieces that `pieces_of` describes."""
     columns = {name: values[parent] for name, values in whole.items()}
     ids = columns["segment"]
     columns.setdefault("cut_from", ids)

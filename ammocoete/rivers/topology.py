@@ -1,4 +1,4 @@
-"""Finding which line drains into which, from the points where they start and end."""
+"""Linking lines by geometry: finding the nodes where their ends meet, and the main way on from each."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ _TOUCHING_M = 1.0
 
 
 class Links(NamedTuple):
+    """Which line each drains to (-1 at a mouth), and what was found on the way."""
+
     downstream: np.ndarray
     side_links: list[tuple[int, int]]  # at forks: the line above, and a side channel that it feeds
     turned: np.ndarray  # lines that were plainly reversed, and are taken the other way
@@ -31,7 +33,7 @@ def link_lines(
     *,
     may_be_reversed: bool,
 ) -> Links:
-    """Links for lines whose coordinates are in metres, taken as drawn downstream.
+    """Return the links of lines whose coordinates are in metres, and which are mostly drawn downstream.
 
     Ends within `tolerance_m` meet, and all that touch one of the lines `mouths` drain to it.
     `may_be_reversed` allows that the whole layer was drawn upstream.
@@ -42,11 +44,13 @@ def link_lines(
     span_m = shapely.distance(first, last)
 
     def facing(turned: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the upper nodes, lower nodes and shapes of the lines once these are turned."""
         shapes = lines.copy()
         shapes[turned] = shapely.reverse(lines[turned])
         return np.where(turned, end, start), np.where(turned, start, end), shapes
 
     def linked(turned: np.ndarray) -> tuple[Links, np.ndarray]:
+        """Return the links once these lines are turned, and the mouth that each line drains to."""
         upper, lower, shapes = facing(turned)
         onward = directions.ways_on(upper, lower)
         # A tributary may end part way along a line that was never split there.
@@ -82,7 +86,9 @@ def link_nodes(
     lines: np.ndarray,
     attributes: LineAttributes,
 ) -> tuple[Links, np.ndarray]:
-    """Links for lines with these numbered ends and ways on, and the mouth that each drains to."""
+    """Return the links of lines with these end nodes and `onward` lines, and the mouth that each drains
+    to.
+    """
     downstream, outlet, broken = _choose(onward, lines, attributes)
     side_links = side_links_of(downstream, onward, start == end)
     doubtful = np.zeros(len(start), dtype=bool)
@@ -98,8 +104,9 @@ def link_nodes(
 def side_links_of(
     downstream: np.ndarray, onward: list[list[int]], is_a_point: np.ndarray
 ) -> list[tuple[int, int]]:
-    """The ways on that are not `downstream`. None leads past a line of no length, or into one."""
-    below, point = downstream.tolist(), is_a_point.tolist()
+    """Return the links in `onward` that are not the main ones, ignoring lines of no length."""
+    below = downstream.tolist()
+    point = is_a_point.tolist()
     return [
         (i, j)
         for i, ways in enumerate(onward)
@@ -109,7 +116,7 @@ def side_links_of(
 
 
 def forks_part_way(lines: np.ndarray, tolerance_m: float) -> dict[int, np.ndarray]:
-    """Where other lines start along each line that was never split there, as shares of the way up."""
+    """R, by line, the shares of the way up it at which another line starts."""
     lines = merge_parts(lines)
     first, last = ends(lines)
     forks = np.append(first, _shared_bends(lines))
@@ -122,7 +129,8 @@ def forks_part_way(lines: np.ndarray, tolerance_m: float) -> dict[int, np.ndarra
     part_way = (to_an_end > max(tolerance_m, _TOUCHING_M)) & (
         shapely.get_num_geometries(lines)[passing] == 1
     )
-    starting, passing = starting[part_way], passing[part_way]
+    starting = starting[part_way]
+    passing = passing[part_way]
     shares = 1 - shapely.line_locate_point(lines[passing], forks[starting], normalized=True)
     cuts: dict[int, list[float]] = {}
     for line, share in sorted(zip(passing.tolist(), shares.tolist(), strict=True)):
@@ -133,7 +141,7 @@ def forks_part_way(lines: np.ndarray, tolerance_m: float) -> dict[int, np.ndarra
 
 
 def _shared_bends(lines: np.ndarray) -> np.ndarray:
-    """The points where lines cross at a vertex of both, as OpenStreetMap's do where they meet."""
+    """Return the points where lines cross at a vertex of both, as OpenStreetMap's do at a junction."""
     xy, line = shapely.get_coordinates(lines, return_index=True)
     inner = np.flatnonzero((line == np.roll(line, 1)) & (line == np.roll(line, -1)))
     if len(lines) < 2 or not len(inner):
@@ -147,7 +155,7 @@ def _shared_bends(lines: np.ndarray) -> np.ndarray:
 
 
 def is_one_channel(line: shapely.Geometry) -> bool:
-    """Whether a line's parts can be one channel with gaps, such as clipping leaves.
+    """Return whether a line's parts can be one channel with gaps, such as clipping leaves.
 
     They cannot if they fork, or if the gaps between them are longer than the parts.
     """
@@ -155,7 +163,8 @@ def is_one_channel(line: shapely.Geometry) -> bool:
     first, last = (shapely.get_coordinates(points) for points in ends(parts))
     gaps, following = KDTree(first).query(last, k=2)
     own = following[:, 0] == np.arange(len(parts))
-    gaps, following = (np.where(own, both[:, 1], both[:, 0]) for both in (gaps, following))
+    gaps = np.where(own, gaps[:, 1], gaps[:, 0])
+    following = np.where(own, following[:, 1], following[:, 0])
     joins = np.argsort(gaps)[:-1]  # the part that is farthest from any start is the last
     return bool(gaps[joins].sum() <= line.length and len(set(following[joins])) == len(joins))
 
@@ -163,7 +172,10 @@ def is_one_channel(line: shapely.Geometry) -> bool:
 def nodes_of(
     first: np.ndarray, last: np.ndarray, length_m: np.ndarray, tolerance_m: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Numbers for the points where lines start and end."""
+    """Return a node number for each line's start, and for each line's end.
+
+    Ends that nearly meet share one.
+    """
     points, node = np.unique(
         shapely.get_coordinates(np.concatenate([first, last])), axis=0, return_inverse=True
     )
@@ -187,18 +199,21 @@ def nodes_of(
 def _choose(
     onward: list[list[int]], lines: np.ndarray, attributes: LineAttributes
 ) -> tuple[np.ndarray, list[int], list[int]]:
-    """One way on for each line, from the mouths up so that no loop can form.
+    """Choose one way on for each line, from the mouths up so that no loop can form.
 
     At a fork the river follows the `attributes`, or else goes straight on, or else heads for the farthest
     mouth, and takes the shortest way there. Returns the links, each line's mouth, and where circles were broken.
     """
-    n, length_m = len(onward), attributes.length_m.tolist()
+    n = len(onward)
+    length_m = attributes.length_m.tolist()
     feeders: list[list[int]] = [[] for _ in range(n)]
     for i, ways in enumerate(onward):
         for j in ways:
             feeders[j].append(i)
     waiting = [len(ways) for ways in onward]
-    downstream, outlet, distance = [-1] * n, [-1] * n, [0.0] * n
+    downstream = [-1] * n
+    outlet = [-1] * n
+    distance = [0.0] * n
     ready = [i for i in range(n) if not waiting[i]]
     could_go: list[int] = []  # these have a way on, but wait for another that may lie on a circle
     broken: list[int] = []
@@ -222,7 +237,8 @@ def _choose(
             ways = attributes.likeliest(i, ways)
             if len({outlet[j] for j in ways}) > 1:
                 ways = straight_on(i, ways, lines, onward, attributes.length_m)
-        outlet[i], distance[i] = i, length_m[i]
+        outlet[i] = i
+        distance[i] = length_m[i]
         if ways:
             outlet[i] = outlet[max(ways, key=distance.__getitem__)]
             downstream[i] = min(

@@ -1,4 +1,4 @@
-"""Many runs of a scenario, each saved as it ends. None is held in memory."""
+"""`Ensemble`: every run of a scenario. Each is saved as it ends, and none is held in memory."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
@@ -40,8 +40,9 @@ class Execution:
 def run_missing(
     store: RunStore, task: Task, version: str, runs: Iterable[Run], execution: Execution
 ) -> int:
-    """Do each run that the store lacks, and count those that it has. One that failed is tried again."""
-    advance, reused = execution.progress or (lambda _: None), 0
+    """Do and save each run that the store lacks or that failed. Return how many it had already."""
+    advance = execution.progress or (lambda _: None)
+    reused = 0
 
     def wanted() -> Iterator[Run]:
         nonlocal reused
@@ -62,6 +63,11 @@ def run_missing(
 
 
 class Ensemble:
+    """A run for each case, replicate and stream of a scenario.
+
+    Call `run`, and then `read` each case.
+    """
+
     def __init__(
         self,
         scenario: Scenario,
@@ -70,23 +76,28 @@ class Ensemble:
         task: Task = plain_run,
         *layers: Layer,
     ) -> None:
-        self.scenario, self.cases, self.execution = scenario, cases, execution
+        self.scenario = scenario
+        self.cases = cases
+        self.execution = execution
         self.reused = 0
         self.is_random = False
-        self._task, self._layers, self._run_keys = task, layers, RunKeys(task)
+        self._task = task
+        self._layers = layers
+        self._run_keys = RunKeys(task)
         self._notes: dict[tuple[str, str], dict[str, Note]] = {}  # by text and stream, then variant
         self._kept: dict[tuple[str, ...], list[tuple[RunSpec, str]]] = {}
         self._check()
         self._store = RunStore(Path(execution.store) if execution.store else None)
 
     def _check(self) -> None:
-        """Find faults in any case now, rather than hours in."""
+        """Raise the faults of every case now, and not hours into the runs."""
         faults: dict[str, None] = {}
         tried = set()
         for case in self.cases():
             try:
                 for spec, _ in self._specs(case):
-                    stream, p = spec.stream, spec.parameters
+                    stream = spec.stream
+                    p = spec.parameters
                     self.is_random |= spec.is_random
                     kind = case.variant, stream.name, p.substrate, p.hatch_rule
                     if isinstance(p.hatch_rule, str) and kind not in tried:
@@ -100,7 +111,10 @@ class Ensemble:
             raise InputError(*faults)
 
     def _specs(self, case: Case) -> list[tuple[RunSpec, str]]:
-        """Each stream's setup and its identity. Each case is gone through thrice, so some are kept."""
+        """Return each stream's `RunSpec` in this case, with its key.
+
+        Some are cached, since each is needed thrice.
+        """
         if (key := (case.variant, *map(repr, case.point.values()))) in self._kept:
             return self._kept[key]
         named = [(s, self._run_keys.of(s)) for s in run_specs(self.scenario, case, *self._layers)]
@@ -109,6 +123,7 @@ class Ensemble:
         return named
 
     def _replicates(self, case: Case) -> Iterator[list[Run]]:
+        """Yield, for each replicate of a case, a run for each stream."""
         named = self._specs(case)
         for replicate in range(1, self.scenario.replicates + 1):
             seeds = (seed_of(self.scenario.seed, replicate, s.stream.name) for s, _ in named)
@@ -117,13 +132,17 @@ class Ensemble:
             ]
 
     def run(self) -> None:
+        """Do every run that is not saved already."""
         runs = (run for case in self.cases() for each in self._replicates(case) for run in each)
         self.reused = run_missing(
             self._store, self._task, self._run_keys.version, runs, self.execution
         )
 
     def read(self, case: Case) -> Iterator[list[Outcome]]:
-        """For each replicate of a case, the streams' outcomes, each with its `seed`."""
+        """Yield, for each replicate of a case, the streams' saved outcomes.
+
+        Each has its `seed` added.
+        """
         for runs in self._replicates(case):
             by_stream = []
             for key, _, seed in runs:
@@ -135,7 +154,10 @@ class Ensemble:
             yield by_stream
 
     def notes(self) -> list[Note]:
-        """What the runs that were read had to say. A warning of only some variants names them."""
+        """Return the notes of the runs that were read.
+
+        A warning about only some variants names them.
+        """
         given = [note for stream in self.scenario.loaded.values() for note in stream.notes]
         given += self.scenario.input_notes()
         every = {case.variant for case in self.cases()}

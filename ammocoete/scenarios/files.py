@@ -1,4 +1,4 @@
-"""Scenario files, and `run.json`, which is a scenario with every value resolved."""
+"""Reading and writing scenario files. `run.json` is one too, with every parameter written out."""
 
 import json
 import os
@@ -50,9 +50,15 @@ def read_scenario(path: str | PathLike[str]) -> Scenario:
     path = Path(path)
     text = read_text(path)
     try:
-        data = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
+        if text.lstrip().startswith("{"):
+            data = json.loads(text)
+        else:
+            data = tomllib.loads(text)
     except ValueError as error:
-        hint = " Write paths with /, or in 'single quotes'." if "\\" in text else ""
+        if "\\" in text:
+            hint = " Write paths with /, or in 'single quotes'."
+        else:
+            hint = ""
         raise InputError(f"{path}: {error}. Correct that line.{hint}") from None
     version = data.get("format_version", 1)
     if str(version) != str(FORMAT_VERSION):
@@ -63,7 +69,10 @@ def read_scenario(path: str | PathLike[str]) -> Scenario:
         if key not in (*_KEYS, *_RECORD_KEYS)
     ]
     streams = data.get("streams")
-    data["streams"] = [streams] if isinstance(streams, str) else streams
+    if isinstance(streams, str):
+        data["streams"] = [streams]
+    else:
+        data["streams"] = streams
     if not (isinstance(data["streams"], list) and all(isinstance(s, str) for s in data["streams"])):
         faults.append(f'{path}: list the inputs at the top, such as streams = ["creeks.csv"].')
     if faults:
@@ -82,6 +91,7 @@ def read_scenario(path: str | PathLike[str]) -> Scenario:
 
 
 def as_scenario(given: Scenario | str | PathLike[str]) -> Scenario:
+    """Return a scenario, reading it first if `given` is a path."""
     if isinstance(given, Scenario):
         return given
     if not isinstance(given, str | PathLike):
@@ -93,21 +103,25 @@ def as_scenario(given: Scenario | str | PathLike[str]) -> Scenario:
 
 
 def scenario_of(given: Any) -> Scenario:
-    """A scenario, the path of one, or else anything that `Scenario` takes as its streams."""
+    """Return a scenario from one, from its path, or from anything that `Scenario` takes as its streams."""
     if isinstance(given, str | Path) and str(given).endswith((".toml", "run.json")):
         return read_scenario(given)
-    return given if isinstance(given, Scenario) else Scenario(streams=given)
+    if isinstance(given, Scenario):
+        return given
+    return Scenario(streams=given)
 
 
 def _with_paths(data: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
-    """`data` with `change` applied to every path in it."""
+    """Return a scenario's plain `data` with `change` applied to every path in it."""
 
     def tables(value: Any, key: str = "") -> Any:
         if isinstance(value, Mapping):
             return {name: tables(item, name) for name, item in value.items()}
         if isinstance(value, list):
             return [tables(item, key) for item in value]
-        return change(str(value)) if names_a_table(key, value) else value
+        if names_a_table(key, value):
+            return change(str(value))
+        return value
 
     data = data | {
         key: tables(data[key]) for key in ("parameters", "variants", "sweep") if key in data
@@ -120,29 +134,32 @@ def _with_paths(data: dict[str, Any], change: Callable[[str], str]) -> dict[str,
 
 
 def with_paths_changed(scenario: Scenario, change: Callable[[str], str]) -> Scenario:
-    """The scenario with `change` applied to every path in it."""
+    """Return the scenario with `change` applied to every path in it."""
     return replace(scenario, **_with_paths({key: getattr(scenario, key) for key in _KEYS}, change))
 
 
 def _relative(name: str, folder: Path | None) -> str:
+    """Return a path relative to `folder`, with forward slashes. With no folder, it is absolute."""
     path = Path(name).resolve()
     try:
-        return (
-            Path(os.path.relpath(path, folder.resolve())).as_posix() if folder else path.as_posix()
-        )
+        if folder:
+            return Path(os.path.relpath(path, folder.resolve())).as_posix()
+        return path.as_posix()
     except ValueError:  # on another Windows drive
         return path.as_posix()
 
 
 def _plain(scenario: Scenario) -> dict[str, Any]:
+    """Return the scenario as plain data, without its empty tables."""
     given = {key: getattr(scenario, key) for key in _KEYS}
     return {key: plain_value(value) for key, value in given.items() if value != {}}
 
 
 def scenario_text(scenario: Scenario, folder: Path | None) -> str:
-    """The scenario as TOML, for a file in `folder`. With no folder, its paths are absolute."""
+    """Return the scenario as TOML, for a file in `folder`. With no folder, its paths are absolute."""
 
     def spelt(value: Any) -> Any:
+        """Return a value with `none` in place of None, which TOML lacks."""
         if isinstance(value, dict):
             return {key: spelt(item) for key, item in value.items()}
         return "none" if value is None else value
@@ -158,7 +175,7 @@ def resolved(run_specs: Sequence[RunSpec]) -> dict[str, Any]:
 
 
 def single_run_scenario(scenario: Scenario, run_specs: Sequence[RunSpec]) -> Scenario:
-    """The scenario of one run of these setups, and nothing more."""
+    """Return the scenario that repeats just these runs, with no variants, sweep or study."""
     others: dict[str, Any] = {
         name: {} for name in ("variants", "sweep", "sensitivity", "calibrate", "forecast", "lake")
     }
@@ -166,7 +183,7 @@ def single_run_scenario(scenario: Scenario, run_specs: Sequence[RunSpec]) -> Sce
 
 
 def with_defaults_written(scenario: Scenario) -> Scenario:
-    """The scenario with its defaults written out, but for those that a biology would change."""
+    """Return the scenario with its defaults written out, except those that depend on the biology."""
     by_biology = {name for biology in BIOLOGIES.values() for name in biology.defaults}
     by_biology.add("growth")  # it stands for values, one of which a biology changes
     defaults = {k: v for k, v in Parameters().plain().items() if k not in by_biology}

@@ -49,12 +49,17 @@ def _users_module(thing: object) -> ModuleType | None:
     """Return the module of a function, class or module, unless that is ours, Python's or installed."""
     if not isinstance(thing, FunctionType | type | ModuleType):
         return None
-    name = thing.__name__ if isinstance(thing, ModuleType) else thing.__module__
+    if isinstance(thing, ModuleType):
+        name = thing.__name__
+    else:
+        name = thing.__module__
     module = sys.modules.get(name)
     file = getattr(module, "__file__", None) or ""
     if not file.endswith(".py") or file.startswith(_OURS_AND_PYTHONS):
         return None
-    return None if any(folder in file for folder in _INSTALLED) else module
+    if any(folder in file for folder in _INSTALLED):
+        return None
+    return module
 
 
 class _ByValue(cloudpickle.Pickler):

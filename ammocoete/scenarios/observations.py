@@ -1,4 +1,4 @@
-"""Field observations, and what a model predicts for each."""
+"""Reading field observations, and finding a model's value of what each one measured."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -47,13 +47,14 @@ class Observations(NamedTuple):
 def read_observations(
     source: TableSource, run_specs: Sequence[RunSpec], year: int | None = None
 ) -> Observations:
-    """The observations with every column filled in, checked against the streams that they are of.
+    """Return the observations, checked against the streams and years that will be run.
 
     One with no year is of `year`, or else of the last.
     """
     typed = read_table(source, COLUMNS)
     table = typed.frame
-    faults, by_name = typed.faults(), {spec.stream.name: spec for spec in run_specs}
+    faults = typed.faults()
+    by_name = {spec.stream.name: spec for spec in run_specs}
     table["stream"] = stream_names(table, {name: s.stream for name, s in by_name.items()}, faults)
     faults.raise_any()
     table = table.reindex(columns=[column.name for column in COLUMNS])
@@ -80,7 +81,9 @@ def read_observations(
 
 
 def _check_row(row: Any, cells: Mapping[str, Any], spec: RunSpec, faults: Faults) -> None:
-    name, p = cells["measure"], spec.parameters
+    """Add a fault for each part of one observation that its stream's run cannot match."""
+    name = cells["measure"]
+    p = spec.parameters
     if name not in MEASURES:
         problem = f"{name!r} is not a measure.{did_you_mean(name, MEASURES)} They are {listing(MEASURES)}."
         faults.add(problem, row=row, column="measure")
@@ -103,8 +106,12 @@ def _check_row(row: Any, cells: Mapping[str, Any], spec: RunSpec, faults: Faults
 
 
 def predict(spec: RunSpec, observations: Sequence[Mapping[str, Any]], seed: int) -> list[float]:
-    """The model's value for each of one stream's observations. A length with no larvae is NaN."""
-    model, values = spec.model(seed), {}
+    """Return the model's value for each of one stream's observations.
+
+    A length with no larvae is NaN.
+    """
+    model = spec.model(seed)
+    values = {}
     for i, cells in sorted(enumerate(observations), key=lambda pair: pair[1]["year"]):
         while model.year < cells["year"]:
             model.step()
@@ -114,14 +121,21 @@ def predict(spec: RunSpec, observations: Sequence[Mapping[str, Any]], seed: int)
 
 
 def measure(model: StreamModel, cells: Mapping[str, Any]) -> float:
-    """The model's present value of what one observation measured."""
-    name, age = cells["measure"], cells["age"]
-    places = model.stream.places[cells["segment"]] if cells["segment"] else slice(None)
+    """Return the model's present value of what one observation measured."""
+    name = cells["measure"]
+    age = cells["age"]
+    if cells["segment"]:
+        places = model.stream.places[cells["segment"]]
+    else:
+        places = slice(None)
     if name == "length_mm":
-        larvae, inside = model.larvae, np.zeros(len(model.stream), dtype=bool)
+        larvae = model.larvae
+        inside = np.zeros(len(model.stream), dtype=bool)
         inside[places] = True
         weights = larvae.count * ((larvae.age == age) & inside[larvae.segment_index])
-        return float(weights @ larvae.length_mm / weights.sum()) if weights.any() else np.nan
+        if weights.any():
+            return float(weights @ larvae.length_mm / weights.sum())
+        return np.nan
     if name == "transformers":
         return float(model.population.transformers[places].sum())
     by_size = model.population.larvae_by_size[places].sum(axis=0)
@@ -131,8 +145,10 @@ def measure(model: StreamModel, cells: Mapping[str, Any]) -> float:
 
 
 def residuals(table: pd.DataFrame, predicted: np.ndarray) -> np.ndarray:
-    """Predicted less observed, in standard errors: normal for an `se`, and lognormal for a `cv`."""
-    value, se, cv = (table[name].to_numpy(float) for name in ("value", "se", "cv"))
+    """Return predicted less observed, in standard errors: normal for an `se`, and lognormal for a `cv`."""
+    value = table["value"].to_numpy(float)
+    se = table["se"].to_numpy(float)
+    cv = table["cv"].to_numpy(float)
     predicted = np.nan_to_num(predicted)
     variance = np.log1p(cv**2)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -1,4 +1,4 @@
-"""Parameters that users keep in tables: preferences, mean substrate, and spawning runs."""
+"""Reading parameters that users keep in tables: preferences, mean substrate and spawning runs."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -31,17 +31,18 @@ _MEAN_COLUMNS = (
 
 
 class TableParameters(NamedTuple):
-    """Parameters by stream, and what their user should know of them."""
+    """The parameters that a table gives each stream, and notes on reading it."""
 
     values: dict[str, dict[str, Any]]
     notes: Sequence[Note] = ()
 
 
 def read_preferences(path: Path, streams: Mapping[str, Stream]) -> TableParameters:
-    """Stages across, and down the side either the eleven classes or the constants a, b, c and d."""
+    """Read a column for each stage, with a row for each substrate class or for each of a, b, c and d."""
     typed = read_table(path, _PREFERENCE_COLUMNS)
     table = typed.frame
-    faults, labels = typed.faults(), table["substrate"].map(squash)
+    faults = typed.faults()
+    labels = table["substrate"].map(squash)
     curves = set(labels) <= set("abcd")
     wanted = tuple("abcd") if curves else CLASSES
     keys = [squash(name) for name in wanted]
@@ -60,10 +61,11 @@ def read_preferences(path: Path, streams: Mapping[str, Stream]) -> TableParamete
     stages = table.columns.intersection(STAGES)
     if stages.empty:
         faults.add(f"there is no column for a stage. Add any of {listing(STAGES)}.")
-    for stage in () if curves else stages:
-        faults.add_rows(
-            "a preference is from 0 to 1. Correct it.", table.index[table[stage] > 1], stage
-        )
+    if not (curves):
+        for stage in stages:
+            faults.add_rows(
+                "a preference is from 0 to 1. Correct it.", table.index[table[stage] > 1], stage
+            )
     faults.raise_any()
     ordered = table.set_index(labels).loc[keys, stages]
     values = {"preference_curves" if curves else "preferences": ordered.to_dict("list")}
@@ -77,7 +79,7 @@ def read_preferences(path: Path, streams: Mapping[str, Stream]) -> TableParamete
 
 
 def read_means(path: Path, streams: Mapping[str, Stream]) -> TableParameters:
-    """Each listed stream's `tune_to`, from its observed mean percentages."""
+    """Read each listed stream's observed mean percentages, as its `tune_to`."""
     typed = read_table(path, _MEAN_COLUMNS)
     table = typed.frame
     faults = typed.faults()
@@ -95,7 +97,7 @@ def read_means(path: Path, streams: Mapping[str, Stream]) -> TableParameters:
 
 
 def stream_names(table: pd.DataFrame, streams: Mapping[str, Stream], faults: Faults) -> pd.Series:
-    """The stream that each row is about. With only one stream, the column can be left out."""
+    """Return the stream that each row is about. With only one stream, the column can be left out."""
     if "stream" not in table:
         if len(streams) > 1:
             raise InputError(f"{faults.source}: there are several streams. Add a stream column.")
@@ -117,9 +119,14 @@ _SPAWNER_COLUMNS = (
 
 
 def read_spawners(path: Path, streams: Mapping[str, Stream]) -> TableParameters:
-    """Calendar years count from the first one listed. A year with no row gets the stream's mean."""
+    """Read spawning runs by stream and year. The first calendar year is year 0.
+
+    A year with no row gets its stream's mean.
+    """
     typed = read_table(path, _SPAWNER_COLUMNS)
-    table, faults, notes = typed.frame, typed.faults(), typed.notes
+    table = typed.frame
+    faults = typed.faults()
+    notes = typed.notes
     if "stream" not in table:
         if len(streams) > 1:
             raise InputError(f"{path}: there are several streams. Add a stream column.")
@@ -134,7 +141,10 @@ def read_spawners(path: Path, streams: Mapping[str, Stream]) -> TableParameters:
     if table["spawners"].isna().all():
         faults.add(f"it gives no spawners for {listing(streams)}. Spell the streams' names alike.")
     refuse_repeats(table, [key for key in ("stream", "year") if key in table], faults)
-    first = int(table["year"].min()) if "year" in table and table["year"].max() > MAX_YEARS else 0
+    if "year" in table and table["year"].max() > MAX_YEARS:
+        first = int(table["year"].min())
+    else:
+        first = 0
     if first:
         faults.add_rows(
             "write this year in full, as the others are.",
@@ -146,9 +156,9 @@ def read_spawners(path: Path, streams: Mapping[str, Stream]) -> TableParameters:
 
     values = {}
     for name, rows in table.dropna(subset=["spawners"]).groupby("stream"):
-        by_year = (
-            dict(zip(rows["year"] - first, rows["spawners"], strict=True)) if "year" in rows else {}
-        )
+        by_year = {}
+        if "year" in rows:
+            by_year = dict(zip(rows["year"] - first, rows["spawners"], strict=True))
         values[name] = {"spawners": rows["spawners"].mean(), "spawners_by_year": by_year}
     if "year" in table:
         notes.append(Note(f"A year that {path.name} does not list gets its stream's mean run"))
@@ -161,7 +171,7 @@ def read_spawners(path: Path, streams: Mapping[str, Stream]) -> TableParameters:
 
 
 def spawners_from_regression(request: str, streams: Mapping[str, Stream]) -> TableParameters:
-    """`request` is `regression:LAKE` or `regression:LAKE:REGION`."""
+    """Predict each stream's run from drainage area, for `regression:LAKE` or `regression:LAKE:REGION`."""
     from ammocoete.assessment import predict_spawners
 
     _, *place = (word.strip() for word in request.split(":"))
@@ -169,7 +179,8 @@ def spawners_from_regression(request: str, streams: Mapping[str, Stream]) -> Tab
         raise InputError(
             f"spawners = {request!r}: name the lake, as in regression:Ontario or regression:Superior:West."
         )
-    values, notes = {}, []
+    values = {}
+    notes = []
     for name, stream in streams.items():
         drainage_km2 = likely_drainage_km2(stream).max()
         run = predict_spawners(drainage_km2, place[0], region=place[1] if place[1:] else None)

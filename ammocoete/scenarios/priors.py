@@ -18,7 +18,10 @@ RECRUITMENT_SD = 1.4 / math.sqrt(2)
 
 
 class Prior(NamedTuple):
-    """How far a parameter may be from its value: a normal spread, on some scale."""
+    """The uncertainty of a parameter: a normal spread with this `sd`, on a plain, log or logit scale.
+
+    `about` is the kind of uncertainty that results count it under.
+    """
 
     about: str
     scale: Literal["plain", "log", "logit"]
@@ -40,7 +43,7 @@ PRIORS = {
 
 
 def perturb(value: Any, prior: Prior, normal: Any, ceiling: float) -> Any:
-    """A value, or an array of them, so many standard deviations from where it was."""
+    """Return a value, or an array of them, moved by `normal` standard deviations of its prior."""
     if prior.scale == "logit":
         return expit(logit(value) + prior.sd * normal)
     if prior.scale == "log":
@@ -49,4 +52,5 @@ def perturb(value: Any, prior: Prior, normal: Any, ceiling: float) -> Any:
 
 
 def bed_draw(seed: int, stream: str) -> int:
+    """Return the seed of one stream's random bed in one draw."""
     return chance.key(seed, stream, "bed") >> 15

@@ -1,4 +1,4 @@
-"""One run of an ensemble: its seed, its identity, and its execution in any process."""
+"""One run of an ensemble: its seed, the key under which it is saved, and doing it in any process."""
 
 import hashlib
 import pickle
@@ -25,10 +25,10 @@ _DEFAULTS = vars(Parameters())
 
 
 class Job(Protocol):
-    """What a run is given: a named tuple, whose first part is the same for many runs."""
+    """All that a run needs but its seed: a named tuple, whose first item is the same for many runs."""
 
     def shared(self) -> object:
-        """That first part, as it is to travel to a worker, which keeps it."""
+        """Return that first item as it should be sent to a worker, which caches it."""
 
     @property
     def is_quick(self) -> bool: ...
@@ -36,21 +36,23 @@ class Job(Protocol):
 
 
 def seed_of(seed: int, replicate: int, stream: str) -> int:
-    """The seed of a replicate of the named stream. Variants share it, so they can be paired.
+    """Return the seed of one replicate of a stream. Variants share it, so their runs can be paired.
 
     The first replicate is what `ammocoete run` gives. The others have at most 15 digits, which is
     all that a spreadsheet keeps.
     """
-    return seed if replicate == 1 else chance.key(seed, replicate, stream) >> 15
+    if replicate == 1:
+        return seed
+    return chance.key(seed, replicate, stream) >> 15
 
 
 def code_version() -> str:
-    """The package's source, and its biologies as they now are, in case one was patched."""
+    """Return a hash of the package's source, and of its biologies as loaded, in case one was patched."""
     return source_hash() + fingerprint(list(BIOLOGIES.values()))
 
 
 class RunKeys:
-    """Hashes of all but the seed that decides a run's outcome."""
+    """Makes the keys under which runs are saved: hashes of all but the seed that decides an outcome."""
 
     def __init__(self, task: Task) -> None:
         self.version = code_version()
@@ -58,13 +60,17 @@ class RunKeys:
         self._hashes: dict[int, tuple[object, str]] = {}
 
     def _of_code(self, code: object) -> str:
-        """As it was when first met, since running it may change what it holds."""
+        """Return the fingerprint of some code as it was when first seen, since running it may change
+        its state.
+        """
         if id(code) not in self._hashes:
             self._hashes[id(code)] = code, fingerprint(code)
         return self._hashes[id(code)][1]
 
     def of(self, spec: RunSpec) -> str:
-        stream, p = spec.stream, spec.parameters
+        """Return the key of one stream's run."""
+        stream = spec.stream
+        p = spec.parameters
         code = [self._of_code(each) for each in spec.code]
         # A biology's own text may hold an address in memory, so its hash stands for it.
         values = {
@@ -75,6 +81,7 @@ class RunKeys:
 
 
 def outcome_of(result: Result) -> Outcome:
+    """Return what is saved of a run: its summary row, its yearly totals and its notes."""
     own = [note for note in result.notes if note not in result.habitat.stream.notes]
     return {
         "row": result.row,
@@ -85,11 +92,12 @@ def outcome_of(result: Result) -> Outcome:
 
 
 def plain_run(spec: RunSpec, seed: int) -> Outcome:
+    """Run one stream, and return its outcome. This is the task of `compare` and `sensitivity`."""
     return outcome_of(spec.run(seed))
 
 
 def execute(task: Task, spec: Job, seed: int) -> Outcome:
-    """Do one run. A failure is an outcome too, so that it costs no other run."""
+    """Do one run and return its outcome. A failure is an outcome too, so that the other runs go on."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ModelWarning)
@@ -99,7 +107,7 @@ def execute(task: Task, spec: Job, seed: int) -> Outcome:
 
 
 class Batch(NamedTuple):
-    """Runs for a worker, with all that they need: it shares no disk with us."""
+    """Some runs for a worker, with all that they need, since it may not share our disk."""
 
     version: str
     task: Task
@@ -112,6 +120,7 @@ def _unpack_shared(packed: bytes) -> object:
 
 
 def _unpack(shared: bytes, own: bytes) -> Job:
+    """Return a job from its shared and its own pickled parts."""
     kind, *rest = pickle.loads(own)
     return kind(_unpack_shared(shared), *rest)
 
@@ -120,7 +129,7 @@ _worker_version = lru_cache(code_version)
 
 
 def execute_batch(batch: Batch) -> tuple[list[Outcome], float]:
-    """The outcomes, and the seconds that they took."""
+    """Do a batch in a worker, and return its outcomes and the seconds that it took."""
     if batch.version != _worker_version():
         raise RuntimeError(
             "this worker has another version of ammocoete. Install the same on all, and start "

@@ -23,6 +23,8 @@ from ammocoete.sim.parameters import plain_value
 
 
 class _Shape(Settings):
+    """The types and bounds of a scenario's fields."""
+
     streams: Any
     parameters: dict[str, Any]
     variants: dict[str, dict[str, Any]]
@@ -44,16 +46,19 @@ class Case(NamedTuple):
 
 
 def label(value: Any) -> Any:
-    """A swept value as one cell."""
+    """Return a swept value as one cell of a table."""
     value = plain_value(value)
-    return (
-        json.dumps(value) if isinstance(value, list | dict) else "none" if value is None else value
-    )
+    if isinstance(value, list | dict):
+        return json.dumps(value)
+    return "none" if value is None else value
 
 
 def case_name(case: Case) -> str:
+    """Return a case's name for the user, such as `treated at treat_every = 4`."""
     point = ", ".join(f"{name} = {label(value)}" for name, value in case.point.items())
-    return f"{case.variant} at {point}" if point else case.variant
+    if point:
+        return f"{case.variant} at {point}"
+    return case.variant
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -101,7 +106,10 @@ class Scenario:
         for name, value in _Shape.checked(given, self.label):
             object.__setattr__(self, name, value)
         ReadOptions.checked(self.input, f"{self.label}, input")
-        streams = self.streams.values() if isinstance(self.streams, Mapping) else self.streams
+        if isinstance(self.streams, Mapping):
+            streams = self.streams.values()
+        else:
+            streams = self.streams
         one = isinstance(streams, str | Path | Stream) or hasattr(streams, "columns")
         object.__setattr__(self, "streams", (streams,) if one else tuple(streams))
         for name, values in self.sweep.items():
@@ -111,15 +119,19 @@ class Scenario:
 
     @property
     def label(self) -> str:
+        """What messages call the scenario: its file, if it has one."""
         return str(self.source or "the scenario")
 
     @cached_property
     def loaded(self) -> dict[str, Stream]:
-        """The streams, read."""
+        """Its streams by name, which are read on first use."""
         return read_streams(*self.streams, **self.input)
 
     def varied(self, **changes: Any) -> Self:
-        """A copy with other settings. The two share their streams, which are read only once."""
+        """Return a copy with these fields changed.
+
+        It shares the streams, so they are not read again.
+        """
         other = replace(self, **changes)
         vars(other).update(loaded=self.loaded, tables_read=self.tables_read)
         return other
@@ -130,16 +142,19 @@ class Scenario:
         return {}
 
     def input_notes(self) -> list[Note]:
-        """Notes on its file, and on the tables of parameters that have been read for it."""
+        """Return the notes on its file, and on the tables of parameters that have been read for it."""
         return [*self.notes, *(note for read in self.tables_read.values() for note in read.notes)]
 
     def cases(self) -> Iterator[Case]:
+        """Yield every variant at every point of the sweep, starting with the baseline."""
         for variant in self.variants or ["baseline"]:
             for values in itertools.product(*self.sweep.values()):
                 yield Case(variant, dict(zip(self.sweep, values, strict=True)))
 
     def check_run_count(self, streams: int) -> int:
-        """The number of runs on so many streams, which must be within the limit."""
+        """Return the number of runs on this many streams, or raise an `InputError` if it is over the
+        limit.
+        """
         cases = max(len(self.variants), 1) * math.prod(map(len, self.sweep.values()))
         runs = cases * self.replicates * streams
         if runs > MAX_RUNS:

@@ -1,4 +1,8 @@
-"""From a scenario's layers of settings to the parameters of each stream."""
+"""Resolving a scenario's layers of settings into a `RunSpec` for each stream.
+
+A layer is a dict of parameters: the scenario's own, a variant's, a point of the sweep, or a command's
+flags.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -33,7 +37,7 @@ _TABLE_READERS: dict[str, Callable[[Path, Mapping[str, Stream]], TableParameters
 
 
 class RunSpec(NamedTuple):
-    """All that one stream's model needs, but its seed."""
+    """All that one stream's model needs, except its seed."""
 
     stream: Stream
     parameters: Parameters
@@ -47,46 +51,55 @@ class RunSpec(NamedTuple):
         return varies or self.parameters.engine == "individual"
 
     def shared(self) -> Stream:
-        """The stream as a worker needs it."""
+        """Return the stream without its lines, which a worker does not need."""
         return replace(self.stream, lines=None, crs=None)
 
     @property
     def code(self) -> list[object]:
-        """Whatever may be the user's own."""
+        """Whatever may be the user's own code: the biology, hatch rules and processes."""
         p = self.parameters
         rules = (stage.hatch_rule for stage in p.timeline().values())
         return [p.biology, *filter(callable, rules), *self.processes]
 
     @property
     def is_quick(self) -> bool:
+        """Whether a run takes only milliseconds, so that several can go to a worker together."""
         return self.parameters.engine == "cohort" and len(self.stream) <= 1000
 
     def model(self, seed: int, threads: int | None = None) -> StreamModel:
+        """Return a new model in year 0, with the user's processes added."""
         model = StreamModel(self.stream, self.parameters, rng=seed, threads=threads)
         for process in self.processes:
             model.add_process(process)
         return model
 
     def run(self, seed: int) -> Result:
-        """The run as an ensemble needs it: on one core, with only its last year's HSI, and freed."""
+        """Return the result of a whole run for an ensemble: on one thread, and with HSI for its last
+        year only.
+        """
         with closing(self.model(seed, threads=1)) as model:
             model.population.yearly_hsi = bool(self.processes)
             return model.run()
 
 
 def names_a_table(name: str, value: Any) -> bool:
+    """Return whether this parameter's value is the path of a table to read."""
     if name not in _TABLE_READERS or not isinstance(value, str | Path):
         return False
     return Path(value).suffix[1:2].isalpha()
 
 
 def run_specs(scenario: Scenario, case: Case | None = None, *more: Layer) -> list[RunSpec]:
-    """Each stream's setup under `case` (by default the baseline, unswept), then `more`.
+    """Return each stream's `RunSpec` for `case` (by default the baseline, unswept), with `more` layers
+    on top.
 
     A later layer overrides an earlier one, and within a layer one stream's values override the
     shared ones. A shared setting that names segments applies in the streams that have them.
     """
-    variant = case.variant if case else next(iter(scenario.variants), "")
+    if case:
+        variant = case.variant
+    else:
+        variant = next(iter(scenario.variants), "")
     layers = [scenario.parameters, scenario.variants.get(variant, {}), case.point if case else {}]
     source = str(scenario.source or "parameters")
     if scenario.variants:
@@ -109,12 +122,16 @@ def run_specs(scenario: Scenario, case: Case | None = None, *more: Layer) -> lis
 
 
 def with_values(scenario: Scenario, values: Layer) -> Scenario:
-    """The scenario with `values` in force for every stream of its baseline."""
+    """Return the scenario with `values` in force for every stream of its baseline."""
 
     def updated(layer: Layer, always: bool = False) -> dict[str, Any]:
-        """An inner layer needs a value only where it would otherwise override it."""
+        """Return a layer with the values.
+
+        An inner layer gets only those that it would otherwise override.
+        """
         held = set(Parameters.expanded(layer))
-        held |= HATCH_SOURCES if held & HATCH_SOURCES else set()
+        if held & HATCH_SOURCES:
+            held |= HATCH_SOURCES
         given = Parameters.expanded(values).items()
         new = Parameters.merged(layer, {k: v for k, v in given if always or k in held})
         if "streams" in new:
@@ -128,7 +145,7 @@ def with_values(scenario: Scenario, values: Layer) -> Scenario:
 
 
 def check_ranges(ranges: Mapping[str, Any], scenario: Scenario, purpose: str) -> None:
-    """Each of `ranges` must name a parameter that takes any number from its low to its high end."""
+    """Raise an `InputError` unless each range's parameter accepts any number from its low to its high."""
     faults = []
     for name, (low, high) in ranges.items():
         try:
@@ -143,7 +160,9 @@ def check_ranges(ranges: Mapping[str, Any], scenario: Scenario, purpose: str) ->
 
 
 def _by_stream(layer: Layer, scenario: Scenario, source: str) -> dict[str, dict[str, Any]]:
-    streams, shared = scenario.loaded, dict(layer)
+    """Return one layer's values for each stream, with any tables read."""
+    streams = scenario.loaded
+    shared = dict(layer)
     tables = shared.pop("streams", {})
     if misplaced := shared.keys() & {"seed", "replicates"}:
         raise InputError(
@@ -170,7 +189,7 @@ def _by_stream(layer: Layer, scenario: Scenario, source: str) -> dict[str, dict[
 def _with_tables(
     layer: Layer, streams: Mapping[str, Stream], kept: dict[tuple[str, ...], TableParameters]
 ) -> dict[str, dict[str, Any]]:
-    """`layer` for each stream, with what its tables hold in place of their paths."""
+    """Return a layer for each stream, with the values in its tables in place of their paths."""
     layers = {name: dict(layer) for name in streams}
     for key in layer.keys() & _TABLE_READERS.keys():
         value = layer[key]
@@ -179,17 +198,19 @@ def _with_tables(
             kept[which] = _TABLE_READERS[key](Path(value), streams)
         elif which not in kept and key == "spawners" and str(value).startswith(REGRESSION):
             kept[which] = spawners_from_regression(value, streams)
-        for name, own in layers.items() if which in kept else ():
-            del own[key]
-            for parameter, read in kept[which].values.get(name, {}).items():
-                typed = own.get(parameter, {})  # what is typed beside a table amends it
-                if isinstance(read, Mapping) and isinstance(typed, Mapping):
-                    own[parameter] = {str(k): v for k, v in (*read.items(), *typed.items())}
-                own.setdefault(parameter, read)
+        if which in kept:
+            for name, own in layers.items():
+                del own[key]
+                for parameter, read in kept[which].values.get(name, {}).items():
+                    typed = own.get(parameter, {})  # what is typed beside a table amends it
+                    if isinstance(read, Mapping) and isinstance(typed, Mapping):
+                        own[parameter] = {str(k): v for k, v in (*read.items(), *typed.items())}
+                    own.setdefault(parameter, read)
     return layers
 
 
 def _segments_named(p: Parameters) -> set[str]:
+    """Return the ids of the segments that barriers, treatments and habitat changes name."""
     changed = [segment for change in p.habitat_changes for segment in change.segments]
     return {
         s
@@ -199,7 +220,10 @@ def _segments_named(p: Parameters) -> set[str]:
 
 
 def _narrowed(by_stream: list[RunSpec], source: str) -> list[RunSpec]:
-    """Keep, of the segments that the parameters name, each stream's own."""
+    """Return the specs with each keeping only its own stream's segments.
+
+    An id in no stream is an error.
+    """
     named = [_segments_named(spec.parameters) for spec in by_stream]
     if not any(named):
         return by_stream
@@ -217,6 +241,7 @@ def _narrowed(by_stream: list[RunSpec], source: str) -> list[RunSpec]:
 
 
 def _own(p: Parameters, stream: Stream) -> Parameters:
+    """Return the parameters with only those barriers, treatments and changes that apply to this stream."""
     places = stream.places
     on_the_way = places.keys() | stream.places_beside.keys()
 

@@ -1,4 +1,4 @@
-"""Finished runs on disk: an SQLite file that survives a kill.
+"""`RunStore`: finished runs, saved in an SQLite file that survives a kill.
 
 A run is filed under a hash of all that decides its result, so a changed scenario can never be
 given an old run, and its unchanged variants need not run again.
@@ -16,7 +16,7 @@ _APPLICATION_ID = int.from_bytes(b"AMMO")
 
 
 class RunStore:
-    """Outcomes by key. With no path, it is a temporary file that goes when closed."""
+    """Runs' outcomes by key. With no path, it is a temporary file that is deleted on closing."""
 
     def __init__(self, path: Path | None) -> None:
         if path:
@@ -36,6 +36,7 @@ class RunStore:
             raise InputError(problem)
 
     def _open(self, path: Path | None, foreign: str) -> str:
+        """Lock the file and create its table. Return a message if it cannot be used, or else ""."""
         # One holder at a time, which also lets the write-ahead log work on a network drive.
         self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
         owner, version, pages = (
@@ -63,6 +64,7 @@ class RunStore:
         self._db.execute("INSERT OR REPLACE INTO runs VALUES (?, ?)", (key, json.dumps(outcome)))
 
     def load(self, key: str) -> dict[str, Any] | None:
+        """Return the outcome saved under `key`, or None."""
         saved = self._db.execute("SELECT outcome FROM runs WHERE key = ?", (key,)).fetchone()
         return saved and json.loads(saved[0])
 

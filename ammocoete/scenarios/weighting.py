@@ -1,4 +1,4 @@
-"""Draws with weights: how well each fits what was observed, and what they then say together."""
+"""Weighting draws by how well they fit observations, and summarising weighted draws."""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ _COLUMNS_AT_A_TIME = 1000
 
 
 def weights_for(observations: pd.DataFrame, answers: np.ndarray) -> np.ndarray:
-    """Each draw's share of the likelihood. `answers` is draws by observations.
+    """Return each draw's share of the likelihood. `answers` is draws by observations.
 
     A draw is kept or lost whole, so all of its inputs move together.
     """
@@ -23,12 +23,14 @@ def weights_for(observations: pd.DataFrame, answers: np.ndarray) -> np.ndarray:
 
 
 def effective_draws(weights: np.ndarray) -> float:
-    """The number of equal draws that would be as informative (Kish's effective sample size)."""
+    """Return the number of equal draws that would be as informative (Kish's effective sample size)."""
     return float(1 / (weights @ weights))
 
 
 def band(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The weighted median, lower limit and upper limit, in place of the first axis of `values`."""
+    """Return the weighted median and the limits of the 90% prediction interval, over the first axis of
+    `values`.
+    """
     flat = values.reshape(len(values), -1)
     limits = np.empty((len(BAND), flat.shape[1]))
     for start in range(0, flat.shape[1], _COLUMNS_AT_A_TIME):
@@ -40,18 +42,19 @@ def band(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def banded(name: str, values: np.ndarray, weights: np.ndarray) -> dict[str, np.ndarray]:
-    """`band` as three columns, flattened."""
+    """Return `band` as three flat columns: `name`, `name_lower` and `name_upper`."""
     limits = band(values, weights)
     return {name + ending: row.ravel() for ending, row in zip(ENDINGS, limits, strict=True)}
 
 
 def share_explained(outcome: np.ndarray, inputs: np.ndarray, weights: np.ndarray) -> float:
-    """The share of the variance of `outcome` that knowing `inputs` would remove.
+    """Return the share of the variance of `outcome` that knowing `inputs` would remove.
 
     It is the R² of a weighted regression, less what so many inputs would explain by chance.
     """
     root = np.sqrt(weights)
-    y, x = (outcome - weights @ outcome) * root, (inputs - weights @ inputs) * root[:, None]
+    y = (outcome - weights @ outcome) * root
+    x = (inputs - weights @ inputs) * root[:, None]
     varying = x[:, np.abs(x).max(axis=0, initial=0) > 1e-9]
     spare = effective_draws(weights) - 1 - varying.shape[1]
     if not varying.size or y @ y < 1e-18:

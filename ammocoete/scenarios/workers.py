@@ -1,4 +1,4 @@
-"""Where runs are done: in this process, in local processes, or on a Dask cluster."""
+"""Doing runs in this process, in local worker processes, or on a Dask cluster."""
 
 from __future__ import annotations
 
@@ -20,10 +20,13 @@ from ammocoete.scenarios.runs import Batch, Job, Outcome, Task, execute, execute
 
 # Runs of a few milliseconds travel in batches of about this many seconds. Longer ones go alone.
 _BATCH_SECONDS = 0.1
-_CLUSTER_WAIT_SECONDS, _SPELL_SECONDS = 30, 1
+_CLUSTER_WAIT_SECONDS = 30
+_SPELL_SECONDS = 1
 
 
 class Run(NamedTuple):
+    """One run to do, with the key under which its outcome will be saved."""
+
     key: str
     spec: Job
     seed: int
@@ -32,7 +35,7 @@ class Run(NamedTuple):
 def outcomes(
     task: Task, version: str, runs: Iterable[Run], jobs: int, scheduler: str | None
 ) -> Generator[tuple[str, Outcome], None, None]:
-    """Each run's key and outcome as it ends. Only a few runs are in hand at a time."""
+    """Yield each run's key and outcome as it ends. Only a few runs are held at a time."""
     runs = iter(runs)
     first = list(islice(runs, jobs))
     runs = chain(first, runs)
@@ -46,9 +49,11 @@ def outcomes(
 def _distribute(
     empty: Batch, runs: Iterator[Run], pool: _Processes | _Cluster
 ) -> Iterator[tuple[str, Outcome]]:
+    """Send the runs to the pool in batches, and yield each key and outcome as it comes back."""
     shared: dict[int, bytes] = {}
 
     def send(batch: list[Run]) -> Future[Any]:
+        """Pickle a batch, and submit it to the pool."""
         packed = []
         for _, job, seed in batch:
             if id(job[0]) not in shared:
@@ -89,7 +94,7 @@ def _distribute(
 
 
 def _next_runs(runs: Iterator[Run], size: int) -> list[Run]:
-    """Up to `size` runs, ending early at one that may be slow."""
+    """Return up to `size` more runs, stopping early after one that may be slow."""
     batch = []
     for run in islice(runs, size):
         batch.append(run)
@@ -99,13 +104,14 @@ def _next_runs(runs: Iterator[Run], size: int) -> list[Run]:
 
 
 class _Processes:
-    """Local workers. They are spawned on every system, as Windows must."""
+    """A pool of local workers. They are spawned, not forked, on every system, since Windows must."""
 
     def __init__(self, jobs: int) -> None:
         self._jobs = min(jobs, 61) if os.name == "nt" else jobs  # Windows allows no more
         self._pool = self._start()
 
     def _start(self) -> ProcessPoolExecutor:
+        """Return a pool whose workers have all started."""
         others = set(multiprocessing.active_children())
         pool = ProcessPoolExecutor(self._jobs, multiprocessing.get_context("spawn"), follow_parent)
         try:
@@ -141,7 +147,7 @@ class _Processes:
 
 
 def follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+    """Make this worker ignore Ctrl-C, and exit when its parent does, even if that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
@@ -153,7 +159,7 @@ def follow_parent() -> None:
 
 
 class _Cluster:
-    """A Dask cluster, which itself reruns the work of a worker that dies."""
+    """A pool of Dask workers. Dask itself reruns the work of one that dies."""
 
     def __init__(self, address: str) -> None:
         require_extra("cluster", "A scheduler", "distributed")
@@ -175,18 +181,21 @@ class _Cluster:
                 f"The scheduler at {address} has no workers. Start: dask worker {address}"
             ) from None
         self._executor = self._client.get_executor(pure=False)
-        self._sent, self._last_seen = 0, time.monotonic()
+        self._sent = 0
+        self._last_seen = time.monotonic()
 
     def size(self) -> int:
         return max(self._threads, 1)
 
     def submit(self, batch: Batch) -> Future[Any]:
-        self._sent, self._last_seen = self._sent + 1, time.monotonic()
+        self._sent = self._sent + 1
+        self._last_seen = time.monotonic()
         if self._sent % 50 == 0:  # workers come and go
             self._threads = sum(self._client.nthreads().values())
         return self._executor.submit(execute_batch, batch)
 
     def check(self) -> None:
+        """Raise an `InputError` if the scheduler has gone, or has had no workers for a while."""
         if self._client.status != "running":
             raise InputError(
                 f"The scheduler at {self._address} has gone. Finished runs are saved: run again to resume."

@@ -1,1 +1,1 @@
-"""The Mesa model of a stream's larvae: its parameters, its processes and its two engines."""
+"""The Mesa model of one stream's larvae. Start at `model.StreamModel`."""

@@ -1,4 +1,4 @@
-"""The model as a Mesa user sees it: segments are agents, and any larva can be read like one."""
+"""What Mesa users see of a model: segments as agents, and larvae as a sequence of records."""
 
 from __future__ import annotations
 
@@ -24,7 +24,8 @@ class Segment(FixedAgent):
 
     def __init__(self, model: mesa.Model, population: Population, index: int, cell: Cell) -> None:
         super().__init__(model)
-        self._population, self.index = population, index
+        self._population = population
+        self.index = index
         self.cell = cell
 
     @property
@@ -34,11 +35,15 @@ class Segment(FixedAgent):
 
     @property
     def downstream(self) -> Segment | None:
+        """The segment that it drains to, or None at the mouth."""
         below = int(self._population.stream.network.downstream[self.index])
-        return None if below < 0 else self.model.segments[below]
+        if below < 0:
+            return None
+        return self.model.segments[below]
 
     @property
     def wua_m2(self) -> dict[str, float]:
+        """Its weighted usable area, by life stage."""
         return dict(
             zip(STAGES, self._population.setup.habitat.wua_m2[self.index].tolist(), strict=True)
         )
@@ -50,6 +55,7 @@ class Segment(FixedAgent):
 
     @property
     def transformers(self) -> float:
+        """The transformers that left it this year."""
         return float(self._population.transformers[self.index])
 
     def __repr__(self) -> str:
@@ -78,10 +84,12 @@ class Larvae:
     """
 
     def __init__(self, population: Population) -> None:
-        self._population, self._as_of = population, population.changes
+        self._population = population
+        self._as_of = population.changes
 
     @property
     def is_current(self) -> bool:
+        """Whether the larvae are unchanged since this view was made."""
         return self._as_of == self._population.changes
 
     @cached_property
@@ -92,7 +100,9 @@ class Larvae:
         return rows
 
     def __len__(self) -> int:
-        return len(self._rows.age) if "_rows" in vars(self) else len(self._population.engine)
+        if "_rows" in vars(self):
+            return len(self._rows.age)
+        return len(self._population.engine)
 
     def __getitem__(self, row: int) -> Larva:
         patch, age, length_mm, count, unique_id = (column[row].item() for column in self._rows)
@@ -106,6 +116,7 @@ class Larvae:
 
     @property
     def unique_id(self) -> np.ndarray:
+        """Each row's id. An agent keeps its id for life."""
         return self._rows.unique_id
 
     @property
@@ -115,21 +126,26 @@ class Larvae:
 
     @property
     def substrate(self) -> pd.Categorical:
+        """The substrate class of each row's patch."""
         return pd.Categorical.from_codes(self._rows.patch % len(CLASSES), CLASSES)
 
     @property
     def age(self) -> np.ndarray:
+        """Each row's age in years."""
         return self._rows.age.astype(int)
 
     @property
     def length_mm(self) -> np.ndarray:
+        """Each row's length, or on the cohort engine its mean length."""
         return self._rows.length_mm
 
     @property
     def count(self) -> np.ndarray:
+        """The number of larvae that each row stands for."""
         return self._rows.count
 
     def to_frame(self) -> pd.DataFrame:
+        """Return the rows as a DataFrame."""
         segment = pd.Categorical.from_codes(self.segment_index, self._population.stream.ids)
         rest = {name: getattr(self, name) for name in ("substrate", "age", "length_mm", "count")}
         return pd.DataFrame({"unique_id": self.unique_id, "segment": segment, **rest})
@@ -149,6 +165,7 @@ class Larvae:
         self._population.set_lengths(length_mm)
 
     def _for_each_row(self, values: ArrayLike, name: str) -> np.ndarray:
+        """Return `values` with one for each row, or raise an `InputError` if they or this view do not fit."""
         if not self.is_current:
             raise InputError("The larvae have changed since this view was taken. Use model.larvae.")
         array = np.asarray(values, dtype=float)

@@ -26,11 +26,15 @@ _DOTS_FOR_A_HATCH = {"ribbon": 1500, "lines": 400}
 
 
 class Scene:
-    """What stays the same from year to year. An unbranched table is drawn as a ribbon of its bed,
-    with each larva in its own substrate. Anything else is drawn as lines."""
+    """Draws a stream with a sample of its larvae as dots.
+
+    An unbranched table is drawn as a ribbon of its bed, with each larva in its own substrate. Any other
+    stream is drawn as lines.
+    """
 
     def __init__(self, model: StreamModel) -> None:
-        segments, network = model.habitat.segments, model.stream.network
+        segments = model.habitat.segments
+        network = model.stream.network
         self.bed_m2 = segments["bed_m2"].to_numpy()
         self.is_ribbon = model.stream.lines is None and len(np.unique(network.downstream)) == len(
             network
@@ -43,7 +47,9 @@ class Scene:
             self._lay_lines(segments)
 
     def _lay_ribbon(self, segments: pd.DataFrame, area_m2: np.ndarray, order: np.ndarray) -> None:
-        self.order, self.length_km = order, segments["length_m"].to_numpy() / 1000
+        """Work out the ribbon's bands of substrate, and its key."""
+        self.order = order
+        self.length_km = segments["length_m"].to_numpy() / 1000
         self.bottom_km = segments["distance_m"].to_numpy() / 1000 - self.length_km / 2
         self.edges_km = np.append(self.bottom_km[order], self.length_km.sum())
         self.percent = 100 * area_m2 / np.where(self.bed_m2 > 0, self.bed_m2, 1)[:, None]
@@ -57,6 +63,7 @@ class Scene:
             self.key.insert(0, ("unusable bed", style.NO_HABITAT))
 
     def _lay_lines(self, segments: pd.DataFrame) -> None:
+        """Work out the river's lines, turned so that the mouth is at the left, and their key."""
         drawing = drawing_of(segments)
         points = np.vstack(drawing.paths)
         turn = np.eye(2)
@@ -65,17 +72,27 @@ class Scene:
             turn = np.array([[east, -north], [north, east]])
             mouth = drawing.lower_ends[(segments["downstream"] == "").to_numpy()][0]
             turn *= -1 if (mouth @ turn)[0] > (points @ turn)[:, 0].mean() else 1
-        self.paths, self.row = [path @ turn for path in drawing.paths], drawing.row
-        self.points, self.lower_ends = points @ turn, drawing.lower_ends @ turn
+        self.paths = [path @ turn for path in drawing.paths]
+        self.row = drawing.row
+        self.points = points @ turn
+        self.lower_ends = drawing.lower_ends @ turn
         owner = np.repeat(drawing.row, [len(path) for path in drawing.paths])
         self.first_point = np.searchsorted(owner, np.arange(len(segments) + 1))
         self.widths = 2 * drawing.widths
         substrate = by_substrate(segments)
-        self.colours, self.key = substrate.colours, substrate.key
+        self.colours = substrate.colours
+        self.key = substrate.key
 
     def describe(self, year: int) -> str:
-        who = "larvae of age 1 and over" if year else "hatchlings"
-        shade = "the bed's make-up" if self.is_ribbon else "each segment's commonest substrate"
+        """Return a caption that explains the colours and the dots."""
+        if year:
+            who = "larvae of age 1 and over"
+        else:
+            who = "hatchlings"
+        if self.is_ribbon:
+            shade = "the bed's make-up"
+        else:
+            shade = "each segment's commonest substrate"
         return f"Colour is {shade}. Each dot is about {self.larvae_a_dot:,.0f} {who}. The mouth is at the left."
 
     def draw(self, ax: Axes, model: StreamModel) -> None:
@@ -101,23 +118,31 @@ class Scene:
         ax.plot(x, y, "o", markersize=2.6, color="white", mec=style.INK, mew=0.5)
 
     def _sample(self, model: StreamModel) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Each dot's segment and class, and two fractions that place it. A larva keeps its dot."""
+        """Return each dot's segment and class, and two fractions that place it.
+
+        A larva keeps its dot.
+        """
         larvae = model.larvae
         rows = np.flatnonzero(larvae.age >= min(model.year, 1))
         ids = larvae.unique_id[rows]
         dots = np.floor(larvae.count[rows] / self.larvae_a_dot + chance.uniforms(1, ids)).astype(
             int
         )
-        rows, ids = rows.repeat(dots), ids.repeat(dots)
+        rows = rows.repeat(dots)
+        ids = ids.repeat(dots)
         ids = ids * 4099 + np.arange(len(ids)) - (dots.cumsum() - dots).repeat(dots)
-        segment, substrate = larvae.segment_index[rows], larvae.substrate.codes[rows]
+        segment = larvae.segment_index[rows]
+        substrate = larvae.substrate.codes[rows]
         return segment, substrate, chance.uniforms(2, ids), chance.uniforms(3, ids)
 
     def _on_lines(self, segment: np.ndarray, along: np.ndarray, across: np.ndarray) -> np.ndarray:
-        first, last = self.first_point[segment], self.first_point[segment + 1] - 1
+        """Return the x and y of dots that stand beside their segments' lines."""
+        first = self.first_point[segment]
+        last = self.first_point[segment + 1] - 1
         drawn = last > first
         place = (first + along * (last - first))[drawn]
-        a, b = self.points[place.astype(int)], self.points[place.astype(int) + 1]
+        a = self.points[place.astype(int)]
+        b = self.points[place.astype(int) + 1]
         normal = (b - a)[:, ::-1] * (-1, 1) / np.maximum(np.hypot(*(b - a).T), 1e-12)[:, None]
         # Dots stand along the banks, so that they do not hide the line's colour.
         side = across[drawn, None] - 0.5
@@ -125,25 +150,29 @@ class Scene:
         return (a + (place % 1)[:, None] * (b - a) + aside * normal).T
 
     def add_key(self, figure: Figure, box: Any) -> None:
-        """The key to the colours, in `box` (left, bottom, width and height, as shares of the figure)."""
+        """Add the key to the colours in `box`: left, bottom, width and height, as shares of the figure."""
         keys = [Patch(color=colour, label=words) for words, colour in self.key]
         tight = {"borderaxespad": 0, "labelspacing": 0.2, "handlelength": 1.2}
         figure.legend(handles=keys, loc="center left", bbox_to_anchor=box, **tight)
 
 
 _MOST_FRAMES = 100
-_FRAME_MS, _LAST_FRAME_MS = 500, 2000
+_FRAME_MS = 500
+_LAST_FRAME_MS = 2000
 
 
 class Animation:
-    """Call `capture` at each year of a run, then `save`."""
+    """A GIF of a run. Call `capture` in each year, and then `save`."""
 
     def __init__(self, model: StreamModel) -> None:
-        self._model, self._scene, self._frames = model, Scene(model), list[Image.Image]()
+        self._model = model
+        self._scene = Scene(model)
+        self._frames = list[Image.Image]()
         self._last = model.parameters.years
 
     @style.styled
     def capture(self) -> None:
+        """Draw the model's present year as a frame. A long run skips some years."""
         model = self._model
         if model.year % (self._last // _MOST_FRAMES + 1) and model.year < self._last:
             return
@@ -157,7 +186,10 @@ class Animation:
         years.set(xlim=(0, max(self._last, 1)), xlabel="Year")
         years.set(ylim=(0, 3 * result.years["hatched"].max() + 10), ylabel="Number")
         years.legend(loc="center left", bbox_to_anchor=(1, 0.5))
-        treated = ", treated" if result.years["treated"].iloc[-1] else ""
+        if result.years["treated"].iloc[-1]:
+            treated = ", treated"
+        else:
+            treated = ""
         title = f"{style.short(model.stream.name, 50)}, year {model.year}{treated}"
         figure.text(0.11, 0.945, title, size=14)
         caption = f"{self._scene.describe(model.year)}\n{run_caption(result.summary)}"
@@ -169,6 +201,10 @@ class Animation:
         )
 
     def save(self, path: Path) -> None:
+        """Write the frames as a looping GIF."""
         first, *rest = self._frames
-        durations = [*[_FRAME_MS] * len(rest), _LAST_FRAME_MS] if rest else _LAST_FRAME_MS
+        if rest:
+            durations = [*[_FRAME_MS] * len(rest), _LAST_FRAME_MS]
+        else:
+            durations = _LAST_FRAME_MS
         first.save(path, save_all=True, append_images=rest, duration=durations, loop=0)

@@ -20,6 +20,7 @@ _SIZE_COLOURS = {size: style.STAGE_COLOURS[size] for size in SIZES}
 
 @style.styled
 def larvae_profile(summary: pd.DataFrame, segments: pd.DataFrame, caption: str) -> Figure:
+    """Draw each stream's density of larvae, by size class, against the distance from its mouth."""
     figure, each = panels(summary, "Larvae of age 1 and over along the stream", caption)
     for name, ax in each:
         edges, density = profile_along(
@@ -31,7 +32,11 @@ def larvae_profile(summary: pd.DataFrame, segments: pd.DataFrame, caption: str) 
 
 @style.styled
 def abundance(summary: pd.DataFrame, years: pd.DataFrame, caption: str) -> Figure:
-    treated = "Dotted lines mark treatments. " if years["treated"].any() else ""
+    """Draw each stream's larvae and transformers by year."""
+    if years["treated"].any():
+        treated = "Dotted lines mark treatments. "
+    else:
+        treated = ""
     title = "Larvae of age 1 and over, and each year's transformers"
     figure, each = panels(summary, title, treated + caption)
     for name, ax in each:
@@ -41,7 +46,7 @@ def abundance(summary: pd.DataFrame, years: pd.DataFrame, caption: str) -> Figur
 
 
 def draw_years(ax: Axes, years: pd.DataFrame) -> None:
-    """One stream's numbers by year. The scale is logarithmic, as transformers are so few."""
+    """Draw one stream's numbers by year. The scale is logarithmic, since transformers are so few."""
     lines = {
         "abundance": ("all larvae", style.INK, "-", 2.2),
         "n_small": ("small", style.STAGE_COLOURS["small"], "-", 1.1),
@@ -62,7 +67,7 @@ def draw_years(ax: Axes, years: pd.DataFrame) -> None:
 
 @style.styled
 def hsi_by_stream(summary: pd.DataFrame, too_short: Collection[str], caption: str) -> Figure:
-    """The streams that are `too_short` come last, and get no bar."""
+    """Draw each stream's habitat suitability indices. Those `too_short` to have one come last."""
     shown, caption = largest(summary, MOST_ROWS, caption)
     shown = shown.assign(short=shown["stream"].isin(too_short))
     shown = shown.sort_values(["short", "hsi"], ascending=[True, False], kind="stable")

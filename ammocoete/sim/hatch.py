@@ -19,6 +19,7 @@ from ammocoete.tables.table import RawTable
 
 
 def _spawning_area_m2(habitat: Habitat, p: Parameters) -> np.ndarray:
+    """Return each segment's area of gravel, plus its coarse sand at a lower weight."""
     coarse_sand_m2 = habitat.area_m2[:, CLASSES.index("coarse_sand")]
     # A bed that is given by habitat type has its gravel somewhere in the rest, which is Type 3.
     rest_m2 = (habitat.columns["bed_m2"] - habitat.area_m2.sum(axis=1)).clip(0)
@@ -39,7 +40,7 @@ HATCH_RULES: dict[str, Callable[[Habitat, Parameters], np.ndarray]] = {
 def hatch_size(
     habitat: Habitat, p: Parameters, year: int, seed: int, spawners: float | None = None
 ) -> float:
-    """The year's hatch in the whole stream. A count of `spawners` outranks the parameters."""
+    """Return the year's hatch in the whole stream. A count of `spawners` outranks the parameters."""
     if spawners is not None:
         size = spawners * p.hatch_per_spawner
     elif year in p.hatch_by_year:
@@ -64,18 +65,24 @@ def hatch_size(
 
 
 def year_class_normal(stream: str, year: int, seed: int) -> float:
-    """A standard normal draw: how good this year is for recruitment in this stream."""
+    """Return the standard normal draw that says how good this year is for recruitment in this stream."""
     return chance.normal(seed, stream, "recruitment", year)
 
 
 def year_class_strength(stream: str, p: Parameters, year: int, seed: int) -> float:
-    """What the hatch and the room for it are both multiplied by. It is 1 in a median year."""
-    normal = year_class_normal(stream, year, seed) if p.recruitment_sd else 0.0
+    """Return the multiplier of both the hatch and the room for it. It is 1 in a median year."""
+    if p.recruitment_sd:
+        normal = year_class_normal(stream, year, seed)
+    else:
+        normal = 0.0
     return p.recruitment_factor * math.exp(p.recruitment_sd * normal)
 
 
 def hatch_weights(habitat: Habitat, p: Parameters) -> np.ndarray:
-    """Each segment's appeal to spawners, barriers aside. None spawn with no bed, or too little water."""
+    """Return each segment's appeal to spawners, ignoring barriers.
+
+    It is 0 with no bed, or too little water.
+    """
     rule = p.hatch_rule
     if callable(rule):
         weights = _checked(rule(habitat.segments), habitat)
@@ -88,6 +95,7 @@ def hatch_weights(habitat: Habitat, p: Parameters) -> np.ndarray:
 
 
 def _checked(given: object, habitat: Habitat) -> np.ndarray:
+    """Return a user's hatch rule's result as one weight for each segment, or raise an `InputError`."""
     if isinstance(given, pd.Series):  # the rule may have sorted, grouped or filtered its table
         by_place = given.index.dtype.kind in "iu"
         given = given.reindex(range(len(habitat.stream)) if by_place else habitat.stream.ids)
@@ -101,6 +109,7 @@ def _checked(given: object, habitat: Habitat) -> np.ndarray:
 
 
 def _from_column(habitat: Habitat, rule: str) -> np.ndarray:
+    """Return the weights in the stream's column called `rule`, such as counts of nests."""
     stream = habitat.stream
     own = [name for name in stream.columns if not name.startswith("_") and name != "segment"]
     name = next((name for name in own if squash(name) == squash(rule)), None)
@@ -114,4 +123,6 @@ def _from_column(habitat: Habitat, rule: str) -> np.ndarray:
     )
     counts = conform(RawTable(cells, stream.name), [Column(name, minimum=0)]).frame[name].to_numpy()
     # Cutting a line shares out its `nests`, but copies a column that it knows nothing of.
-    return counts if name in SHARED_OUT else counts * stream.column("_share_of_line", 1)
+    if name in SHARED_OUT:
+        return counts
+    return counts * stream.column("_share_of_line", 1)

@@ -1,4 +1,4 @@
-"""What makes a population a Mesa model, in both Mesa 3.3 and 3.5: steps, agents and a collector."""
+"""`MesaModel`: the glue that makes a `Population` a Mesa model, in both Mesa 3.3 and 3.5."""
 
 import inspect
 import secrets
@@ -20,6 +20,7 @@ Seed = int | np.integer | np.random.Generator | np.random.SeedSequence | None
 
 
 def seed_from(rng: Seed) -> int:
+    """Return a whole-number seed from whatever Mesa accepts as `rng`. With None, a random one."""
     if rng is None:
         return secrets.randbits(32)
     if isinstance(rng, int | np.integer):
@@ -30,16 +31,18 @@ def seed_from(rng: Seed) -> int:
 
 
 def _recorded(name: str, model: Any) -> float:
+    """Return this year's value of one of the model's yearly columns."""
     return model.population.record[name][model.year]
 
 
 class YearlyCollector(mesa.DataCollector):
-    """Mesa's collector with the model's columns. It takes each year once, however often asked."""
+    """A Mesa data collector of the model's yearly columns. It records each year only once."""
 
     def __init__(self) -> None:
         super().__init__({name: partial(_recorded, name) for name in YEAR_COLUMNS})
 
     def collect(self, model: Any) -> None:
+        """Record every year that has not been recorded yet."""
         for year in range(len(self.model_vars["year"]), len(model.population.record["year"])):
             then = SimpleNamespace(
                 population=model.population, year=year, steps=year, time=float(year)
@@ -48,8 +51,12 @@ class YearlyCollector(mesa.DataCollector):
 
 
 class MesaModel(mesa.Model):
+    """The Mesa side of `StreamModel`: stepping, the data collector, the grid and the segment agents."""
+
     def __init__(self, population: Population) -> None:
-        self.population, self._broken, self._placed = population, False, True
+        self.population = population
+        self._broken = False
+        self._placed = True
         # Mesa takes `step` as it finds it, and calls that however time is advanced. It then puts
         # its own wrapper there, which in 3.5 takes no arguments, so one more goes round that.
         self.step = self._step_and_collect  # type: ignore[method-assign]
@@ -64,13 +71,16 @@ class MesaModel(mesa.Model):
         self._mesa_step()
 
     def _take_orders(self, **orders: Any) -> None:
+        """Store the arguments of `step`, such as `treat`, for the coming year."""
         raise NotImplementedError
 
     def _step_and_collect(self) -> None:
-        """The class's `step`, which may be a user's, and then the collector if it did not call it."""
+        """Call the class's `step`, which may be a user's, and then collect data if it did not."""
 
         def rows() -> list[int]:
-            return [len(values) for values in collector.model_vars.values()] if collector else []
+            if collector:
+                return [len(values) for values in collector.model_vars.values()]
+            return []
 
         collector = vars(self).get("datacollector")
         before = rows()
@@ -83,7 +93,7 @@ class MesaModel(mesa.Model):
             raise
 
     def _refuse_if_failed(self) -> None:
-        """After one exception, Mesa 3.5 takes no more steps and says nothing."""
+        """Raise an error if an earlier step failed. Mesa 3.5 would silently take no more steps."""
         if self._broken:
             year = self.population.engine.year
             raise RuntimeError(f"Year {year} stopped part way. Make a new StreamModel.")
@@ -105,7 +115,8 @@ class MesaModel(mesa.Model):
 
     @running.setter
     def running(self, value: bool) -> None:
-        self._running, self._stopped = value, not value
+        self._running = value
+        self._stopped = not value
 
     # Mesa's collector, space and agents cost more than a cohort run, so each is made on first use.
 
@@ -118,13 +129,16 @@ class MesaModel(mesa.Model):
 
     @cached_property
     def _space(self) -> tuple[Network, list[Segment]]:
+        """The grid and the segment agents, which are made on first use."""
         self._placed = True  # Mesa may read `agents` as it registers each one
         downstream = self.population.stream.network.downstream.tolist()
         graph = nx.Graph()
         graph.add_nodes_from(range(len(downstream)))
         graph.add_edges_from((i, below) for i, below in enumerate(downstream) if below >= 0)
         # Left to itself, Mesa 3.5 works out a spring layout, which is quadratic in segments.
-        options = {"layout": None} if "layout" in inspect.signature(Network).parameters else {}
+        options = {}
+        if "layout" in inspect.signature(Network).parameters:
+            options = {"layout": None}
         grid = Network(graph, random=self.random, **options)
         return grid, [Segment(self, self.population, i, grid[i]) for i in graph]
 
@@ -139,6 +153,7 @@ class MesaModel(mesa.Model):
         return self._space[1]
 
     def _with_segments(self, name: str) -> Any:
+        """Return Mesa's own attribute `name`, after making sure that the segment agents exist."""
         if not self._placed:
             _ = self._space
         return getattr(super(), name)

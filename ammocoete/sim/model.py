@@ -70,12 +70,18 @@ class StreamModel(MesaModel):
             raise InputError("Give the seed as rng, as in any Mesa model: StreamModel(s, rng=1).")
         named = {"biology": biology, "engine": engine, "rules": rules, "years": years}
         changes |= {name: value for name, value in named.items() if value is not None}
-        p = parameters.overlay(changes) if parameters else Parameters.checked(changes)
+        if parameters:
+            p = parameters.overlay(changes)
+        else:
+            p = Parameters.checked(changes)
         setup = later = set_up_stream(stream, p)
         for stage in list(p.timeline().values())[1:]:  # find their faults now
             later = set_up_stream(stream, stage, later)
-        self.stream, self.seed, self._start = stream, seed_from(rng), p
-        self._from_year, self._orders = dict(p.from_year), dict(p.orders)
+        self.stream = stream
+        self.seed = seed_from(rng)
+        self._start = p
+        self._from_year = dict(p.from_year)
+        self._orders = dict(p.orders)
         self._schedule: dict[str, Process | None] = dict.fromkeys(
             (*setup.biology.processes, *END_OF_YEAR)
         )
@@ -109,7 +115,8 @@ class StreamModel(MesaModel):
         (20000.0, 1)
         """
         self._take_orders(spawners=spawners, treat=treat, kill=kill)
-        population, year = self.population, self.year + 1
+        population = self.population
+        year = self.year + 1
         setup = population.setup
         if year in self._from_year:
             p = self.parameters.changed_in_year(year, self._from_year[year])
@@ -131,6 +138,7 @@ class StreamModel(MesaModel):
         self._running = year < self._start.years and not self._stopped
 
     def _take_orders(self, **orders: Any) -> None:
+        """Store the arguments of `step` for the coming year, after checking them."""
         if self.year >= MAX_YEARS:
             raise InputError(f"A run is limited to {MAX_YEARS:,} years.")
         if told := {name: value for name, value in orders.items() if value is not None}:
@@ -190,7 +198,8 @@ class StreamModel(MesaModel):
             raise InputError(f"after = {after!r}: a process can follow {listing(places, 20)}.")
         if name in self.processes:
             raise InputError(f"There is a process called {name!r} already. Give this one a name.")
-        schedule, place = list(self._schedule.items()), self.processes.index(after) + 1
+        schedule = list(self._schedule.items())
+        place = self.processes.index(after) + 1
         if not self._schedule[after]:  # processes added at one point run in the order of adding
             while place < len(schedule) and schedule[place][1]:
                 place += 1
@@ -257,7 +266,9 @@ class StreamModel(MesaModel):
     def result(self) -> Result:
         """The run so far."""
         self._refuse_if_failed()
-        population, p, year = self.population, self._start, self.year
+        population = self.population
+        p = self._start
+        year = self.year
         steered = {
             "years": year,
             "from_year": {y: new for y, new in self._from_year.items() if y <= year},
@@ -266,8 +277,11 @@ class StreamModel(MesaModel):
         record = {name: list(values) for name, values in population.record.items()}
         for name, values in self._reported.items():
             record[name] = [values.get(int(each), math.nan) for each in record["year"]]
-        by_hand = ["larvae changed between steps"] if population.edited else []
-        by_hand += ["a step of its own"] if type(self).step is not StreamModel.step else []
+        by_hand = []
+        if population.edited:
+            by_hand = ["larvae changed between steps"]
+        if type(self).step is not StreamModel.step:
+            by_hand += ["a step of its own"]
         return Result(
             self.habitat,
             p.changed(steered) if any(getattr(p, k) != v for k, v in steered.items()) else p,
@@ -285,7 +299,11 @@ class StreamModel(MesaModel):
         )
 
     def _closing_notes(self) -> list[Note]:
-        p, missed = self._start, []
+        """Return warnings of treatments and changes that the run never reached, and the cohort engine's
+        note.
+        """
+        p = self._start
+        missed = []
         if late := [year for year in self.parameters.treat_years if year > self.year]:
             missed.append(f"the treatment of year {listing(late)}")
         if late := [year for year in {**self._from_year, **self._orders} if year > self.year]:
@@ -299,15 +317,14 @@ class StreamModel(MesaModel):
         ):
             text = "treat_below had no effect, as there was no treatment"
             notes.append(warning(text, 0, self.stream.name))
-        return (
-            [Note(_COHORT_MEANS), *notes]
-            if p.engine == "cohort" and p.growth_groups == 1
-            else notes
-        )
+        if p.engine == "cohort" and p.growth_groups == 1:
+            return [Note(_COHORT_MEANS), *notes]
+        return notes
 
     def _warn(self, text: str) -> None:
         self._note(warning(text, 0, self.stream.name))
 
     def _note(self, *notes: Note) -> None:
+        """Keep these notes for the result, and issue any new warning at once."""
         emit_warnings(note for note in notes if note not in self._notes)
         self._notes |= dict.fromkeys(notes)

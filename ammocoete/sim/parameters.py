@@ -1,4 +1,4 @@
-"""All the settings of a run, and the one rule by which later settings go over earlier ones."""
+"""`Parameters`: all the settings of a run, and the rule by which later settings override earlier ones."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ FIXED_FOR_A_RUN = (set(HabitatParameters.model_fields) - {"barriers"}) | {
 
 
 def biology_of(value: object) -> BaseBiology:
-    """The biology that a parameter's value stands for."""
+    """Return the biology that a name or an object stands for, or raise a `ValueError`."""
     if isinstance(value, str) and value in BIOLOGIES:
         return BIOLOGIES[value]()
     if isinstance(value, type) and issubclass(value, BaseBiology):
@@ -45,12 +45,14 @@ def biology_of(value: object) -> BaseBiology:
 
 
 def _rule(value: Any) -> Any:
+    """Return a hatch rule if it is a name or a function, or raise a `ValueError`."""
     if not (callable(value) or isinstance(value, str)):
         raise ValueError("it should be a rule's name, a column's name or a function")
     return value
 
 
 def _by_year(value: Any) -> Any:
+    """Return values by year. A list is taken to start at year 0."""
     return value if isinstance(value, Mapping) else dict(enumerate(Listed.func(value)))  # type: ignore[call-arg]
 
 
@@ -62,7 +64,7 @@ ByYear = Annotated[
 
 
 class Orders(Settings):
-    """What one year's step was told. Where it says nothing, the parameters decide."""
+    """The arguments of one year's `step`. Where one is None, the parameters decide."""
 
     spawners: Count | None = None
     treat: bool | None = None
@@ -158,7 +160,7 @@ class Parameters(BiologyParameters, HabitatParameters):
     @model_validator(mode="wrap")
     @classmethod
     def _over_the_biology(cls, values: Any, validate: Callable[[Any], Self]) -> Self:
-        """The biology's defaults lie under all that was given, and do not count as given."""
+        """Validate the values on top of the biology's defaults, which do not count as given."""
         if not isinstance(values, Mapping):
             return validate(values)
         given = cls.expanded(values)
@@ -175,13 +177,16 @@ class Parameters(BiologyParameters, HabitatParameters):
 
     @classmethod
     def merged(cls, earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
-        """Two layers of settings as one. Files, variants, options and `update` all go through this.
+        """Return two layers of settings as one.
+
+        Files, variants, options and `update` all use this rule.
 
         A later value replaces an earlier one. Barriers, and the years of `from_year`, add to the
         earlier ones instead. `hatch` and `spawners` are two ways to say one thing, so either
         replaces both, and `spawners_by_year` with them.
         """
-        values, added = cls.expanded(earlier), cls.expanded(later)
+        values = cls.expanded(earlier)
+        added = cls.expanded(later)
         if any(later.get(name) not in (None, "none") for name in ("hatch", "spawners")):
             values = {k: v for k, v in values.items() if k not in HATCH_SOURCES}
         for name in _ADDING_UP:
@@ -195,23 +200,27 @@ class Parameters(BiologyParameters, HabitatParameters):
         return values | added
 
     def overlay(self, later: Mapping[str, Any], source: str = "") -> Self:
-        """A copy with `later` values laid over it, as a variant's are over a scenario's."""
-        return self.checked(self.merged(self.given(), later), source) if later else self
+        """Return a copy with `later` values on top, as a variant's go on top of a scenario's."""
+        if later:
+            return self.checked(self.merged(self.given(), later), source)
+        return self
 
     def changed(self, changes: Mapping[str, Any], source: str = "") -> Self:
-        """As `overlay`, but `barriers` and `from_year` replace the earlier ones."""
+        """Return a copy as `overlay` does, except that `barriers` and `from_year` replace the earlier
+        ones.
+        """
         cleared = {name: "none" for name in _ADDING_UP if name in changes}
         return self.checked(self.merged(self.given() | cleared, changes), source)
 
     def changed_in_year(self, year: int, changes: Mapping[str, Any]) -> Parameters:
-        """The parameters in force once `changes` are made in `year`, with no later ones."""
+        """Return the parameters in force once `changes` are made in `year`, without any later changes."""
         if fixed := FIXED_FOR_A_RUN & changes.keys():
             raise InputError(f"{', '.join(sorted(fixed))} cannot change part way through a run.")
         now = self.model_copy(update={"from_year": {}, "orders": {}})
         return now.overlay(changes, f"from_year.{year}")
 
     def timeline(self) -> dict[int, Parameters]:
-        """The parameters in force from year 0, and from each year in `from_year`."""
+        """Return the parameters in force from year 0, and from each year in `from_year`."""
         current: Parameters = self
         stages = {0: current}
         for year, changes in sorted(self.from_year.items()):
@@ -219,11 +228,12 @@ class Parameters(BiologyParameters, HabitatParameters):
         return stages
 
     def plain(self) -> dict[str, Any]:
-        """Every value as plain data, fit for JSON. A function stands as `<function NAME>`."""
+        """Return every value as plain data, fit for JSON. A function becomes `<function NAME>`."""
         return {name: plain_value(getattr(self, name)) for name in type(self).model_fields}
 
 
 def plain_value(value: Any) -> Any:
+    """Return a parameter's value as numbers, text, lists and dicts."""
     if type(value) in (float, int, str, type(None)):
         return value
     if isinstance(value, BaseBiology):
@@ -238,7 +248,9 @@ def plain_value(value: Any) -> Any:
         return {str(key): plain_value(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain_value(item) for item in value]
-    return value.item() if hasattr(value, "item") else value
+    if hasattr(value, "item"):
+        return value.item()
+    return value
 
 
 # Setting one of these can reset the others, so they are always written side by side.

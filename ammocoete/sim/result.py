@@ -1,4 +1,4 @@
-"""What a run found."""
+"""`Result`: the tables of one run of one stream."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -73,14 +73,17 @@ class Result(Presentable):
     def row(self) -> dict[str, Any]:
         """The one row of `summary`, as a dict."""
         last = {name: values[-1] for name, values in self.record.items()}
-        p, totals = self.parameters, self.habitat.totals
+        p = self.parameters
+        totals = self.habitat.totals
         _, pau_m2, hsi, hsi_p95 = self._indices.tolist()
         row: dict[str, Any] = {"stream": self.habitat.stream.name}
         row |= {"hsi": sum(hsi) / len(SIZES), "hsi_p95": sum(hsi_p95) / len(SIZES)}
         row |= {name: last[name] for name in ("abundance", "transformers")}
         for i, size in enumerate(SIZES):
-            row[f"hsi_{size}"], row[f"pau_{size}_m2"] = hsi[i], pau_m2[i]
-            row[f"wua_{size}_m2"], row[f"n_{size}"] = totals[f"wua_{size}_m2"], last[f"n_{size}"]
+            row[f"hsi_{size}"] = hsi[i]
+            row[f"pau_{size}_m2"] = pau_m2[i]
+            row[f"wua_{size}_m2"] = totals[f"wua_{size}_m2"]
+            row[f"n_{size}"] = last[f"n_{size}"]
         row |= {**totals, "hatch": last["hatched"]}
         row["transformers_total"] = sum(self.record["transformers"])
         row["treatments"] = sum(self.record["treated"])
@@ -106,8 +109,10 @@ class Result(Presentable):
     @cached_property
     def segments(self) -> pd.DataFrame:
         """One row for each segment. A GeoDataFrame where the stream has lines."""
-        larvae, highest = self._larvae, self._indices[0]
-        wua_m2, bed_m2 = self.habitat.wua_m2[:, : len(SIZES)], self.habitat.columns["bed_m2"]
+        larvae = self._larvae
+        highest = self._indices[0]
+        wua_m2 = self.habitat.wua_m2[:, : len(SIZES)]
+        bed_m2 = self.habitat.columns["bed_m2"]
         by_size = {
             "pau_{}_m2": _over(larvae, highest),
             "n_{}": larvae,
@@ -165,4 +170,5 @@ def present_runs(
 
 
 def _over(number: np.ndarray, divisor: np.ndarray) -> np.ndarray:
+    """Return `number / divisor`, with 0 wherever the divisor is 0."""
     return np.divide(number, divisor, out=np.zeros_like(number), where=divisor > 0)

@@ -1,4 +1,4 @@
-"""A stream as a moving larva meets it, under either rule set."""
+"""Where larvae can move and settle in a stream, under the `thesis` or the `network` rules."""
 
 import math
 from typing import NamedTuple
@@ -16,7 +16,10 @@ _STRETCHES = 8  # a segment fills from its top, so it is worked through in parts
 
 
 class Routes(NamedTuple):
-    """Arrays for the kernels. A patch is one substrate class in one segment."""
+    """A stream's links and settling rates, as arrays for the kernels.
+
+    A patch is one class in one segment.
+    """
 
     drifts: bool  # the `network` rules
     downstream: np.ndarray
@@ -33,7 +36,7 @@ _LATEST: WeakKeyDictionary[Habitat, tuple[float, Routes]] = WeakKeyDictionary()
 
 
 def routes_of(habitat: Habitat, p: Parameters) -> Routes:
-    """The routes through `habitat`. The latest are kept for its next run."""
+    """Return the routes through a habitat. The latest are cached for its next run."""
     kept = _LATEST.get(habitat)
     if kept is None or kept[0] != p.drift_m:
         kept = _LATEST[habitat] = p.drift_m, _lay_out(habitat, p)
@@ -41,7 +44,9 @@ def routes_of(habitat: Habitat, p: Parameters) -> Routes:
 
 
 def _lay_out(habitat: Habitat, p: Parameters) -> Routes:
-    network, area_m2 = habitat.stream.network, habitat.area_m2
+    """Work out the routes through a habitat."""
+    network = habitat.stream.network
+    area_m2 = habitat.area_m2
     drifts = p.rules == "network"
     offered = area_m2 if drifts else area_m2 > 0
     choice = np.multiply(habitat.suitability[:, : len(SIZES)], offered[:, None], order="C")
@@ -65,25 +70,25 @@ def _lay_out(habitat: Habitat, p: Parameters) -> Routes:
 
 @kernel_part
 def size_class(length_mm: float, limits: Limits) -> int:
-    """0 for small, 1 for medium and 2 for large."""
+    """Return 0 for a small larva, 1 for a medium one and 2 for a large one."""
     return (1 if length_mm >= limits[0] else 0) + (1 if length_mm >= limits[1] else 0)
 
 
 @kernel_part
 def passing_chance(settling: float) -> float:
-    """Chance that a larva drifting in from above passes a segment. See `Routes.settling`."""
+    """Return the chance that a larva drifting in from above passes a segment. See `Routes.settling`."""
     return math.exp(-settling)
 
 
 @kernel_part
 def leaving_chance(settling: float) -> float:
-    """Chance that a larva that starts to drift anywhere in a segment leaves it."""
+    """Return the chance that a larva that starts to drift anywhere in a segment leaves it."""
     return -math.expm1(-settling) / settling if settling > 0 else 1.0
 
 
 @kernel_part
 def _settlers(arriving: float, hatched: float, settling: float, room: float) -> float:
-    """Of hatchlings that drift into a stretch or hatch along it, the number that settle there.
+    """Return how many of the hatchlings that drift into a stretch, or hatch along it, settle there.
 
     They settle at the rate `settling` times the share of `room` that is still free. That gives a
     Beverton–Holt curve of those that pass. Newton's steps find the rate, rising to it from 0.
@@ -110,8 +115,11 @@ def spread_hatch(
     order: np.ndarray,
     downstream: np.ndarray,
 ) -> np.ndarray:
-    """How much of `StreamSetup.spawning` settles in each segment, and last how much in the lake."""
-    settled, arriving = np.zeros(len(room) + 1), np.append(spawning[1], 0.0)
+    """Return how much of the hatch in `spawning` settles in each segment, and last how much reaches the
+    lake.
+    """
+    settled = np.zeros(len(room) + 1)
+    arriving = np.append(spawning[1], 0.0)
     _spread(spawning[0], settling, room, order, downstream, settled, arriving)
     settled[-1] = arriving[-1]
     return settled
@@ -127,6 +135,10 @@ def _spread(
     settled: np.ndarray,
     arriving: np.ndarray,
 ) -> None:
+    """Fill `settled`, working from the headwaters down.
+
+    `arriving` carries the drift between segments.
+    """
     for s in order:
         drifting, part = arriving[s], 1 / _STRETCHES
         if room[s] == math.inf:

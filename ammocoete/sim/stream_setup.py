@@ -1,4 +1,4 @@
-"""What a model works out from its parameters before it steps, and what it must tell its user."""
+"""`StreamSetup`: all that a model computes from its parameters before it steps, and warnings about it."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -24,7 +24,7 @@ FEW_SEGMENTS = "With only one or two segments, HSI is high whatever the habitat:
 
 @dataclass(frozen=True)
 class StreamSetup:
-    """One set of parameters, laid on one stream."""
+    """The habitat, rates and routes computed for one stream under one set of parameters."""
 
     parameters: Parameters
     habitat: Habitat
@@ -36,26 +36,32 @@ class StreamSetup:
 
     @property
     def limits(self) -> Limits:
+        """The lengths in mm from which larvae are medium, and large."""
         return self.parameters.medium_length_mm, self.parameters.large_length_mm
 
     @cached_property
     def suitability(self) -> np.ndarray:
-        """The habitat's, as sizes by segments by classes."""
+        """The habitat's suitability for larvae, as sizes by segments by classes."""
         return read_only(self.habitat.suitability[:, : len(SIZES)].swapaxes(0, 1).copy())
 
     @cached_property
     def hatch_shares(self) -> np.ndarray:
+        """Each segment's share of the hatch."""
         return self.spawning[0] + self.spawning[1]
 
     @cached_property
     def spawned(self) -> float:
-        """The share of the hatch that has somewhere to be."""
+        """The share of spawners that find somewhere to spawn."""
         return round(float(self.hatch_shares.sum()), 12)
 
     def settled(self, hatch: float) -> np.ndarray:
-        """The share of such a hatch that settles in each segment, and last the share in the lake."""
+        """Return the share of a hatch of this size that settles in each segment, and last the share in
+        the lake.
+        """
         if hatch not in self._settled:
-            p, routes, source = self.parameters, self.routes, f"{self.biology.name}.nursery"
+            p = self.parameters
+            routes = self.routes
+            source = f"{self.biology.name}.nursery"
             drift_m, room = self.biology.nursery()
             checked_rates(np.minimum(room, 1), source)
             settling = routes.settling[:, size_class(p.hatch_length_mm, self.limits)]
@@ -71,7 +77,7 @@ class StreamSetup:
 
     @cached_property
     def treatment_cost(self) -> float:
-        """Of the segments that a treatment reaches: each one's `cost`, or else that of its area."""
+        """The cost of one treatment: each treated segment's `cost`, or else that of its area of bed."""
         costs = _costs(self.habitat.stream)
         if costs is None:
             return np.nan
@@ -80,7 +86,7 @@ class StreamSetup:
 
 
 def _costs(stream: Stream) -> np.ndarray | None:
-    """Each segment's own cost, or None if that column holds something else."""
+    """Return each segment's own cost (NaN if blank), or None if that column is not all numbers."""
     try:
         return stream.detail("cost") * stream.column("_share_of_line", 1)
     except InputError:
@@ -88,12 +94,19 @@ def _costs(stream: Stream) -> np.ndarray | None:
 
 
 def set_up_stream(stream: Stream, p: Parameters, before: StreamSetup | None = None) -> StreamSetup:
-    """The regime under `p`. One that follows `before` shares its habitat if it can."""
+    """Return a stream's setup under these parameters.
+
+    It reuses the habitat of `before` if that is the same.
+    """
     same_bed = before and before.parameters.habitat_key == p.habitat_key
-    habitat = before.habitat if before and same_bed else habitat_of(stream, p)
+    if before and same_bed:
+        habitat = before.habitat
+    else:
+        habitat = habitat_of(stream, p)
     biology = biology_of(p.biology).applied(p, habitat)
     shares = np.asarray(biology.spawning(hatch_weights(habitat, p)), dtype=float)
-    shares = np.array([shares, np.zeros_like(shares)]) if shares.ndim == 1 else shares
+    if shares.ndim == 1:
+        shares = np.array([shares, np.zeros_like(shares)])
     if shares.shape != (2, len(stream)) or not (shares.min() >= 0 and shares.sum() < 1 + 1e-9):
         raise InputError(f"{biology.name}.spawning must give each segment a share of the whole.")
     return StreamSetup(
@@ -102,8 +115,9 @@ def set_up_stream(stream: Stream, p: Parameters, before: StreamSetup | None = No
 
 
 def cautions(setup: StreamSetup) -> list[Note]:
-    """What a user should know about a run on these terms."""
-    p, columns = setup.parameters, setup.habitat.columns
+    """Return warnings about a run with this setup, such as parameters that have no effect."""
+    p = setup.parameters
+    columns = setup.habitat.columns
     lengths = columns["length_m"][columns["bed_m2"] > 0]
     texts = []
     if not setup.hatch_shares.any():

@@ -9,7 +9,9 @@ _TOTAL_KILL = 1e9  # an instantaneous rate that leaves nothing
 
 
 def is_due(p: Parameters, orders: Orders, year: int, large_larvae: float) -> bool:
-    """Whether this year's orders, or else any of the three triggers, call for treatment."""
+    """Return whether to treat this year: by its orders, or else by the years, the interval or the
+    threshold.
+    """
     if orders.treat is not None or orders.kill is not None:
         return orders.treat is not False
     return (
@@ -20,7 +22,10 @@ def is_due(p: Parameters, orders: Orders, year: int, large_larvae: float) -> boo
 
 
 def treated_segments(stream: Stream, p: Parameters) -> np.ndarray:
-    """The segments that a treatment reaches: lampricide goes in at the top of a segment."""
+    """Return a mask of the segments that a treatment reaches.
+
+    Lampricide goes in at the top of a segment.
+    """
     if p.treat_below is None:
         return np.ones(len(stream), dtype=bool)
     points = np.zeros(len(stream))
@@ -29,7 +34,7 @@ def treated_segments(stream: Stream, p: Parameters) -> np.ndarray:
 
 
 def lampricide(treated: np.ndarray, p: Parameters, orders: Orders) -> np.ndarray:
-    """Its instantaneous mortality, as ages by segments by one."""
+    """Return lampricide's instantaneous mortality, as an array of ages by segments by 1."""
     by_age = np.array(p.treatment_mortality)
     if orders.kill is not None:
         by_age = np.array([-np.log1p(-orders.kill) if orders.kill < 1 else _TOTAL_KILL])
@@ -37,7 +42,9 @@ def lampricide(treated: np.ndarray, p: Parameters, orders: Orders) -> np.ndarray
 
 
 def fates(natural: np.ndarray, lampricide: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """In a treated year, the chances of surviving and of being killed (Ferreri 1990, eq. 12).
+    """Return the chances of surviving a treated year, and of being killed by it (Ferreri 1990, eq.
+
+    12).
 
     The two causes compete, so they share the deaths in proportion to their rates.
     """

@@ -19,6 +19,7 @@ _TIDY = str.maketrans({"âˆ’": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "â
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
+    """Return the pattern of a number with this decimal `mark` and thousands separator (`group`)."""
     whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+"
     return re.compile(rf"[+-]?(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?\d+)?")
 
@@ -29,19 +30,26 @@ _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ".
 
 
 def read_number(text: str, mark: str) -> float | None:
-    """`text` as a number when `mark` is the decimal mark, or None if it is not one."""
+    """Return `text` as a number when `mark` is the decimal mark, or None if it is not one."""
     text = text.translate(_TIDY).strip()
-    return float(text.translate(_TO_PYTHON[mark])) if _PATTERNS[mark].fullmatch(text) else None
+    if _PATTERNS[mark].fullmatch(text):
+        return float(text.translate(_TO_PYTHON[mark]))
+    return None
 
 
 def split_unit(text: str) -> tuple[str, str]:
-    """`12.5 cm` as its number and its unit, which may be empty."""
+    """Split text such as `12.5 cm` into its number and its unit, which may be empty."""
     parts = _WITH_UNIT.fullmatch(text)
-    return (parts[1], parts[2]) if parts else (text, "")
+    if parts:
+        return (parts[1], parts[2])
+    return (text, "")
 
 
 def marks_shown(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that these cells prove. `0,5` proves a comma; `1,234` proves nothing."""
+    """Return the decimal marks that these cells prove.
+
+    `0,5` proves a comma, and `1,234` proves nothing.
+    """
     shown: set[str] = set()
     for cell in cells:
         if ("." in cell and "." not in shown) or ("," in cell and "," not in shown):
@@ -62,9 +70,13 @@ _EXCEL_EPOCH = date(1899, 12, 30)
 
 
 def _date(year: str, month: int | str, day: str) -> date | None:
+    """Return a date from its parts, or None if there is no such date. Two-digit years are from 1950."""
     if len(year) not in (2, 4):
         return None
-    century = 0 if len(year) == 4 else 2000 if int(year) < 50 else 1900
+    if len(year) == 4:
+        century = 0
+    else:
+        century = 2000 if int(year) < 50 else 1900
     try:
         return date(century + int(year), int(month), int(day))
     except (ValueError, OverflowError):
@@ -72,7 +84,10 @@ def _date(year: str, month: int | str, day: str) -> date | None:
 
 
 def readings(text: str) -> tuple[date | None, date | None]:
-    """The date that `text` gives with the day first, and with the month first."""
+    """Return the dates that `text` means with the day first and with the month first.
+
+    Either can be None.
+    """
     text = _TIME.sub("", _WEEKDAY.sub("", text.casefold().strip()))
     parts = re.findall(r"[0-9]+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
     digits = [part for part in parts if part.isdecimal()]
@@ -97,7 +112,7 @@ def readings(text: str) -> tuple[date | None, date | None]:
 
 
 def read_dates(cells: Iterable[str]) -> dict[str, date | str]:
-    """Each distinct cell's date, or the reason why it has none."""
+    """Return each distinct cell's date, or else a message that says why it has none."""
     both = {cell: readings(cell) for cell in cells}
     day_first = any(a and not b for a, b in both.values())
     month_first = any(b and not a for a, b in both.values())
@@ -120,12 +135,14 @@ _GUARDED_TEXT = re.compile(r"""^'(?=[=+\-@\d])|^="(.*)"$""")
 
 
 def as_text(cell: Any) -> str:
-    """A cell as text. An id that was stored as a float keeps all its digits and gains no `.0`."""
+    """Return a cell as trimmed text. A whole number that was stored as a float loses its `.0`."""
     if isinstance(cell, str):
         if not cell.isascii():
             cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip("\u200b\ufeff")
         cell = cell.strip()
-        return _GUARDED_TEXT.sub(r"\1", cell) if cell[:1] in "'=" else cell
+        if cell[:1] in "'=":
+            return _GUARDED_TEXT.sub(r"\1", cell)
+        return cell
     if isinstance(cell, list | tuple | np.ndarray):
         return ", ".join(map(as_text, cell))
     if pd.isna(cell):

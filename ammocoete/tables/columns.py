@@ -11,6 +11,7 @@ CFS_M3S = FOOT_M**3
 
 
 def _units(table: Mapping[str, float]) -> dict[str, float]:
+    """Return each unit's size by name, from a table whose keys list several names for one unit."""
     return {name: size for names, size in table.items() for name in names.split()}
 
 
@@ -47,7 +48,7 @@ _SYMBOLS = str.maketrans({"%": "pct", "‰": "permille", "°": "deg", "μ": "u"}
 
 
 def squash(header: object) -> str:
-    """A header without its case, spacing or punctuation: `Width (m)` is `widthm`."""
+    """Return text without its case, spaces or punctuation, for matching: `Width (m)` gives `widthm`."""
     text = unicodedata.normalize("NFKC", str(header)).casefold()
     return "".join(c for c in text.translate(_SYMBOLS) if c.isalnum())
 
@@ -80,23 +81,29 @@ class Column:
 
     @cached_property
     def spellings(self) -> dict[str, float]:
-        """Each squashed header that means this column, with the factor to this column's unit."""
+        """Each squashed header that means this column, with the factor that converts it to our unit."""
         factors: dict[str, float] = {}
         for name in (*self.fallback_names, self.name, *self.aliases):
             stem, units = split_name(name)
             if self.kind == "ratio":
-                stem, units = name, _RATIO
+                stem = name
+                units = _RATIO
             factors |= {squash(stem) + unit: factor for unit, factor in units.items()}
             factors[squash(name)] = 1.0
         return factors
 
     @cached_property
     def own_spellings(self) -> dict[str, float]:
+        """The `spellings` of its name and aliases, without its fallback names."""
         return replace(self, fallback_names=()).spellings
 
     def factor_for(self, unit: str) -> float | None:
-        """What takes a value that was typed with `unit` to this column's unit, if it can have it."""
-        key, units = squash(unit), _RATIO if self.kind == "ratio" else split_name(self.name)[1]
+        """Return the factor that converts `unit` to this column's unit, or None if it does not apply."""
+        key = squash(unit)
+        if self.kind == "ratio":
+            units = _RATIO
+        else:
+            units = split_name(self.name)[1]
         return units.get(key, 1.0 if key == squash(self.name.partition("_")[2]) else None)
 
 
@@ -106,11 +113,12 @@ def spellings_of(columns: Iterable[Column]) -> set[str]:
 
 
 def dimension_of(unit: str) -> Mapping[str, float]:
-    """The units that measure the same thing as `unit`, with their sizes. Empty if it is unknown."""
+    """Return the sizes of all the units that measure the same thing as `unit`, or none if unknown."""
     return next((units for units in _DIMENSIONS if squash(unit) in units), {})
 
 
 def split_name(name: str) -> tuple[str, dict[str, float]]:
+    """Split a name such as `width_m` into its stem, and the factors to its unit from each other unit."""
     stem, _, unit = name.rpartition("_")
     for dimension in _DIMENSIONS:
         if stem and unit in dimension:

@@ -1,4 +1,4 @@
-"""Turn a table of raw cells into declared, typed columns, or list all that is wrong with it."""
+"""`conform`: check a table's cells against its declared columns, or list all that is wrong."""
 
 import re
 import unicodedata
@@ -151,6 +151,7 @@ def _numbers(
     point_likely: bool,
     report: Report,
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return a numeric column's values in our unit, and which of its cells are blank."""
     if pd.api.types.is_numeric_dtype(cells):
         values = cells.to_numpy(dtype=float, na_value=np.nan) * factor
         return values, np.isnan(values)
@@ -182,14 +183,17 @@ def _numbers(
 def _number(
     text: str, column: Column, factor: float, marks: set[str], point_likely: bool
 ) -> float | str:
-    """A written number, or why it cannot be read."""
+    """Return a written number times `factor`, or else a message that says why it cannot be read."""
     digits = text.strip("$ ")
     if text.endswith("%") and not column.name.endswith(("_m", "_m2", "_m3s", "_mm")):
-        digits, factor = text[:-1], 0.01 if column.kind == "ratio" else 1.0
+        digits = text[:-1]
+        factor = 0.01 if column.kind == "ratio" else 1.0
     number, unit = split_unit(digits)
     if unit and (own := column.factor_for(unit)) is not None:
-        digits, factor = number, own
-    point, comma = read_number(digits, "."), read_number(digits, ",")
+        digits = number
+        factor = own
+    point = read_number(digits, ".")
+    comma = read_number(digits, ",")
     if point is None or comma is None or point == comma:
         only = comma if point is None else point
         if only is None:
@@ -208,6 +212,7 @@ def _number(
 
 
 def _check_bounds(values: np.ndarray, rows: pd.Index, column: Column, report: Report) -> None:
+    """Report values that are infinite, out of the column's bounds, or not whole when they must be."""
     report("this is not a finite number. Correct it.", rows[np.isinf(values)])
     if column.above is not None:
         report(f"must be above {column.above:g}. Correct it.", rows[values <= column.above])
@@ -222,6 +227,7 @@ def _check_bounds(values: np.ndarray, rows: pd.Index, column: Column, report: Re
 
 
 def _words(cells: pd.Series, column: Column, report: Report) -> tuple[np.ndarray, np.ndarray]:
+    """Return a text, date or flag column's values, and which of its cells are blank."""
     texts = np.array([as_text(cell) for cell in cells.tolist()], dtype=object)
     if column.kind == "text":
         # R and pandas write whole-number ids as 7.0 when their column has a blank.
@@ -263,11 +269,12 @@ def _check_labels(table: pd.DataFrame, labels: list[str], faults: Faults) -> Non
     ):
         faults.add("this looks like a row of totals. Remove it.", row=table.index[-1])
     first: dict[str, str] = {}
-    for name in table["stream"].unique() if "stream" in labels else ():
-        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
-        if (other := first.setdefault(plain, name)) != name:
-            problem = f"{name!r} is also written {other!r}. Spell it one way."
-            faults.add_rows(problem, table.index[table["stream"] == name], "stream")
+    if "stream" in labels:
+        for name in table["stream"].unique():
+            plain = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+            if (other := first.setdefault(plain, name)) != name:
+                problem = f"{name!r} is also written {other!r}. Spell it one way."
+                faults.add_rows(problem, table.index[table["stream"] == name], "stream")
 
 
 def refuse_repeats(
@@ -277,7 +284,7 @@ def refuse_repeats(
     rows: pd.Series | None = None,
     cure: str = "Keep one row.",
 ) -> None:
-    """Refuse rows that have the same `keys`. They go by `rows`, or else by the table's index."""
+    """Add a fault for rows that have the same `keys`. Messages name rows by `rows`, or by the index."""
     repeated = (table.duplicated(keys, keep=False) & table[keys].notna().all(axis=1)).to_numpy()
     labels = (table.index if rows is None else rows)[repeated]
     what = " and ".join(dict.fromkeys("stream" if key == "lscode" else key for key in keys))
@@ -288,4 +295,7 @@ def refuse_repeats(
 
 
 def _as_name(part: object) -> str:
-    return f"{part:g}" if isinstance(part, float) else str(part).removesuffix(" 00:00:00")
+    """Return one value of a repeated key as text for a message."""
+    if isinstance(part, float):
+        return f"{part:g}"
+    return str(part).removesuffix(" 00:00:00")

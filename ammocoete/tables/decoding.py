@@ -1,4 +1,4 @@
-"""The text in a file, whichever way Windows or a spreadsheet encoded it."""
+"""Reading a file's bytes and text, however Windows or a spreadsheet encoded it."""
 
 import codecs
 import re
@@ -20,12 +20,14 @@ _MARKS = (
 def require_path(path: Path) -> None:
     """Refuse a path that is not there, naming the nearest that is."""
     if not path.exists():
-        beside = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
+        beside = []
+        if path.parent.is_dir():
+            beside = [p.name for p in path.parent.iterdir()]
         raise InputError(f"{path}: there is no such file.{did_you_mean(path.name, beside, 0.7)}")
 
 
 def read_bytes(path: Path) -> bytes:
-    """A file's bytes, within the size limit."""
+    """Return a file's bytes, or raise an `InputError` if it is missing, locked or too large."""
     require_path(path)
     if path.is_dir():
         raise InputError(f"{path}: this is a folder. Name a file in it.")
@@ -44,12 +46,17 @@ def check_unpacked_size(archive: zipfile.ZipFile, name: object, limit: int) -> N
 
 
 def decode(data: bytes, name: object) -> tuple[str, str]:
-    """The text, and a note if its encoding had to be assumed."""
+    """Return the text, and a note ("" if none) that says if its encoding was assumed."""
     encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:200].count(0) > len(data[:200]) / 4:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+        if data[1:200:2].count(0) > data[:200:2].count(0):
+            encoding = "utf-16-le"
+        else:
+            encoding = "utf-16-be"
     # Western words never have four accented letters running, as other alphabets' bytes would be.
-    western = [] if re.search(rb"[\x80-\x9f\xa1-\xff]{4}", data) else ["cp1252"]
+    western = []
+    if not (re.search(rb"[\x80-\x9f\xa1-\xff]{4}", data)):
+        western = ["cp1252"]
     for codec in [encoding] if encoding else ["utf-8", *western]:
         try:
             text = data.decode(codec).rstrip("\0\x1a").lstrip("\ufeff")
@@ -62,14 +69,15 @@ def decode(data: bytes, name: object) -> tuple[str, str]:
     from charset_normalizer import from_bytes
 
     guess = from_bytes(data[:100_000]).best()
-    looks = (
-        " It has NUL bytes." if b"\0" in data else f" It may be {guess.encoding}." if guess else ""
-    )
+    if b"\0" in data:
+        looks = " It has NUL bytes."
+    else:
+        looks = f" It may be {guess.encoding}." if guess else ""
     raise InputError(
         f"{name}: this is not text in UTF-8, UTF-16 or Windows-1252.{looks} Save it as UTF-8."
     )
 
 
 def read_text(path: Path) -> str:
-    """The text of a settings file, with plain line ends."""
+    """Return the text of a settings file, with Unix line ends."""
     return decode(read_bytes(path), path)[0].replace("\r\n", "\n").replace("\r", "\n")

@@ -30,13 +30,14 @@ _TOTAL = re.compile(r"(.* )?(sub-?|grand )?(totals?|sum):?")
 
 
 def _number(text: str) -> float:
+    """Return the number in a cell with either decimal mark, or NaN."""
     digits = split_unit(text)[0]
     values = (read_number(digits, mark) for mark in ".,")
     return next((value for value in values if value is not None), np.nan)
 
 
 def are_units(row: Sequence[Any], below: Sequence[Sequence[Any]]) -> bool:
-    """Whether `row` has no number in it, and names a unit over a column of numbers."""
+    """Return whether `row` is a row of units: it has no numbers, and names a unit above a numeric column."""
     texts = [as_text(cell) for cell in row]
     if any(re.match(r"[-+.]?\d", text) for text in texts):
         return False
@@ -52,10 +53,11 @@ def are_units(row: Sequence[Any], below: Sequence[Sequence[Any]]) -> bool:
 def with_units(
     header: Sequence[str], row: Sequence[Any], known: Collection[str], faults: Faults
 ) -> list[str]:
-    """The headers with the units from the row under them."""
+    """Return the headers with the units in `row` added to them."""
     joined = []
     for name, unit in zip(header, (as_text(cell).strip("()[] ") for cell in row), strict=True):
-        units, last = dimension_of(unit), squash(re.split(r"[\s_(\[]+", name)[-1])
+        units = dimension_of(unit)
+        last = squash(re.split(r"[\s_(\[]+", name)[-1])
         if last in units and last != squash(name):
             if units[last] != units[squash(unit)]:
                 faults.add(

@@ -12,13 +12,13 @@ NONE = "none"
 
 
 def unread_names(rename: Mapping[str, str], headers: Iterable[object]) -> set[str]:
-    """Our names that are mapped to `none`, as in `--column lake=none`."""
+    """Return those of our names that the user mapped to `none`, as in `--column lake=none`."""
     has_one = any(squash(header) == NONE for header in headers)
     return {ours for ours, theirs in rename.items() if squash(theirs) == NONE and not has_one}
 
 
 def apply_renames(headers: Sequence[str], rename: Mapping[str, str], faults: Faults) -> list[str]:
-    """The headers with each of the user's own (`rename`'s values) given our name for it."""
+    """Return the headers with our name in place of each one that `rename` maps."""
     renamed = list(headers)
     squashed = [squash(header) for header in headers]
     for ours, theirs in rename.items():
@@ -134,7 +134,7 @@ def _explain_absence(
 
 
 def uncut_meanings(header: str, columns: Sequence[Column]) -> list[tuple[Column, str]]:
-    """What `header` could have been before a shapefile cut it to ten letters: one name for each unit."""
+    """Return each column, with its full header, that a shapefile could have cut to this ten-letter one."""
     if len(header) != 10 or any(squash(header) in column.spellings for column in columns):
         return []
     # Names that come out alike are numbered, in place of their last letters.
@@ -151,7 +151,7 @@ def uncut_meanings(header: str, columns: Sequence[Column]) -> list[tuple[Column,
 
 
 def _near_miss(column: Column, spare: Sequence[str]) -> str:
-    """Why a spare header looks meant as `column`: passing over it would change a result."""
+    """Return a message if a spare header looks like `column` misspelt or in an unknown unit, or else ""."""
     stem, units = split_name(column.name)
     for header in spare:
         words = re.split(r"[\W_]+", header.casefold().strip(" )]"))

@@ -88,7 +88,9 @@ def read_cells(
 
 
 def _header(rows: Iterable[Sequence[Any]], known: set[str]) -> tuple[int, int, int]:
-    """The best header among the first rows: its known names, its filled cells, minus its place."""
+    """Return the score of the likeliest header row: its known names, its filled cells, and minus its
+    position.
+    """
     scores = [
         (len({squash(cell) for cell in row} & known), sum(cell != "" for cell in row), -place)
         for place, row in islice(filter(lambda each: each[1], enumerate(rows)), _HEADER_SEARCH_ROWS)
@@ -97,17 +99,18 @@ def _header(rows: Iterable[Sequence[Any]], known: set[str]) -> tuple[int, int, i
 
 
 def _split(text: str, known: set[str], path: Path) -> tuple[str, Rows]:
+    """Return the delimiter of a text table, and its rows of cells."""
+
     def reader(source: str, delimiter: str, strict: bool) -> Any:
         lines = io.StringIO(source, newline=None)
         return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
     declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)
     start = text[:100_000]
-    delimiter = (
-        declared[1]
-        if declared
-        else max(",;\t|", key=lambda mark: _header(reader(start, mark, False), known)[:2])
-    )
+    if declared:
+        delimiter = declared[1]
+    else:
+        delimiter = max(",;\t|", key=lambda mark: _header(reader(start, mark, False), known)[:2])
     # Spaces after a closing quote are harmless. Any other stray quote could swallow rows.
     if '" ' in text:
         text = re.sub(rf'" +(?={re.escape(delimiter)}|[\r\n]|$)', '"', text)
@@ -126,6 +129,7 @@ def _split(text: str, known: set[str], path: Path) -> tuple[str, Rows]:
 def _pick_sheet(
     sheets: dict[str, Rows], known: set[str], wanted: str | None, path: Path
 ) -> tuple[str, Rows]:
+    """Return the name and rows of the `wanted` sheet, or else of the one whose headers are best known."""
     if wanted is not None:
         names = [name for name in sheets if squash(name) == squash(wanted)]
         if not names:
@@ -146,16 +150,22 @@ def _pick_sheet(
 
 
 def _under_header(rows: Rows, known: set[str], source: str, delimiter: str | None) -> RawTable:
+    """Return the rows under the header, without blank rows, repeated headers or a row of units."""
     faults = Faults(source)
     notes = []
     if len(rows) > MAX_ROWS:
         raise InputError(f"{faults.source}: over the limit of {MAX_ROWS:,} rows. Split it.")
     top = -_header(rows, known)[2]
-    header = [as_text(cell) for cell in rows[top]] if rows else []
+    header = []
+    if rows:
+        header = [as_text(cell) for cell in rows[top]]
     while header and not header[-1]:
         header.pop()
     width = len(header)
-    body, numbers, short, unheaded = [], [], [], []
+    body = []
+    numbers = []
+    short = []
+    unheaded = []
     for number, row in enumerate(rows[top + 1 :], top + 2):
         if not any(map(as_text, row)) or (
             row and as_text(row[0]) == header[0] and row == rows[top]
@@ -177,7 +187,8 @@ def _under_header(rows: Rows, known: set[str], source: str, delimiter: str | Non
         header = with_units(header, body[0], known, faults)
         notes.append(Note(f"{faults.source}: row {numbers[0]} was read as the columns' units."))
         short = [number for number in short if number != numbers[0]]
-        body, numbers = body[1:], numbers[1:]
+        body = body[1:]
+        numbers = numbers[1:]
     if not body:
         faults.add("there are no rows under a header. Fill in the table, and save it again.")
     faults.raise_any()

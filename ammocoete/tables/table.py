@@ -137,6 +137,6 @@ def caveats_of(*tables: TableInput | None) -> tuple[str, ...]:
 
 
 def caveat_in(cells: np.ndarray) -> str:
-    """The different things that a column of caveats says."""
+    """Return the distinct texts in a column of caveats, joined into one."""
     texts = map(as_text, dict.fromkeys(cells.tolist()))
     return " ".join(text for text in dict.fromkeys(texts) if text.casefold() not in NO_VALUE)

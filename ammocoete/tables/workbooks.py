@@ -1,4 +1,4 @@
-"""Workbooks: their cells as their user sees them, and tables saved as one."""
+"""Reading Excel and OpenDocument workbooks as their users see them, and writing one."""
 
 import io
 import re
@@ -17,10 +17,13 @@ from ammocoete.core.limits import MAX_SHEET_CELLS, MAX_TABLE_BYTES
 from ammocoete.tables.decoding import check_unpacked_size
 
 _ADDRESS = re.compile(r"([A-Z]{1,3})(\d+)")
-_HARMLESS_SPAN, _SPARSEST = 5_000_000, 50  # past that many cells, one in this many must be filled
+# Past that many cells, one in this many must be filled.
+_HARMLESS_SPAN = 5_000_000
+_SPARSEST = 50
 
 
 def read_sheets(data: bytes, path: Path) -> dict[str, Any]:
+    """Return each sheet's rows of cells, by the sheet's name."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -59,7 +62,7 @@ def read_sheets(data: bytes, path: Path) -> dict[str, Any]:
 
 
 def _inspect_xlsx(archive: zipfile.ZipFile, path: Path) -> dict[str, list[tuple[int, int, str]]]:
-    """Each sheet's cells that calamine would misstate, as the text that the user sees.
+    """R, by sheet, the row, column and visible text of each cell that calamine would misread.
 
     It gives errors and uncalculated formulas as blanks, which would be estimated or skipped. And
     it gives 5% as 0.05, which under a header in percent would be a hundred times too small.
@@ -68,18 +71,20 @@ def _inspect_xlsx(archive: zipfile.ZipFile, path: Path) -> dict[str, list[tuple[
         return {}
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): link.get("Target", "") for link in links}
-    misstated, percent = dict[str, list[tuple[int, int, str]]](), _percent_styles(archive)
+    misstated: dict[str, list[tuple[int, int, str]]] = {}
+    percent = _percent_styles(archive)
     for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
         target = next(targets[v] for k, v in sheet.attrib.items() if k.endswith("}id"))
-        name, filled, last_row, last_column = sheet.get("name", ""), 0, 0, 0
+        name = sheet.get("name", "")
+        filled = 0
+        last_row = 0
+        last_column = 0
         cells = misstated[name] = []
         with archive.open(target[1:] if target.startswith("/") else f"xl/{target}") as xml:
             for row, column, cell in _filled_cells(xml):
-                filled, last_row, last_column = (
-                    filled + 1,
-                    max(last_row, row),
-                    max(last_column, column),
-                )
+                filled = filled + 1
+                last_row = max(last_row, row)
+                last_column = max(last_column, column)
                 if text := _as_seen(cell, percent):
                     cells.append((row, column, text))
         _check_span(last_row + 1, last_column + 1, filled, f"{path}, sheet {name}")
@@ -87,7 +92,7 @@ def _inspect_xlsx(archive: zipfile.ZipFile, path: Path) -> dict[str, list[tuple[
 
 
 def _check_span(rows: int, columns: int, filled: int, source: str) -> None:
-    """Calamine holds every cell from A1 to the farthest one, empty or not."""
+    """Refuse a sheet with a stray cell far from its table. Calamine would hold every cell between."""
     if rows * columns > min(MAX_SHEET_CELLS, max(_HARMLESS_SPAN, _SPARSEST * filled)):
         raise InputError(
             f"{source}: it spans {rows:,} rows by {columns:,} columns, which is too many cells. "
@@ -96,14 +101,16 @@ def _check_span(rows: int, columns: int, filled: int, source: str) -> None:
 
 
 def _filled_cells(xml: IO[bytes]) -> Iterator[tuple[int, int, ElementTree.Element]]:
-    """Each cell with its row and column from 0. One with no address follows the one before it."""
+    """Yield each filled cell with its row and column from 0. One with no address follows the last."""
     row = -1
     for _, element in ElementTree.iterparse(xml):
         if element.tag.rpartition("}")[2] == "row":
-            row, column = int(element.get("r", row + 2)) - 1, -1
+            row = int(element.get("r", row + 2)) - 1
+            column = -1
             for cell in element:
                 if address := _ADDRESS.fullmatch(cell.get("r", "")):
-                    row, column = int(address[2]) - 1, _column_number(address[1])
+                    row = int(address[2]) - 1
+                    column = _column_number(address[1])
                 else:
                     column += 1
                 if len(cell):
@@ -112,25 +119,31 @@ def _filled_cells(xml: IO[bytes]) -> Iterator[tuple[int, int, ElementTree.Elemen
 
 
 def _as_seen(cell: ElementTree.Element, percent: set[str]) -> str:
-    """The cell's text if calamine would misstate it, or else nothing."""
+    """Return the cell's visible text if calamine would misread it, or else ""."""
     parts = {part.tag.rpartition("}")[2]: part.text for part in cell}
-    kind, value = cell.get("t", "n"), parts.get("v")
+    kind = cell.get("t", "n")
+    value = parts.get("v")
     if kind == "e":
         return value or "#VALUE!"
     if kind != "n":
         return ""
     if not value:
-        return "an uncalculated formula" if "f" in parts else ""
-    return f"{100 * float(value):.15g}%" if cell.get("s", "0") in percent else ""
+        if "f" in parts:
+            return "an uncalculated formula"
+        return ""
+    if cell.get("s", "0") in percent:
+        return f"{100 * float(value):.15g}%"
+    return ""
 
 
 @cache
 def _column_number(letters: str) -> int:
+    """Return the number from 0 of a column such as `AB`."""
     return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(letters[::-1])) - 1
 
 
 def _percent_styles(archive: zipfile.ZipFile) -> set[str]:
-    """The numbers of the cell styles that show 0.5 as 50%."""
+    """Return the ids of the cell styles that show 0.5 as 50%."""
     if "xl/styles.xml" not in archive.namelist():
         return set()
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
@@ -144,7 +157,7 @@ def _percent_styles(archive: zipfile.ZipFile) -> set[str]:
 
 
 def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """A sheet for each table, at full precision. Text stays text."""
+    """Write a sheet for each table, at full precision. Text never becomes a formula or a link."""
     options = {"strings_to_formulas": False, "strings_to_urls": False}
     with pd.ExcelWriter(path, engine="xlsxwriter", engine_kwargs={"options": options}) as book:
         for name, table in tables.items():

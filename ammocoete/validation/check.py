@@ -65,4 +65,6 @@ class Check:
                 self.ours, float(self.pinned), rel_tol=1e-6 + self.chance, abs_tol=1e-12
             )
         agrees = self.ours == self.printed or abs(self.difference) <= self.tolerance
-        return self.claim if steady and (agrees or self.claim != "reproduced") else "drifted"
+        if steady and (agrees or self.claim != "reproduced"):
+            return self.claim
+        return "drifted"

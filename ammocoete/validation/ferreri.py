@@ -96,7 +96,10 @@ def _totals(means: pd.DataFrame, engine: str) -> Iterator[Check]:
 
 
 def _ranking(hsi: pd.Series, engine: str, rule: str) -> Check:
-    seeds = f", mean of {_RANKING_SEEDS} seeds" if engine == "individual" else ""
+    if engine == "individual":
+        seeds = f", mean of {_RANKING_SEEDS} seeds"
+    else:
+        seeds = ""
     item = f"HSI ranking of the reconstructed creeks, {rule} rule, {engine} engine{seeds}"
     ours = " > ".join(hsi.sort_values(ascending=False).index)
     row = f"{SOURCE}, Figure 10", item, RANKINGS[rule], ours

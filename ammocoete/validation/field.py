@@ -20,7 +20,8 @@ from ammocoete.validation.check import AGAINST_THE_FIELD, Check
 BIG_GARLIC_MM = (13, 39, 63, 80, 92, 107)
 # Means at ages 1 to 5 of 504 aged larvae, in the R package GLFC.
 ST_MARYS_MM = (43, 66, 105, 123, 139)
-AGE_SOURCE, AGES = "Adams et al. 2021, Introduction", "3 to 7"
+AGE_SOURCE = "Adams et al. 2021, Introduction"
+AGES = "3 to 7"
 
 _UNLIKE = "The model's creek is reconstructed, untreated for 20 years, and counts ages 1 and over."
 _FLURI = (
@@ -116,7 +117,8 @@ def nine_stream_forecast(years: int = 4, draws: int = 1000, **options: Any) -> p
 
 
 def _nine_streams() -> Iterator[Check]:
-    seen, ours = nine_streams(), nine_stream_forecast().query("year == 4")
+    seen = nine_streams()
+    ours = nine_stream_forecast().query("year == 4")
     source = "Steeves 2002, Tables 7 to 9"
     reason = "A forecast with no survey, for year 4. The years since treatment are not printed."
     for name, column, added in (("larvae", "abundance", 0), ("transformers", "transformers", 10)):
@@ -130,7 +132,8 @@ def _nine_streams() -> Iterator[Check]:
             yield Check(source, item, printed, row[column], "differs", reason=f"{reason} {band}")
 
         # One count of transformers is 0, so 10 is added to each before taking logs.
-        truth, median = seen[name].to_numpy() + added, ours[column].to_numpy() + added
+        truth = seen[name].to_numpy() + added
+        median = ours[column].to_numpy() + added
         others = np.exp((np.log(truth).sum() - np.log(truth)) / (len(truth) - 1))
         held = (ours[f"{column}_lower"] + added <= truth) & (
             truth <= ours[f"{column}_upper"] + added

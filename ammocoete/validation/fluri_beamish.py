@@ -129,7 +129,8 @@ def _removal() -> Iterator[Check]:
     source = f"{SOURCE}, Appendix 1"
     coarse = "The printed values are those of p rounded up to the next 0.001. Ours is the root."
     for catches, (n, variance) in APPENDIX_1.items():
-        item, row = f"Zippin's estimate from {catches}", ours.loc[catches]
+        item = f"Zippin's estimate from {catches}"
+        row = ours.loc[catches]
         if catches in _EARLY_STOP:
             yield Check(
                 source, item, n, row["n"], "differs", reason=f"{row['note']} {coarse}".strip()
@@ -151,7 +152,8 @@ def _of_printed_area(model: str, sites: pd.DataFrame | None = None) -> ProfileRe
 
 
 def _table_7() -> Iterator[Check]:
-    source, index = f"{SOURCE}, Table 7", ["stream", "reach", "habitat"]
+    source = f"{SOURCE}, Table 7"
+    index = ["stream", "reach", "habitat"]
     ours = _of_printed_area("full").reaches.set_index(index)
     cells = [(column, kind) for column in _DENSITY_COLUMNS for kind in ("run", "flat", "pool")]
     for stream, reaches in TABLE_7_FULL.items():
@@ -159,7 +161,8 @@ def _table_7() -> Iterator[Check]:
             for (column, habitat), printed in zip(cells, values, strict=True):
                 if printed is None:
                     continue
-                method, value = _DENSITY_COLUMNS[column], ours.loc[(stream, reach, habitat), column]
+                method = _DENSITY_COLUMNS[column]
+                value = ours.loc[(stream, reach, habitat), column]
                 item = f"Full model: {stream} {reach} {habitat}, by {method}"
                 # Half the last digit, and the rounding of the two leading coefficients.
                 tolerance = 0.005 + 0.001 * (printed + 0.4) ** 2

@@ -120,7 +120,8 @@ def _regions() -> Iterator[Check]:
         return math.log(first / second)
 
     source = f"{SOURCE}, Results"
-    at_1, at_e = log_ratio("Superior", 1), log_ratio("Superior", math.e)
+    at_1 = log_ratio("Superior", 1)
+    at_e = log_ratio("Superior", math.e)
     # Rounding 2.87 and 0.33 moves the crossing by up to this much, and 5,500 is itself rounded.
     reach = math.exp(2.87 / 0.33) - math.exp(2.865 / 0.335) + 50
     item = "Superior: drainage area above which the east has the larger run, km²"

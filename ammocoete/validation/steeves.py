@@ -84,13 +84,15 @@ def _table_9() -> Iterator[Check]:
     for stream, examined in zip(marks["site"], marks["examined"], strict=True):
         row = ours.loc[stream]
         for (column, panel), printed in zip(_PANELS.items(), TABLE_9[stream], strict=True):
-            value, se = row[column], row["se" if column == "n" else f"{column}_se"]
+            value = row[column]
+            se = row["se" if column == "n" else f"{column}_se"]
             # The thesis's limits stop at 0, and ours at the animals seen, so take them from the se.
             values = (value, max(value - 1.96 * se, 0), value + 1.96 * se)
             for name, theirs, mine in zip(
                 ("", ", lower", ", upper"), printed, values, strict=False
             ):
-                item, source = f"{stream}: {panel}{name}", f"{SOURCE}, Table 9"
+                item = f"{stream}: {panel}{name}"
+                source = f"{SOURCE}, Table 9"
                 if name and column == "sea_lamprey" and (reason := _LARVAL_LIMIT_GAPS.get(stream)):
                     yield Check(source, item, theirs, mine, "differs", reason=reason)
                     continue
@@ -136,7 +138,8 @@ def _table_13() -> Iterator[Check]:
     item = "Club Creek: larvae, pooled"
     yield Check(source, item, CLUB_POOLED[4], pooled["larvae"], tolerance=tolerance(CLUB_POOLED))
     for number, site in enumerate(CLUB_SITES, 1):
-        ours, item = _club([site], _FISHED_M2), f"Club Creek, site {number}"
+        ours = _club([site], _FISHED_M2)
+        item = f"Club Creek, site {number}"
         yield Check(source, f"{item}: density", site[1], ours["density_m2"], tolerance=0.0005)
         yield Check(source, f"{item}: larvae", site[4], ours["larvae"], tolerance=tolerance(site))
     summed = _club(CLUB_SITES, _FISHED_M2, by_site=True)["larvae"]

@@ -8,8 +8,8 @@ from PIL import Image
 
 import ammocoete as am
 from ammocoete.habitat.figures import profile_along
+from ammocoete.habitat.views import describe_segment
 from ammocoete.report import shading
-from ammocoete.sim.views import describe_run_segment
 from ammocoete.studies.compare.views import comparison_figures
 from tests.builders import stream_of
 
@@ -72,8 +72,8 @@ def test_a_class_holds_what_its_words_say():
 def test_a_bed_is_given_in_shares():
     stream = stream_of(length_m=[100], width_m=2, pct_cobble=45, pct_sand=30, pct_silt=5)
     (row,) = am.map_habitat(stream, rules="network").segments.to_dict("records")
-    assert "Bed: 45% cobble, 30% sand, 20% unusable, 5% silt (observed)" in describe_run_segment(
-        row
+    assert "Bed: 45% cobble, 30% sand, 20% unusable, 5% silt (observed)" in describe_segment(
+        row, []
     )
 
 

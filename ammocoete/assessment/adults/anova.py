@@ -70,7 +70,8 @@ class StreamYearAnova:
         """One year's fills: the program's value and CV, our limits, and their mean correlation."""
         count = np.size(codes)
         design = self._design(codes, np.full(count, year))
-        log_fill, mse = design @ self._fit.params, self._fit.scale
+        log_fill = design @ self._fit.params
+        mse = self._fit.scale
         # A fill misses by its own stream-year's departure, and by those that it was made from.
         sources = design @ self._to_effects
         covariance = np.eye(count) + sources @ sources.T
@@ -95,11 +96,14 @@ class StreamYearAnova:
         }
         if not self.residual_df:
             return counts
-        fit, stream = self._fit, self._stream
-        logs, weights = fit.model.endog, fit.model.weights
+        fit = self._fit
+        stream = self._stream
+        logs = fit.model.endog
+        weights = fit.model.weights
         means = np.bincount(stream, weights * logs) / np.bincount(stream, weights)
         within = weights @ (logs - means[stream]) ** 2
-        stream_df, year_df = len(self._codes) - 1, len(self._free) - len(self._codes)
+        stream_df = len(self._codes) - 1
+        year_df = len(self._free) - len(self._codes)
         with np.errstate(divide="ignore", invalid="ignore"):  # a perfect fit has no F
             return counts | {
                 "f_stream": (fit.centered_tss - within) / stream_df / fit.scale,

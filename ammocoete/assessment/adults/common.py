@@ -84,7 +84,9 @@ def read_words(
 
 def check_estimates(table: pd.DataFrame, faults: Faults) -> list[Note]:
     """Add the faults of `PEmr` and `CVmr`, and give notes on what is only doubtful."""
-    estimate, cv, rows = table["PEmr"], table["CVmr"], table[ROW]
+    estimate = table["PEmr"]
+    cv = table["CVmr"]
+    rows = table[ROW]
     faults.add_rows(
         "must be above 0. Leave it blank if there is no estimate.", rows[estimate <= 0], "PEmr"
     )
@@ -139,7 +141,9 @@ def row_note(
     """A note that names the source and these rows, or none if there are no rows."""
     rows = list(rows)
     place = f"{faults.source}, row{'s' if len(rows) > 1 else ''} {listing(rows)}"
-    return [Note(f"{place}: {text}", severity=severity)] if rows else []
+    if rows:
+        return [Note(f"{place}: {text}", severity=severity)]
+    return []
 
 
 def year_ranges(years: Iterable[float]) -> str:

@@ -52,7 +52,10 @@ def adult_index_coverage(streams: pd.DataFrame) -> pd.DataFrame:
 
 
 def _leave_one_out(rows: pd.DataFrame) -> Iterator[tuple[float, ...]]:
-    codes, years, estimates, cvs = (rows[n].to_numpy() for n in ("lscode", "year", "PEmr", "CVmr"))
+    codes = rows["lscode"].to_numpy()
+    years = rows["year"].to_numpy()
+    estimates = rows["PEmr"].to_numpy()
+    cvs = rows["CVmr"].to_numpy()
     for i, (code, year) in enumerate(zip(codes, years, strict=True)):
         if (years == year).sum() <= FEWEST_ESTIMATES:
             continue

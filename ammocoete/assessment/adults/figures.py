@@ -18,7 +18,8 @@ _HEADROOM = 1.6  # times the largest index: one wide interval must not flatten t
 def status_chart(status: pd.DataFrame, caveat: str = "") -> Figure:
     """One lake's rows of `adult_status`, of which at least one has an index."""
     status = status[status["year"] >= status.dropna(subset="index")["year"].min()]
-    years, latest = status["year"], status.iloc[-1]
+    years = status["year"]
+    latest = status.iloc[-1]
     own = "lower" in status and status["lower"].notna().any()
     limits = status.reindex(columns=["lower", "upper"] if own else ["ilo", "ihi"]).dropna()
     peak = status[["index", "target"]].max(axis=None)
@@ -59,7 +60,10 @@ def _label_axes(ax: Axes, adults: str = "Adults in the index streams") -> None:
 
 def _verdict(latest: pd.Series) -> str:
     status = {"Met": "target met", "Above": "above target", "": "no status"}[latest["status"]]
-    trend = f"{latest['trend'].lower()} over five years" if latest["trend"] else "no trend known"
+    if latest["trend"]:
+        trend = f"{latest['trend'].lower()} over five years"
+    else:
+        trend = "no trend known"
     return f"{lake_name(latest['lake'])}, {latest['year']}: {status}, {trend}"
 
 

@@ -99,7 +99,9 @@ def adult_index(
     4500.0
     """
     given = read_index_input(estimates, previous, index_streams)
-    table, notes, faults = given.table, given.notes, raw_table(estimates).faults()
+    table = given.table
+    notes = given.notes
+    faults = raw_table(estimates).faults()
     _count_estimates(table)
     fits = []
     for lake, rows in table[table["index"]].groupby("lake"):
@@ -142,7 +144,8 @@ def _count_estimates(table: pd.DataFrame) -> None:
     table.loc[known, "indexContribCV"] = table["indexContribCV"].fillna(table["CVmr"])[known]
     rows = table[known & table[["lower", "upper"]].isna().any(axis=1)]
     lower, upper = lognormal_limits(rows["indexContrib"], rows["indexContribCV"])
-    table.loc[rows.index, "lower"], table.loc[rows.index, "upper"] = lower, upper
+    table.loc[rows.index, "lower"] = lower
+    table.loc[rows.index, "upper"] = upper
 
 
 def _fill_gaps(
@@ -193,7 +196,10 @@ def _lakes(table: pd.DataFrame, index_streams: IndexStreams) -> pd.DataFrame:
     lake_years = []
     for lake, rows in table.groupby("lake"):
         codes = index_streams[lake]
-        factor = EXPANSION[lake] if codes == built_in_streams(lake) else np.nan
+        if codes == built_in_streams(lake):
+            factor = EXPANSION[lake]
+        else:
+            factor = np.nan
         years = dict(iter(rows.groupby("year")))
         for year in range(min(years), table["year"].max() + 1):
             total = _total(years.get(year, rows.iloc[:0]), codes)
@@ -223,9 +229,13 @@ def _total(rows: pd.DataFrame, codes: frozenset[float]) -> dict[str, Any]:
             reason = f"the previous table has no indexContrib for {lost}"
         return {**counts, "note": f"no index: {reason}"}
 
-    index, n = value.sum(), len(value)
+    index = value.sum()
+    n = len(value)
     theirs = t95(n - 1) * np.sqrt(((value * cv / 100) ** 2).sum() / n)
-    between = correlation[filled].mean() if filled.any() else 0.0
+    if filled.any():
+        between = correlation[filled].mean()
+    else:
+        between = 0.0
     below, above = (summed_margin(m, filled, between) for m in (value - lower, upper - value))
     return {
         **counts,

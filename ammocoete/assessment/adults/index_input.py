@@ -66,7 +66,8 @@ def read_index_input(
 ) -> IndexInput:
     """Check both tables and join them, or raise all that is wrong with either."""
     new, faults, notes = _read(estimates, ESTIMATE_COLUMNS)
-    old, old_faults = new.iloc[:0], Faults("")
+    old = new.iloc[:0]
+    old_faults = Faults("")
     if previous is not None:
         old, old_faults, old_notes = _read(previous, HISTORY_COLUMNS)
         notes += old_notes
@@ -92,7 +93,10 @@ def read_index_input(
     new[["indexContrib", "indexContribCV", "fill_correlation"]] = np.nan
     new.loc[new["PEmr"].isna(), ["lower", "upper"]] = np.nan
     new[NEW] = True
-    table = pd.concat([old.assign(**{NEW: False}), new]) if len(old) else new
+    if len(old):
+        table = pd.concat([old.assign(**{NEW: False}), new])
+    else:
+        table = new
     table = table.astype({"lake": int, "year": int})
     table = table.sort_values(["lscode", "year"], ignore_index=True)
     table["index"] = table["lscode"].isin(members)
@@ -177,7 +181,10 @@ def _check_new_rows(
         for code in chosen[int(lake)] - set(rows["lscode"]):
             omitted.setdefault(code, []).append(year)
     for code, years in sorted(omitted.items()):
-        name = f" ({INDEX_STREAMS[code]})" if code in INDEX_STREAMS else ""
+        if code in INDEX_STREAMS:
+            name = f" ({INDEX_STREAMS[code]})"
+        else:
+            name = ""
         faults.add(
             f"{lake_name(int(code))}'s index stream {code:.3f}{name} has no row for "
             f"{common.year_ranges(years)}. Add one, with PEmr and CVmr blank if there is no estimate."

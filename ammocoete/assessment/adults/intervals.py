@@ -36,5 +36,8 @@ def summed_margin(margins: np.ndarray, filled: np.ndarray, correlation: float) -
     error of their year's effect, and so have a `correlation`. The others are independent.
     """
     shared = margins[filled]
-    cross = correlation * (shared.sum() ** 2 - shared @ shared) if len(shared) > 1 else 0.0
+    if len(shared) > 1:
+        cross = correlation * (shared.sum() ** 2 - shared @ shared)
+    else:
+        cross = 0.0
     return float(np.sqrt(margins @ margins + cross))

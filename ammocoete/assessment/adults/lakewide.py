@@ -134,7 +134,10 @@ def lakewide_abundance(
             else:
                 faults.add(f"{problem} Add estimates, or use the paper's (--published).")
             continue
-        variance = model.mse if correction == "paper" else model.prediction_variance(rows)
+        if correction == "paper":
+            variance = model.mse
+        else:
+            variance = model.prediction_variance(rows)
         table.loc[rows.index, "log_predicted"] = model.log_spawners(rows)
         table.loc[rows.index, "log_variance"] = variance
         table.loc[rows.index, ["least_km2", "most_km2"]] = model.range_km2
@@ -207,7 +210,8 @@ def _read(streams: TableInput) -> tuple[pd.DataFrame, Faults, list[Note]]:
 
 def _sampled_runs(table: pd.DataFrame, faults: Faults) -> list[Note]:
     """Add the mark-recapture and trap catch estimates (eq. 4, 5 and 7) to `table`."""
-    catch, estimate = table["trapcatch"], table["PEmr"]
+    catch = table["trapcatch"]
+    estimate = table["PEmr"]
     parts = pd.DataFrame({"catch": catch, "run": estimate, "sd": estimate * table["CVmr"]})
     paired = parts.where(parts.notna().all(axis=1), 0.0, axis=0)
     sums = paired.groupby([table["stream"], table["tper"]]).transform("sum")

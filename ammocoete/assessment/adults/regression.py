@@ -52,7 +52,9 @@ class Regression:
     def log_spawners(self, streams: pd.DataFrame) -> pd.Series:
         """NaN where a stream's description is incomplete, or its year has no effect."""
         logs = _terms(streams, self.years)[self.coefficients.index] @ self.coefficients
-        return logs.where(streams["year"].isin(self.years)) if self.years else logs
+        if self.years:
+            return logs.where(streams["year"].isin(self.years))
+        return logs
 
     def prediction_variance(self, streams: pd.DataFrame) -> pd.Series:
         """The variance of the fitted mean, plus the mean square error."""
@@ -62,10 +64,8 @@ class Regression:
 
 
 def _terms(streams: pd.DataFrame, years: tuple[int, ...]) -> pd.DataFrame:
-    log_area, region = (
-        np.log(streams["drainage_km2"].to_numpy()),
-        streams["region_dummy"].to_numpy(),
-    )
+    log_area = np.log(streams["drainage_km2"].to_numpy())
+    region = streams["region_dummy"].to_numpy()
     terms = {
         "intercept": np.ones(len(streams)),
         "drainage": log_area,
@@ -199,8 +199,12 @@ def predict_spawners(
     >>> round(run.spawners), run.extrapolated
     (1090, False)
     """
-    number, secondary = read_lake(lake), read_potential(potential)
-    dummy = 0.5 if region is None or isinstance(number, str) else read_region(number, region)
+    number = read_lake(lake)
+    secondary = read_potential(potential)
+    if region is None or isinstance(number, str):
+        dummy = 0.5
+    else:
+        dummy = read_region(number, region)
     faults = [value for value in (number, dummy, secondary) if isinstance(value, str)]
     if not (_is_finite(drainage_km2) and 0 < drainage_km2 <= 1e7):
         faults.append(f"The drainage area is {drainage_km2!r}. Give it in km², above 0.")

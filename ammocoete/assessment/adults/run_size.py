@@ -78,23 +78,29 @@ def adult_run_size(
         [season.labels | _summary(season, method) for season in seasons],
         columns=[*seasons[0].labels, *_RESULTS.split()],
     )
-    table = table.astype({"lake": int}) if "lake" in table else table
+    if "lake" in table:
+        table = table.astype({"lake": int})
     result = RunSizeTable.of(table, notes, caveats_of(records))
     result._method = method
     return result
 
 
 def _summary(season: Season, method: str) -> dict[str, Any]:
-    catch, marked, recaptured = (
-        int(n.sum()) for n in (season.unmarked, season.marked, season.recaptured)
-    )
+    catch = int(season.unmarked.sum())
+    marked = int(season.marked.sum())
+    recaptured = int(season.recaptured.sum())
     counts = {"method": method, "trapcatch": catch, "marked": marked, "recaptured": recaptured}
     if recaptured < FEWEST_RECAPTURES:
         return {**counts, "note": "no estimate: under three recaptures"}
-    estimate = _petersen(season) if method == "petersen" else _schaefer(season)
+    if method == "petersen":
+        estimate = _petersen(season)
+    else:
+        estimate = _schaefer(season)
     if estimate is None:
         return {**counts, "note": "no estimate: no week has both recaptures and unmarked lampreys"}
-    run, variance, notes = estimate.run, estimate.variance, estimate.notes
+    run = estimate.run
+    variance = estimate.variance
+    notes = estimate.notes
     if variance <= 0:
         variance = np.nan
         notes.append("no variance: the published formula is not above 0 for these counts")
@@ -113,12 +119,16 @@ def _summary(season: Season, method: str) -> dict[str, Any]:
 
 def _petersen(season: Season) -> _Estimate:
     """The adjusted pooled Petersen estimate, in the letters of Adams et al. 2021."""
-    unmarked, marked, recaptured = season.unmarked, season.marked, season.recaptured
+    unmarked = season.unmarked
+    marked = season.marked
+    recaptured = season.recaptured
     # Recapture starts after the first record with marking, unless that record (a week, say)
     # already holds recaptures.
     first = int(np.argmax(marked > 0))
     start = first if recaptured[first] else first + 1
-    p, m, r = unmarked[:start].sum(), marked.sum(), recaptured.sum()
+    p = unmarked[:start].sum()
+    m = marked.sum()
+    r = recaptured.sum()
     c = unmarked[start:].sum() + r
     run = (m + 1) * (c - r + 1) / (r + 1) - 1 + p
     variance = (c - r + 1) * (m + 1) * (c - 2 * r) * (m - r) / ((r + 1) ** 2 * (r + 2))
@@ -144,7 +154,8 @@ def _petersen(season: Season) -> _Estimate:
 def _notes_on_mixing(season: Season) -> list[str]:
     """Pearson's test that each week's marks came back at one rate, which is what pooling assumes."""
     released = season.marked @ np.equal.outer(season.week, season.marks)
-    returned, released = season.by_mark.sum(axis=1)[released > 0], released[released > 0]
+    returned = season.by_mark.sum(axis=1)[released > 0]
+    released = released[released > 0]
     if len(released) < 2 or returned.sum() == released.sum():
         return []
     rate = returned.sum() / released.sum()

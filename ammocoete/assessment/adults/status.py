@@ -21,8 +21,10 @@ TARGET_RULES = {
     4: (1991, 1995, 1.0),
     5: (1993, 1997, 1.0),
 }
-MEAN_YEARS, FEWEST_FOR_MEAN = 3, 2
-TREND_YEARS, FEWEST_FOR_TREND = 5, 3
+MEAN_YEARS = 3
+FEWEST_FOR_MEAN = 2
+TREND_YEARS = 5
+FEWEST_FOR_TREND = 3
 SIGNIFICANCE = 0.05
 
 _LIMITS = ("lower", "upper", "ilo", "ihi")
@@ -120,7 +122,9 @@ def _read_targets(targets: TableInput) -> dict[int, float]:
 
 
 def _targets(table: pd.DataFrame, targets: TableInput | None) -> pd.DataFrame:
-    given = {} if targets is None else _read_targets(targets)
+    given = {}
+    if targets is not None:
+        given = _read_targets(targets)
     by_lake = []
     for lake, rows in table.groupby("lake"):
         if lake in given:
@@ -148,18 +152,31 @@ def _judge(index: pd.Series, year: int, target: float, caveat: str) -> dict[str,
     longer = index.loc[year - TREND_YEARS + 1 : year]
     mean = slope = p = np.nan
     status = trend = ""
-    notes = [] if year in index.index else ["this year has no index"]
+    notes = []
+    if year not in index.index:
+        notes = ["this year has no index"]
     if len(recent) < FEWEST_FOR_MEAN:
         notes.append("no status: under two of the last three years have an index")
     else:
         mean = recent.mean()
-        status = "" if np.isnan(target) else "Met" if mean <= target else "Above"
+        if np.isnan(target):
+            status = ""
+        else:
+            status = "Met" if mean <= target else "Above"
     if len(longer) < FEWEST_FOR_TREND:
         notes.append("no trend: under three of the last five years have an index")
     else:
         line = linregress(longer.index, longer)
-        slope, p = (line.slope, line.pvalue) if longer.nunique() > 1 else (0.0, 1.0)
-        trend = "Steady" if p >= SIGNIFICANCE else "Increasing" if slope > 0 else "Decreasing"
+        if longer.nunique() > 1:
+            slope = line.slope
+            p = line.pvalue
+        else:
+            slope = 0.0
+            p = 1.0
+        if p >= SIGNIFICANCE:
+            trend = "Steady"
+        else:
+            trend = "Increasing" if slope > 0 else "Decreasing"
     return {
         "n3": len(recent),
         "mean3": mean,

@@ -59,7 +59,8 @@ _SEASON = ["stream", "lscode", "lake", "year"]
 _PARTS_OF_A_DAY = ["trap", "sex"]  # their rows are added up
 _SUMS = {"total", "totals", "sum", "all", "both", "combined", "alltraps"}
 # Assumptions. Records over New Year are one run if no pause, nor the whole of it, is longer.
-_LONGEST_PAUSE_DAYS, _LONGEST_RUN_DAYS = 60, 300
+_LONGEST_PAUSE_DAYS = 60
+_LONGEST_RUN_DAYS = 300
 
 _BY_MARK = re.compile(r"recap(?:s|tured|tures)?(?:week|wk)?0*([0-9]{1,2})")
 
@@ -118,7 +119,8 @@ def read_seasons(
             "total_catch",
         )
     if "date" in table:
-        years, month = table["date"].dt.year, table["date"].dt.month
+        years = table["date"].dt.year
+        month = table["date"].dt.month
         off = table.get("year", years) - years  # a winter's run goes by either of its years
         faults.add_rows(
             "this is not the year of the date. Correct one of them.",
@@ -127,7 +129,10 @@ def read_seasons(
         )
         table["year"] = years + off
     if "stream" not in table:
-        table["stream"] = table["lscode"].map("{:.3f}".format) if "lscode" in table else ""
+        if "lscode" in table:
+            table["stream"] = table["lscode"].map("{:.3f}".format)
+        else:
+            table["stream"] = ""
 
     keys = [name for name in _SEASON if name in table]
     time = "date" if "date" in table else "week"
@@ -173,9 +178,12 @@ def _days(table: pd.DataFrame) -> pd.Series:
     """Each record's time, in days from any one start."""
     if "date" in table:
         return (table["date"] - table["date"].min()).dt.days
-    week, year = table["week"], table.get("year", 0 * table["week"])
+    week = table["week"]
+    year = table.get("year", 0 * table["week"])
     of_season = week.groupby([table["stream"], year])
-    early, late, first = (of_season.transform(end) for end in ("min", "max", "first"))
+    early = of_season.transform("min")
+    late = of_season.transform("max")
+    first = of_season.transform("first")
     # Early weeks follow late ones if that leaves no long pause, and no year says otherwise.
     wraps = ~week.between(18, 35).groupby([table["stream"], year]).transform("any")
     wraps &= (7 * (early + 53 - late) <= _LONGEST_PAUSE_DAYS) & ((year == 0) | (first > 35))
@@ -195,11 +203,13 @@ def _join_over_new_year(table: pd.DataFrame) -> list[Note]:
     moved = ordered.index[(span <= _LONGEST_RUN_DAYS) & (later > ordered["year"])]
     table.loc[moved, "year"] = later[moved]
     runs = (table["stream"] + " " + table["year"].astype(str)).str.strip()[moved].unique()
-    return (
-        [Note(f"A run that goes on over New Year is one run, of the later year: {listing(runs)}.")]
-        if len(runs)
-        else []
-    )
+    if len(runs):
+        return [
+            Note(
+                f"A run that goes on over New Year is one run, of the later year: {listing(runs)}."
+            )
+        ]
+    return []
 
 
 def _check_columns(table: pd.DataFrame, has_marks: bool, by_mark: bool, faults: Faults) -> None:
@@ -232,7 +242,10 @@ def _derive(table: pd.DataFrame, name: str, values: pd.Series, how: str, faults:
 
 def _check_spellings(table: pd.DataFrame, faults: Faults) -> None:
     """A second spelling of a stream would split its season in two."""
-    same = table["lscode"] if "lscode" in table else table["stream"].map(squash)
+    if "lscode" in table:
+        same = table["lscode"]
+    else:
+        same = table["stream"].map(squash)
     first = table.groupby(same)["stream"].transform("first")
     for name, rows in table[table["stream"] != first].groupby(first):
         faults.add_rows(

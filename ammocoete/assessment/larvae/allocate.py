@@ -56,7 +56,8 @@ def allocate_effort(habitats: TableInput, sites: int | None = None) -> pd.DataFr
     if sites is not None and not (isinstance(sites, Integral) and 1 <= sites <= MAX_SITES):
         raise InputError(f"sites must be a whole number from 1 to {MAX_SITES:,}, not {sites!r}.")
     typed = conform(raw_table(habitats, "habitats"), STRATA)
-    table, faults = typed.frame, typed.faults()
+    table = typed.frame
+    faults = typed.faults()
     refuse_repeats(table, [name for name in ("stream", "habitat") if name in table], faults)
     borrowed = [name for name in TABLE_10 if name not in table or table[name].isna().all()]
     for name, published in TABLE_10.items():
@@ -70,7 +71,9 @@ def allocate_effort(habitats: TableInput, sites: int | None = None) -> pd.DataFr
             name,
         )
     streams = places(table["stream"] if "stream" in table else [""] * len(table))
-    share, sd, cost = (table[name].to_numpy(dtype=float) for name in ("share", "sd", "cost"))
+    share = table["share"].to_numpy(dtype=float)
+    sd = table["sd"].to_numpy(dtype=float)
+    cost = table["cost"].to_numpy(dtype=float)
     for at in streams.values():
         if sites is not None and sites < (present := np.count_nonzero(share[at])):
             faults.add_rows(
@@ -85,7 +88,8 @@ def allocate_effort(habitats: TableInput, sites: int | None = None) -> pd.DataFr
     note = np.full(len(table), "", dtype=object)
     for at in streams.values():
         split["share"][at] = share[at] / (share[at].sum() or 1)
-        spread, present_at = split["share"][at] * sd[at], share[at] > 0
+        spread = split["share"][at] * sd[at]
+        present_at = share[at] > 0
         if not spread.any():
             note[at] = "No split: no habitat has both an area and a spread of density."
             continue

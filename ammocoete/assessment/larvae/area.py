@@ -31,7 +31,8 @@ from ammocoete.report.presentable import ResultTable
 from ammocoete.tables.conform import refuse_repeats
 from ammocoete.tables.table import TableInput, caveats_of
 
-DEEPWATER, OVERALL = "deepwater", "all strata"
+DEEPWATER = "deepwater"
+OVERALL = "all strata"
 # A larva of L mm in a deepwater electrofisher's catch stands for 1 + exp(a + b × L) (the control
 # program's R package GLFC, function DWEFgec).
 _ESCAPE_LOGIT = (-1.732, 0.0229)
@@ -105,7 +106,8 @@ def estimate_area(
     catches = _checked_catches(tables, fault_collectors(typed), survey.had_other_species)
     lengths = with_lengths(catches)
     if isinstance(catchability, float):
-        counts, usual = np.array([len(own) for own in lengths]) / catchability, catchability
+        counts = np.array([len(own) for own in lengths]) / catchability
+        usual = catchability
     else:
         counts = np.array(
             [(1 + np.exp(_ESCAPE_LOGIT[0] + _ESCAPE_LOGIT[1] * own)).sum() for own in lengths]
@@ -114,7 +116,10 @@ def estimate_area(
             raise InputError(
                 "The deepwater correction needs lengths. Add a table of larvae, with length_mm."
             )
-        usual = sum(map(len, lengths)) / counts.sum() if counts.any() else 1.0
+        if counts.any():
+            usual = sum(map(len, lengths)) / counts.sum()
+        else:
+            usual = 1.0
 
     sampled = tables["samples"].assign(larvae=counts, caught=[len(own) for own in lengths])
     rows_of = places(sampled["stratum"])
@@ -138,7 +143,8 @@ def estimate_area(
 def _checked_catches(
     tables: dict[str, pd.DataFrame], faults: dict[str, Faults], had_other_species: bool
 ) -> list[Catch]:
-    strata, samples = tables["strata"], tables["samples"]
+    strata = tables["strata"]
+    samples = tables["samples"]
     refuse_repeats(strata, ["stratum"], faults["strata"])
     names = set(strata["stratum"])
     for name in set(samples["stratum"]) - names:
@@ -163,7 +169,9 @@ def _checked_catches(
 
 
 def _stratum(name: str, area_m2: Any, samples: pd.DataFrame, catchability: float) -> dict[str, Any]:
-    count, catch, sampled_m2 = len(samples), int(samples["caught"].sum()), samples["area_m2"].sum()
+    count = len(samples)
+    catch = int(samples["caught"].sum())
+    sampled_m2 = samples["area_m2"].sum()
     row = {
         "stratum": name,
         "area_m2": area_m2,
@@ -214,7 +222,8 @@ def _overall(strata: pd.DataFrame) -> dict[str, Any]:
         name: known[name].sum() for name in ("larvae", "area_m2", "samples", "sampled_m2", "catch")
     }
     row |= {"stratum": OVERALL, "density_m2": row["larvae"] / row["area_m2"], "note": ""}
-    variance, caught = known["se"] ** 2, known["catch"] > 0
+    variance = known["se"] ** 2
+    caught = known["catch"] > 0
     row |= {
         "se": math.sqrt(variance.sum(skipna=False)),
         "lower": known["lower"].sum(),

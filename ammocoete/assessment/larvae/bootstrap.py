@@ -61,7 +61,9 @@ def bootstrap(
     def rng(name: str) -> np.random.Generator | None:
         # One model of catchability serves every stream, so its error is shared among them.
         owner = "" if name == "catchability" else stream.name
-        return None if name in held else generator(method.seed, owner, name)
+        if name in held:
+            return None
+        return generator(method.seed, owner, name)
 
     unused = np.random.default_rng(0)
     model = method.catchability
@@ -107,16 +109,21 @@ def skewed_draws(
     held: Collection[str],
 ) -> np.ndarray:
     """Draws of larvae about the mean of `site_totals`, and of transformers as their share in `resampled`."""
-    draws, sites = len(resampled), stream.sites_fished
+    draws = len(resampled)
+    sites = stream.sites_fished
     larvae, transformers = point_estimate(stream, method)
     if not (draws and larvae and by_site.any()):
         return resampled
-    se = by_site.std(ddof=1) / np.sqrt(sites) if sites > 1 else by_site.mean()
+    if sites > 1:
+        se = by_site.std(ddof=1) / np.sqrt(sites)
+    else:
+        se = by_site.mean()
     cv = relative_error(by_site.mean(), se, stream.catch)
     chances = generator(method.seed, stream.name, "sampling").permutation(draws) + 0.5
     rates = bootstrap(stream, method, draws, {*held, *_RECORDS})[:, 0] / larvae
     drawn = by_site.mean() * skewed_factors(cv, max(sites - 1, 1), chances / draws) * rates
-    share, caught = np.full(draws, transformers / larvae), resampled[:, 0] > 0
+    share = np.full(draws, transformers / larvae)
+    caught = resampled[:, 0] > 0
     share[caught] = resampled[caught, 1] / resampled[caught, 0]
     # A small catch often holds no larva that is about to transform. So half the draws take the
     # next one caught to be so, as a mid-p interval for a share does.

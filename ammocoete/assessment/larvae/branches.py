@@ -90,7 +90,10 @@ def _check_branches(table: pd.DataFrame, faults: Faults) -> None:
         faults.add(f"give from 1 to {MAX_BRANCHES:,} branches.")
         return
     refuse_repeats(table, ["stream", "branch"], faults)
-    outlet = table["outlet_m"].to_numpy() if "outlet_m" in table else np.full(len(table), np.nan)
+    if "outlet_m" in table:
+        outlet = table["outlet_m"].to_numpy()
+    else:
+        outlet = np.full(len(table), np.nan)
     length = table["length_m"].to_numpy()
     for stream, at in places(table["stream"]).items():
         if np.isnan(outlet[at]).sum() > 1:
@@ -121,15 +124,22 @@ def build_branches(
     streams: dict[str, list[Branch]] = {}
     lacking: dict[str, list[str]] = {}
     for row in tables["branches"].to_dict("records"):
-        stream, name = row["stream"], row["branch"]
+        stream = row["stream"]
+        name = row["branch"]
         rows = table.iloc[rows_of.get((stream, name), [])]
         if len(rows) < (MIN_TRANSECTS if measured else len(VARIABLES)):
             lacking.setdefault(stream, []).append(name)
             continue
-        trends = _fitted(rows, box_cox) if measured else _given(rows)
+        if measured:
+            trends = _fitted(rows, box_cox)
+        else:
+            trends = _given(rows)
         branch = Branch(stream, name, row["length_m"], row["outlet_m"], trends)
         streams.setdefault(stream, []).append(branch)
-    need = f"under {MIN_TRANSECTS} transects" if measured else "no profile for some variable"
+    if measured:
+        need = f"under {MIN_TRANSECTS} transects"
+    else:
+        need = "no profile for some variable"
     reasons = {stream: f"branch {listing(names)} has {need}" for stream, names in lacking.items()}
     for stream, branches in streams.items():
         for branch in branches:

@@ -149,9 +149,14 @@ def catches_of(
     had_other_species: bool,
 ) -> dict[Key, Catch]:
     """Each plot's catch, by its columns `names`. The last of those is what a plot is called."""
-    plot_keys, of_plots, of_larvae = keys(plots, *names), faults[f"{names[-1]}s"], faults["larvae"]
+    plot_keys = keys(plots, *names)
+    of_plots = faults[f"{names[-1]}s"]
+    of_larvae = faults["larvae"]
     lengths = larvae["length_mm"].to_numpy()
-    counts = larvae["count"].to_numpy() if "count" in larvae else np.ones(len(larvae), dtype=int)
+    if "count" in larvae:
+        counts = larvae["count"].to_numpy()
+    else:
+        counts = np.ones(len(larvae), dtype=int)
     if counts.sum() + np.nansum(plots.reindex(columns=["catch", "unmeasured"])) / 2 > MAX_ROWS:
         of_larvae.add(f"over the limit of {MAX_ROWS:,} larvae. Check the counts.", column="count")
         return {}
@@ -205,7 +210,10 @@ def _unknown(key: Key, known: Sequence[Key], names: Sequence[str]) -> tuple[str,
     where = "".join(
         f" {'of' if i == 0 else 'at ' + names[i]} {key[i]}" for i in reversed(range(depth))
     )
-    hint = "" if key[depth].isdigit() else did_you_mean(key[depth], beside)
+    if key[depth].isdigit():
+        hint = ""
+    else:
+        hint = did_you_mean(key[depth], beside)
     return (
         f"the {names[-1]}s do not include {name} {key[depth]}{where}.{hint} Add it there, or correct it here.",
         name,

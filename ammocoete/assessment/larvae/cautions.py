@@ -88,7 +88,10 @@ def assumptions(
             "of ratios, growth and curves can replace these."
         )
     if "site" not in held:
-        record = "90% of the time or more" if method.skewed else "as seldom as 29% of the time"
+        if method.skewed:
+            record = "90% of the time or more"
+        else:
+            record = "as seldom as 29% of the time"
         yield f"In simulated surveys of 6 and 12 sites, these 95% intervals held the true larvae {record}."
     if 0 < len(held) < len(INPUTS):
         yield f"The intervals leave out: {', '.join(name for name in INPUTS if name in held)}."

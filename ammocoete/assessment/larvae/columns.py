@@ -29,9 +29,11 @@ def _larval_length(name: str) -> Column:
     return Column(name, minimum=8, maximum=250)  # past these it is a slip, or not millimetres
 
 
-_STREAM, _SITE, _PLOT, _BRANCH, _REGION = (
-    Column(name, "text", label=True) for name in ("stream", "site", "plot", "branch", "region")
-)
+_STREAM = Column("stream", "text", label=True)
+_SITE = Column("site", "text", label=True)
+_PLOT = Column("plot", "text", label=True)
+_BRANCH = Column("branch", "text", label=True)
+_REGION = Column("region", "text", label=True)
 _LENGTH = Column("length_m", minimum=1, maximum=MAX_LENGTH_M)
 _AREA = Column("area_m2", above=0, maximum=1e6)
 _GROWTH = Column("growth_mm_day", minimum=0, maximum=2)
@@ -144,7 +146,8 @@ ESTR = {
     "larvae": (_STREAM, _SITE, _PLOT, *LARVA, HABITAT_TYPE),
 }
 FOR_THE_MODEL = ("conductivity_us", "depth_m")  # a fixed catchability does not read these
-_STRATUM, _SAMPLE = (Column(name, "text", label=True) for name in ("stratum", "sample"))
+_STRATUM = Column("stratum", "text", label=True)
+_SAMPLE = Column("sample", "text", label=True)
 AREA = {
     "strata": (_STRATUM, Column("area_m2", above=0, maximum=1e11), guards.YEAR),
     "samples": (_STRATUM, _SAMPLE, _AREA, PLOT_CATCH, UNMEASURED, guards.SPECIES, guards.YEAR),

@@ -43,7 +43,8 @@ _SPARE_SITES = 3  # beyond one for each term: with fewer, the scatter cannot be 
 def _design(
     kind: str, habitat: np.ndarray, below_ha: np.ndarray, petersen: np.ndarray
 ) -> np.ndarray:
-    one, p = np.ones(len(habitat)), petersen.astype(float)
+    one = np.ones(len(habitat))
+    p = petersen.astype(float)
     if kind == "full":
         return np.column_stack(
             [one, habitat == "flat", habitat == "pool", p, p * below_ha, below_ha**3]
@@ -88,7 +89,10 @@ class DensityModel:
 
         The full model can be negative. Either is infinite past the end of its transform.
         """
-        b = self.coefficients if coefficients is None else coefficients
+        if coefficients is None:
+            b = self.coefficients
+        else:
+            b = coefficients
         design = _design(self.kind, habitat, below_ha, petersen)
         with np.errstate(divide="ignore", invalid="ignore"):
             if self.kind == "full":
@@ -103,7 +107,10 @@ class DensityModel:
 
     def extremes(self) -> np.ndarray:
         """Every coefficient at the 95% limit that lowers density, and at the one that raises it."""
-        raising = np.array([1, 1, -1, -1, -1]) if self.kind == "reduced" else 1
+        if self.kind == "reduced":
+            raising = np.array([1, 1, -1, -1, -1])
+        else:
+            raising = 1
         step = 1.96 * np.sqrt(np.diag(self.covariance)) * raising
         return np.array([self.coefficients - step, self.coefficients + step])
 
@@ -118,7 +125,8 @@ def fit_density(kind: str, sites: pd.DataFrame, source: str) -> DensityModel:
     """Fit to rows of `stream`, `site`, `habitat`, `below_ha`, `petersen` and `density_m2`."""
     from statsmodels.regression.linear_model import OLS
 
-    habitat, density = sites["habitat"].to_numpy(), sites["density_m2"].to_numpy()
+    habitat = sites["habitat"].to_numpy()
+    density = sites["density_m2"].to_numpy()
     petersen = sites["petersen"].to_numpy()
     site = sites.groupby(["stream", "site"]).ngroup().to_numpy()
     groups = {"run or glide": _is_fast(habitat)}
@@ -135,7 +143,10 @@ def fit_density(kind: str, sites: pd.DataFrame, source: str) -> DensityModel:
             )
         )
 
-    used = np.ones(len(sites), dtype=bool) if kind == "full" else density > 0
+    if kind == "full":
+        used = np.ones(len(sites), dtype=bool)
+    else:
+        used = density > 0
     design = _design(kind, habitat, sites["below_ha"].to_numpy(), petersen)[used]
     known = _independent(design)
     count = len(set(site[used]))
@@ -144,9 +155,13 @@ def fit_density(kind: str, sites: pd.DataFrame, source: str) -> DensityModel:
             f"{source}: the {kind} model needs {needed} sites{' with larvae' * (kind != 'full')}, "
             f"and has {count}. Add some, or leave out the sites to use the published coefficients."
         )
-    response = -1 / (density + _SHIFT) if kind == "full" else np.sqrt(4 / density[used])
+    if kind == "full":
+        response = -1 / (density + _SHIFT)
+    else:
+        response = np.sqrt(4 / density[used])
     fit = OLS(response, design[:, known]).fit()
-    coefficients, covariance = np.zeros(len(known)), np.zeros((len(known), len(known)))
+    coefficients = np.zeros(len(known))
+    covariance = np.zeros((len(known), len(known)))
     coefficients[known] = fit.params
     # Several visits or methods at one site are not several sites.
     df = count - known.sum()
@@ -161,7 +176,8 @@ def fit_density(kind: str, sites: pd.DataFrame, source: str) -> DensityModel:
         visited = np.array([len(set(site[rows])) for rows in groups.values()])
         # Half a site either way keeps a share of 0 or 1 from claiming to be exact.
         eased = (present * visited + 0.5) / (visited + 1)
-        coefficients, known = np.r_[present, coefficients], np.r_[True, True, known]
+        coefficients = np.r_[present, coefficients]
+        known = np.r_[True, True, known]
         covariance = np.pad(covariance, (2, 0))
         covariance[:2, :2] = np.diag(eased * (1 - eased) / visited)
     return DensityModel(kind, coefficients, covariance, known, float(df))

@@ -119,7 +119,8 @@ class CatchabilityModel(Presentable):
 def logit_terms(coefficients: np.ndarray, conductivity_us: ArrayLike) -> list[np.ndarray]:
     """In water of one conductivity: the logit's constant, and its slopes on length, log density
     and depth. The first axis of `coefficients` runs over `TERMS`."""
-    b, c = coefficients, np.asarray(conductivity_us, dtype=float)
+    b = coefficients
+    c = np.asarray(conductivity_us, dtype=float)
     return [b[2] * c, b[0] + b[4] * c, b[1] + b[5] * c, b[3] + b[6] * c]
 
 
@@ -234,20 +235,33 @@ def fit_catchability(
     (49.0, 550.0)
     """
     check_choice("weights", weights, WEIGHTS)
-    exclude = [exclude] if isinstance(exclude, str) else [str(plot) for plot in exclude]
+    if isinstance(exclude, str):
+        exclude = [exclude]
+    else:
+        exclude = [str(plot) for plot in exclude]
     raw = raw_table(trials, "trials")
     table = trial_outcomes(raw, exclude)
-    notes = [Note(f"Left out of the fit: plot {listing(exclude)}.")] if exclude else []
-    caught, recaptured = table["electrofished"], table["recaptured"]
-    usable = recaptured > 0 if weights == "thesis" else table["abundance"] > 0
+    notes = []
+    if exclude:
+        notes = [Note(f"Left out of the fit: plot {listing(exclude)}.")]
+    caught = table["electrofished"]
+    recaptured = table["recaptured"]
+    if weights == "thesis":
+        usable = recaptured > 0
+    else:
+        usable = table["abundance"] > 0
     if not usable.all():
-        lack = "recapture, and so no variance" if weights == "thesis" else "larva"
+        if weights == "thesis":
+            lack = "recapture, and so no variance"
+        else:
+            lack = "larva"
         notes.append(
             Note(f"Left out of the fit, having no {lack}: row {listing(table.index[~usable])}.")
         )
     variance = table["caught_share"] ** 2 * recaptured / (recaptured + 1) ** 2
     weight = (1 / variance if weights == "thesis" else table["abundance"])[usable].to_numpy()
-    table, caught = table[usable], caught[usable]
+    table = table[usable]
+    caught = caught[usable]
 
     conditions = ["mean_length_mm", "density_m2", "depth_m", "conductivity_us"]
     design = _logit(np.eye(len(TERMS))[..., None], *table[conditions].to_numpy().T).T
@@ -291,11 +305,16 @@ def trial_outcomes(trials: TableInput, exclude: Sequence[str] = ()) -> pd.DataFr
         )
     for plot in exclude:
         if (times := len(set(numbers[table["plot"] == plot]))) != 1:
-            cure = "Give each its own name." if times else "Check its name."
+            if times:
+                cure = "Give each its own name."
+            else:
+                cure = "Check its name."
             faults.add(f"plot {plot} is to be left out, but {times} plots have that name. {cure}")
     faults.raise_any()
 
-    marks, dredged, again = (table[name] for name in ("electrofished", "dredged", "recaptured"))
+    marks = table["electrofished"]
+    dredged = table["dredged"]
+    again = table["recaptured"]
     abundance = (marks + 1) * (dredged + 1) / (again + 1) - 1
     table = table.assign(
         plot_number=numbers,

@@ -87,8 +87,10 @@ def efficiency_figure(catchability: Callable[..., np.ndarray], caption: str) -> 
 
 @style.styled
 def allocation_figure(table: pd.DataFrame, caption: str) -> Figure:
-    table = table if "stream" in table else table.assign(stream="")
-    names, kinds = table["stream"].unique()[:MOST_ROWS], table["habitat"].unique()
+    if "stream" not in table:
+        table = table.assign(stream="")
+    names = table["stream"].unique()[:MOST_ROWS]
+    kinds = table["habitat"].unique()
     if table["stream"].nunique() > MOST_ROWS:
         caption = f"The first {MOST_ROWS} of {table['stream'].nunique():,} streams. {caption}"
     figure, axes = rows_figure(list(names), 2, "Where to put the sampling sites", caption)
@@ -141,7 +143,10 @@ def profiles_figure(
     if len(branches) > _MOST_PROFILES:
         caption = f"The {_MOST_PROFILES} longest of {len(branches):,} branches. {caption}"
     branches = branches[:_MOST_PROFILES]
-    dots = "" if measured is None else " Dots are measured widths."
+    if measured is None:
+        dots = ""
+    else:
+        dots = " Dots are measured widths."
     across = min(len(branches), 2)
     down = -(-len(branches) // across)
     figure = style.new_figure(
@@ -150,7 +155,8 @@ def profiles_figure(
     figure.suptitle("Fitted width and habitat along each branch")
     for place, ((stream, branch), rows) in enumerate(branches, 1):
         ax = figure.add_subplot(down, across, place)
-        km, width = rows["from_mouth_m"] / 1000, rows["width_m"]
+        km = rows["from_mouth_m"] / 1000
+        width = rows["width_m"]
         ax.fill_between(km, width, color=style.NO_HABITAT, linewidth=0)
         layers = [width * rows[f"{name}_pct"] / 100 for name in HABITATS]
         ax.stackplot(km, *layers, colors=list(_HABITAT_COLOURS.values()), linewidth=0)

@@ -31,7 +31,8 @@ def find_tables(
             f"{path}: a survey is several tables ({listing(n for n in tables if n in required)}). "
             "Give the folder that holds them, or one workbook with a sheet for each."
         )
-    places, faults = {}, Faults(str(path))
+    places = {}
+    faults = Faults(str(path))
     if unknown := called.keys() - tables.keys():
         faults.add(f"{listing(unknown)} is not one of the tables, which are {listing(tables)}.")
     for name, columns in tables.items():

@@ -35,7 +35,9 @@ def normal_draws(covariance: np.ndarray, draws: int, rng: np.random.Generator) -
 def t_draws(covariance: np.ndarray, df: float, draws: int, rng: np.random.Generator) -> np.ndarray:
     """Centred draws of a regression's coefficients, whose variance was itself estimated."""
     spread = normal_draws(covariance, draws, rng)
-    return spread if np.isinf(df) else spread / np.sqrt(rng.chisquare(df, (draws, 1)) / df)
+    if np.isinf(df):
+        return spread
+    return spread / np.sqrt(rng.chisquare(df, (draws, 1)) / df)
 
 
 def first_true(holds: Callable[[int], bool], start: int) -> int:

@@ -169,7 +169,10 @@ def _checked_visits(
     repeated = table.duplicated([*passes.groups, "pass"], keep=False).to_numpy() & (
         not passes.summed
     )
-    cure = _cure_for_repeats(raw.cells, unused, table, passes.groups) if repeated.any() else ""
+    if repeated.any():
+        cure = _cure_for_repeats(raw.cells, unused, table, passes.groups)
+    else:
+        cure = ""
     visits = []
     for key, at in places(keys(table, *passes.groups)).items():
         site = f"site {groups.label(key)}"
@@ -228,7 +231,10 @@ def _pass_columns(raw: RawTable) -> list[Column]:
     named: dict[int, list[str]] = {}
     for header in headers:
         if match := _NUMBERED.fullmatch(squash(header)):
-            number = int(match[1]) if match[1].isdigit() else _ORDINALS.index(match[1]) + 1
+            if match[1].isdigit():
+                number = int(match[1])
+            else:
+                number = _ORDINALS.index(match[1]) + 1
             named.setdefault(number, []).append(header)
         elif (numeral := squash(header).removeprefix("pass")) in _ROMAN and numeral != squash(
             header
@@ -251,7 +257,8 @@ def _check_no_pass_is_missed(
     raw: RawTable, unused: Sequence[str], wide: Sequence[Column], faults: Faults
 ) -> None:
     """A misspelt header on the last pass would lose its catches."""
-    last, after = squash(wide[-1].aliases[0]), len(wide) + 1
+    last = squash(wide[-1].aliases[0])
+    after = len(wide) + 1
     expected = last.replace(str(len(wide)), str(after))
     if len(wide) < len(_ORDINALS):
         expected = expected.replace(_ORDINALS[len(wide) - 1], _ORDINALS[len(wide)])
@@ -284,10 +291,11 @@ def _without_conditions(table: pd.DataFrame, names: list[str]) -> list[str]:
 def _cure_for_repeats(
     cells: pd.DataFrame, unused: Sequence[str], table: pd.DataFrame, names: list[str]
 ) -> str:
-    for header in unused if cells.index.is_unique and cells.columns.is_unique else ():
-        other = cells.rename(columns=str)[header].map(as_text).reindex(table.index)
-        if not table.assign(_other=other).duplicated([*names, "pass", "_other"]).any():
-            return f"If {header} tells them apart, give --group {header}."
+    if cells.index.is_unique and cells.columns.is_unique:
+        for header in unused:
+            other = cells.rename(columns=str)[header].map(as_text).reindex(table.index)
+            if not table.assign(_other=other).duplicated([*names, "pass", "_other"]).any():
+                return f"If {header} tells them apart, give --group {header}."
     return (
         "Give each visit its own site name, or name the column that tells them apart with --group."
     )
@@ -299,7 +307,8 @@ def _misspelling_faults(
     """A mistyped name splits a visit in two, and leaves one part short of a pass, or of fish."""
     slips = {}
     for key, own in catches.items():
-        gapped, stray = len(own) < max(own), by_fish and sum(own.values()) == 1
+        gapped = len(own) < max(own)
+        stray = by_fish and sum(own.values()) == 1
         if not (gapped or stray):
             continue
         others = [
@@ -320,7 +329,9 @@ def _misspelling_faults(
 
 def _likeness(one: Key, other: Key) -> float:
     differing = [(a, b) for a, b in zip(one, other, strict=True) if a != b]
-    return groups.likeness(*differing[0]) if len(differing) == 1 else 0.0
+    if len(differing) == 1:
+        return groups.likeness(*differing[0])
+    return 0.0
 
 
 def _fill_empty_passes(
@@ -346,11 +357,9 @@ def _fill_empty_passes(
         if empty.keys() - own.keys():
             catches[key] = empty | own
             filled.append(groups.label(key))
-    notes = (
-        [Note(f"A pass that was fished, but has no row, caught none: {listing(filled)}.")]
-        if filled
-        else []
-    )
+    notes = []
+    if filled:
+        notes = [Note(f"A pass that was fished, but has no row, caught none: {listing(filled)}.")]
     most = max(map(max, fished.values()))
     if by_fish and (
         fewer := [groups.label(visit) for visit, known in fished.items() if max(known) < most]

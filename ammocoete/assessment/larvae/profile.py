@@ -162,7 +162,8 @@ def estimate_profile(
     elif draws:
         notes.append(Note("The given profiles are taken as exact."))
 
-    rows, reach_rows = [], []
+    rows = []
+    reach_rows = []
     for name in tables["branches"]["stream"].unique():
         if name in reasons:
             rows.append({"stream": name, "note": f"No estimate: {reasons[name]}."})
@@ -195,7 +196,9 @@ def estimate_profile(
 
 
 def _stacked(frames: Sequence[pd.DataFrame], names: list[str]) -> pd.DataFrame:
-    return pd.concat(frames, ignore_index=True)[names] if frames else pd.DataFrame(columns=names)
+    if frames:
+        return pd.concat(frames, ignore_index=True)[names]
+    return pd.DataFrame(columns=names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -263,7 +266,9 @@ def _stream(
     density: _Density,
     seed: int,
 ) -> tuple[dict[str, Any], pd.DataFrame]:
-    model, drawn, limits_m = density.model, density.drawn, reach_limits(branches)
+    model = density.model
+    drawn = density.drawn
+    limits_m = reach_limits(branches)
     habitat, below_ha = cells(area_ha)
     removal = np.zeros(len(habitat), dtype=bool)
 
@@ -279,7 +284,8 @@ def _stream(
         )
         fitted_m2 += own
         corrected_m2 += own * ratios[branch]
-    area_m2, coefficients = fitted_m2[0], np.vstack([model.coefficients, drawn])
+    area_m2 = fitted_m2[0]
+    coefficients = np.vstack([model.coefficients, drawn])
     row = {"stream": branches[0].stream, "area_ha": area_ha, "habitat_ha": area_m2.sum() / 1e4}
     totals = larvae(fitted_m2, coefficients).sum(axis=1)
     row["larvae"] = np.nan
@@ -382,7 +388,9 @@ def density_ratios(
     coefficients cancels in the corrected total, and the error of the sites' mean takes its place.
     """
     sites = sites[~sites["petersen"]]
-    habitat, below_ha, petersen = (sites[n].to_numpy() for n in ("habitat", "below_ha", "petersen"))
+    habitat = sites["habitat"].to_numpy()
+    below_ha = sites["below_ha"].to_numpy()
+    petersen = sites["petersen"].to_numpy()
     site = sites.groupby(["stream", "site"]).ngroup().to_numpy()
     seen = sites["density_m2"].to_numpy()
     ratios = np.empty(len(drawn))

@@ -16,7 +16,8 @@ def rank_streams(
     table: pd.DataFrame, draws: np.ndarray, budget: float | None
 ) -> tuple[pd.DataFrame, list[Note]]:
     """`table` with its ranking, and notes. `draws` has a column of transformers for each row."""
-    kill, cost = table["transformers"].to_numpy(), table["cost"].to_numpy()
+    kill = table["transformers"].to_numpy()
+    cost = table["cost"].to_numpy()
     if np.isnan(cost).all():
         rank = table["transformers"].rank(method="min", ascending=False).astype("Int64")
         return table.assign(rank=rank), [Note("With no costs, the rank is by transformers alone.")]
@@ -39,7 +40,8 @@ def rank_streams(
         return table, notes
 
     ranked = value.notna().to_numpy()
-    kill, cost = kill[ranked], cost[ranked]
+    kill = kill[ranked]
+    cost = cost[ranked]
     on_list = treatment_list(kill[None], cost, budget)[0]
     best, proved = best_set(kill, cost, budget)
     if kill @ best <= kill @ on_list:
@@ -48,9 +50,15 @@ def rank_streams(
         notes.append(
             Note("The search for the best set stopped early: a slightly better one may exist.")
         )
-    chance = treatment_list(draws[:, ranked], cost, budget).mean(axis=0) if len(draws) else np.nan
-    table["on_list"], table["chance_on_list"], table["in_best_set"] = False, np.nan, False
-    table.loc[ranked, "on_list"], table.loc[ranked, "in_best_set"] = on_list, best
+    if len(draws):
+        chance = treatment_list(draws[:, ranked], cost, budget).mean(axis=0)
+    else:
+        chance = np.nan
+    table["on_list"] = False
+    table["chance_on_list"] = np.nan
+    table["in_best_set"] = False
+    table.loc[ranked, "on_list"] = on_list
+    table.loc[ranked, "in_best_set"] = best
     table.loc[ranked, "chance_on_list"] = chance
     return table, notes
 
@@ -100,7 +108,10 @@ def best_set(kill: np.ndarray, cost: np.ndarray, budget: float) -> tuple[np.ndar
         bounds=Bounds(0, worth.astype(float)),
         options={"mip_rel_gap": 0, "time_limit": _SOLVER_SECONDS},
     )
-    chosen = np.zeros_like(worth) if solution.x is None else solution.x > 0.5
+    if solution.x is None:
+        chosen = np.zeros_like(worth)
+    else:
+        chosen = solution.x > 0.5
     if cost @ chosen > budget * _ROUNDING:  # the solver's whole numbers are so only nearly
         return np.zeros_like(worth), False
     return chosen, bool(solution.success)

@@ -13,7 +13,9 @@ from ammocoete.assessment.larvae.trends import Trend
 
 VARIABLES = ("width", *HABITATS)
 
-_STEP_M, _MOST_STEPS = 10, 200  # the report's step; the curves are smooth enough for longer ones
+# The report's step; the curves are smooth enough for longer ones.
+_STEP_M = 10
+_MOST_STEPS = 200
 _DRAWS_AT_ONCE = 1000
 
 
@@ -59,7 +61,8 @@ class Branch:
         self, limits_m: np.ndarray, coefficients: Mapping[str, np.ndarray] | None = None
     ) -> np.ndarray:
         """The area of the sixteen cells, reach by reach, along the last axis."""
-        top, foot = self.from_mouth_m[:-1, None], self.from_mouth_m[1:, None]
+        top = self.from_mouth_m[:-1, None]
+        foot = self.from_mouth_m[1:, None]
         inside_m = np.maximum(np.minimum(top, limits_m[:-1]) - np.maximum(foot, limits_m[1:]), 0)
         width = self.trends["width"].at(self.middles_m, (coefficients or {}).get("width"))
         areas = (self.percentages(self.middles_m, coefficients) * width / 100) @ inside_m

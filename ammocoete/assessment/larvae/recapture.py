@@ -22,7 +22,8 @@ METHODS = ("chapman", "petersen", "steeves")
 INTERVALS = ("exact", "normal")
 PARTS = ("sea_lamprey", "transformers")
 
-_TAIL, _Z = 0.025, 1.96
+_TAIL = 0.025
+_Z = 1.96
 _FEW_RECAPTURES = 7  # below this the estimate is noticeably biased
 
 Estimate = tuple[float, float, float, float]  # value, standard error, lower, upper
@@ -78,7 +79,8 @@ def estimate_recapture(
     table = typed.frame
     keys = [column.name for column in by if column.name in table]
     if not keys:
-        table["site"], keys = np.arange(1, len(table) + 1).astype(str), ["site"]
+        table["site"] = np.arange(1, len(table) + 1).astype(str)
+        keys = ["site"]
     parts = [name for name in PARTS if name in table]
     faults = typed.faults()
     refuse_repeats(
@@ -89,20 +91,25 @@ def estimate_recapture(
     for part, whole in bounds:
         impossible[(table[part] > table[whole]).to_numpy()] = f"there are more {part} than {whole}"
     # A few such rows are slips, and do not stop the rest. Many are columns that were mixed up.
-    for part, whole in bounds if (impossible != "").mean() >= 0.5 else ():
-        faults.add_rows(
-            f"there are more {part} than {whole}. Correct one of them.",
-            table.index[table[part] > table[whole]],
-            part,
-        )
+    if (impossible != "").mean() >= 0.5:
+        for part, whole in bounds:
+            faults.add_rows(
+                f"there are more {part} than {whole}. Correct one of them.",
+                table.index[table[part] > table[whole]],
+                part,
+            )
     faults.raise_any()
 
     rows = []
     for record, slip in zip(table.to_dict("records"), impossible, strict=True):
-        m, c, r = (int(record[name]) for name in ("marked", "examined", "recaptured"))
-        whole_estimate, note = (
-            (_NONE, f"No estimate: {slip}.") if slip else _whole(m, c, r, method, interval)
-        )
+        m = int(record["marked"])
+        c = int(record["examined"])
+        r = int(record["recaptured"])
+        if slip:
+            whole_estimate = _NONE
+            note = f"No estimate: {slip}."
+        else:
+            whole_estimate, note = _whole(m, c, r, method, interval)
         row = [*(record[key] for key in keys), *whole_estimate, note]
         for name in parts:
             row += _part(whole_estimate, record[name], c, interval)
@@ -120,7 +127,8 @@ def _whole(m: int, c: int, r: int, method: str, interval: str) -> tuple[Estimate
     if method == "petersen":
         if r == 0:
             return _NONE, "No estimate: none were recaptured."
-        n, variance = m * c / r, m**2 * c * (c - r) / r**3
+        n = m * c / r
+        variance = m**2 * c * (c - r) / r**3
     else:
         n = (m + 1) * (c + 1) / (r + 1) - (method == "chapman")
         unseen = m - r if method == "chapman" else m + 1
@@ -129,7 +137,8 @@ def _whole(m: int, c: int, r: int, method: str, interval: str) -> tuple[Estimate
     if interval == "exact":
         lower, upper = _exact_interval(m, c, r)
     else:
-        lower, upper = max(n - _Z * se, m + c - r), n + _Z * se if r else math.inf
+        lower = max(n - _Z * se, m + c - r)
+        upper = n + _Z * se if r else math.inf
     note = ""
     if r == 0:
         note = "Unreliable: none were recaptured, which sets no upper limit."
@@ -169,12 +178,24 @@ def _part(whole: Estimate, count: float, examined: int, interval: str) -> Estima
     part = n * share
     part_se = math.sqrt(n**2 * share * (1 - share) / examined + (se * share) ** 2)
     if interval == "normal":
-        high = upper if math.isinf(upper) else part + _Z * part_se
+        if math.isinf(upper):
+            high = upper
+        else:
+            high = part + _Z * part_se
         return part, part_se, max(part - _Z * part_se, count), high
-    least = stats.beta.ppf(_TAIL, count, examined - count + 1) if count else 0.0
-    most = stats.beta.isf(_TAIL, count + 1, examined - count) if count < examined else 1.0
+    if count:
+        least = stats.beta.ppf(_TAIL, count, examined - count + 1)
+    else:
+        least = 0.0
+    if count < examined:
+        most = stats.beta.isf(_TAIL, count + 1, examined - count)
+    else:
+        most = 1.0
     # The two exact intervals combine as independent errors on the log scale.
     centre = max(count, 0.5) / examined
     high = n * centre * math.exp(math.hypot(math.log(upper / n), math.log(most / centre)))
-    low = part / math.exp(math.hypot(math.log(n / lower), math.log(share / least))) if count else 0
+    if count:
+        low = part / math.exp(math.hypot(math.log(n / lower), math.log(share / least)))
+    else:
+        low = 0
     return part, part_se, float(max(low, count)), min(high, upper)

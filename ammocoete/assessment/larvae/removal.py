@@ -23,7 +23,8 @@ from ammocoete.tables.table import TableInput, caveats_of, raw_table
 METHODS = ("zippin", "carle-strub", "total")
 
 _MOST_MISSED = 1e12
-_POOR_FIT, _FEWEST_EXPECTED = 0.05, 2
+_POOR_FIT = 0.05
+_FEWEST_EXPECTED = 2
 _LOOSE = 5  # times the estimate: an upper limit past this gets a note
 
 
@@ -108,9 +109,13 @@ def _visit(catches: Sequence[float], method: str) -> dict[str, object]:
     """The estimate from the passes that were fished."""
     fished = [int(catch) for catch in catches if not math.isnan(catch)]
     if not fished or any(map(math.isnan, catches[: len(fished)])):
-        why = "a pass before the last has no catch written" if fished else "no pass was fished"
+        if fished:
+            why = "a pass before the last has no catch written"
+        else:
+            why = "no pass was fished"
         return {"note": f"No estimate: {why}.", "catch": sum(fished), "passes": len(fished)}
-    row, fit_p = _site(fished, method), _fit(fished)
+    row = _site(fished, method)
+    fit_p = _fit(fished)
     notes = [str(row["note"])]
     if fit_p < _POOR_FIT:
         notes.append(
@@ -127,9 +132,11 @@ def _fit(catches: Sequence[int]) -> float:
     if not (site.declining and site.escapes):
         return math.nan
     n, p = _zippin(site)
-    seen, expected = list(map(float, catches)), (n * p * (1 - p) ** np.arange(site.passes)).tolist()
+    seen = list(map(float, catches))
+    expected = (n * p * (1 - p) ** np.arange(site.passes)).tolist()
     while len(seen) > 3 and expected[-1] < _FEWEST_EXPECTED:
-        seen[-2:], expected[-2:] = [sum(seen[-2:])], [sum(expected[-2:])]
+        seen[-2:] = [sum(seen[-2:])]
+        expected[-2:] = [sum(expected[-2:])]
     if len(seen) < 3:
         return math.nan
     misses = np.abs(np.subtract(seen, expected))
@@ -144,10 +151,15 @@ def _site(catches: Sequence[int], method: str) -> dict[str, object]:
     if site.passes == 1 and method != "total":
         note = "No estimate: it takes two passes or more."
     elif site.passes == 1:
-        n, lower, upper = site.total, site.total, math.inf
+        n = site.total
+        lower = site.total
+        upper = math.inf
         note = "One pass sets no upper limit."
     elif site.total == 0:
-        n, se, lower, upper = 0, 0, 0, math.inf
+        n = 0
+        se = 0
+        lower = 0
+        upper = math.inf
         note = "Nothing was caught, which sets no upper limit."
     elif method == "zippin" and not site.declining:
         note = "No estimate: the catches do not decline."
@@ -155,13 +167,18 @@ def _site(catches: Sequence[int], method: str) -> dict[str, object]:
         if method == "total":
             n = site.total
         else:
-            n, p = _zippin(site) if method == "zippin" else _carle_strub(site)
+            if method == "zippin":
+                n, p = _zippin(site)
+            else:
+                n, p = _carle_strub(site)
             se = _standard_error(n, p, site.passes)
         lower, upper = _interval(site)
-        lower, upper = min(lower, n), max(upper, n)
+        lower = min(lower, n)
+        upper = max(upper, n)
         note = ""
         if not site.declining:
-            upper, note = math.inf, "Unreliable: the catches do not decline."
+            upper = math.inf
+            note = "Unreliable: the catches do not decline."
         elif upper > _LOOSE * n:
             note = "The catches are too few or too level to set a useful upper limit."
     values = {"n": n, "se": se, "p": p, "lower": lower, "upper": upper}
@@ -176,7 +193,10 @@ def _zippin(site: _Catches) -> tuple[float, float]:
     def excess(q: float) -> float:
         return float(q**before @ (before - site.escapes / site.total))
 
-    q = brentq(excess, 0, 1, xtol=1e-15) if site.escapes else 0.0
+    if site.escapes:
+        q = brentq(excess, 0, 1, xtol=1e-15)
+    else:
+        q = 0.0
     return site.total / (1 - q**site.passes), 1 - q
 
 
@@ -196,7 +216,9 @@ def _standard_error(n: float, p: float, passes: int) -> float:
     """Zippin's large-sample value."""
     missed = (1 - p) ** passes
     information = (1 - missed) ** 2 - (p * passes) ** 2 * (1 - p) ** (passes - 1)
-    return math.sqrt(n * (1 - missed) * missed / information) if information > 0 else math.nan
+    if information > 0:
+        return math.sqrt(n * (1 - missed) * missed / information)
+    return math.nan
 
 
 @lru_cache(maxsize=4096)
@@ -206,7 +228,8 @@ def _interval(site: _Catches) -> tuple[float, float]:
     With a few dozen larvae, the usual ± 1.96 se and the profile likelihood both stop too low,
     because they take a lucky first pass for a high p. Averaging over p does not.
     """
-    fewest, most = 0.0, _MOST_MISSED
+    fewest = 0.0
+    most = _MOST_MISSED
     for points in (100, 1000):  # the second grid covers only what the first found plausible
         # Every whole number at first, then steps that grow with the number.
         steps = np.r_[np.arange(points), np.geomspace(points, max(most - fewest, points), points)]

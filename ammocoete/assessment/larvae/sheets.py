@@ -27,7 +27,8 @@ _ANY_LENGTH_MM = 100.0  # where none was measured. Nothing that is reported then
 MAX_STREAMS = 5_000
 
 # A plot fished outside these days from the season's end belongs to another year.
-_MOST_DAYS_BEFORE, _MOST_DAYS_AFTER = 300, 60
+_MOST_DAYS_BEFORE = 300
+_MOST_DAYS_AFTER = 60
 _NO_ROWS = np.array([], dtype=int)
 
 
@@ -86,9 +87,10 @@ def surveyed_streams(
     The regions in the tables are respelled as in `REGIONS`.
     """
     tables = frames_of(typed)
-    streams, transects, plots, larvae = (
-        tables[name] for name in ("streams", "transects", "plots", "larvae")
-    )
+    streams = tables["streams"]
+    transects = tables["transects"]
+    plots = tables["plots"]
+    larvae = tables["larvae"]
     if not 1 <= len(streams) <= MAX_STREAMS:
         raise InputError(f"{typed['streams'].source}: give from 1 to {MAX_STREAMS:,} streams.")
     faults = fault_collectors(typed)
@@ -98,7 +100,8 @@ def surveyed_streams(
         if "region" in table:
             table["region"] = match_words(table, "region", list(REGIONS), faults[name])
     types = habitat_types(typed["plots"], faults["plots"])
-    transects_of, plots_of = places(transects["stream"]), places(plots["stream"])
+    transects_of = places(transects["stream"])
+    plots_of = places(plots["stream"])
     names = set(streams["stream"])
     for name, groups in (("transects", transects_of), ("plots", plots_of)):
         for stream in [stream for stream in groups if stream not in names]:
@@ -131,11 +134,14 @@ def surveyed_streams(
     Faults("").raise_any(*faults.values())
 
     columns = {name: transects[name].to_numpy() for name in ("type1_m", "type2_m", "type3_m")}
-    columns["transect_site"], columns["plot_site"] = (
-        table["site"].to_numpy() for table in (transects, plots)
-    )
-    columns["area_m2"], columns["days"] = plots["area_m2"].to_numpy(), days
-    columns["depth_m"] = plots["depth_m"].to_numpy() if modelled else np.zeros(len(plots))
+    columns["transect_site"] = transects["site"].to_numpy()
+    columns["plot_site"] = plots["site"].to_numpy()
+    columns["area_m2"] = plots["area_m2"].to_numpy()
+    columns["days"] = days
+    if modelled:
+        columns["depth_m"] = plots["depth_m"].to_numpy()
+    else:
+        columns["depth_m"] = np.zeros(len(plots))
     surveyed = []
     for row in streams.to_dict("records"):
         own = transects_of.get(row["stream"], _NO_ROWS), plots_of.get(row["stream"], _NO_ROWS)

@@ -162,7 +162,9 @@ def estr(
     method = _method(tables, catchability, type2_ratio, bool(by_site), seed, skewed)
     _check_scope(surveyed, draws, sources, budget)
 
-    rows, plot_rows, source_rows = [], [], []
+    rows = []
+    plot_rows = []
+    source_rows = []
     transformers = np.zeros((draws if budget is not None else 0, len(surveyed)))
     for place, stream in enumerate(surveyed):
         densities = _plot_densities(stream, catchability)
@@ -173,7 +175,10 @@ def estr(
         else:
             totals = bootstrap(stream, method, draws, held)
             by_sites = site_totals(stream, method, densities)
-            drawn = skewed_draws(stream, method, by_sites, totals, held) if skewed else totals
+            if skewed:
+                drawn = skewed_draws(stream, method, by_sites, totals, held)
+            else:
+                drawn = totals
             row |= _estimates(stream, method, drawn)
             row["larvae_by_site"] = np.nan if gaps(stream) else by_sites.mean()
             row["note"] = " ".join(cautions(stream, method, densities, draws, row))
@@ -214,7 +219,9 @@ def _method(
     tables = frames_of(typed)
 
     def by_region(name: str) -> dict[Any, pd.DataFrame]:
-        return dict(list(tables[name].groupby("region"))) if name in tables else {}
+        if name in tables:
+            return dict(list(tables[name].groupby("region")))
+        return {}
 
     samples = {"ratios": {"": tables["ratios"]} if "ratios" in tables else {}}
     samples |= {name: by_region(name) for name in ("growth", "curves")}
@@ -226,7 +233,10 @@ def _method(
         if len(rows) < 2
     ]:
         raise InputError(*too_few)
-    ratios = tables["ratios"]["type2_ratio"].to_numpy() if "ratios" in tables else None
+    if "ratios" in tables:
+        ratios = tables["ratios"]["type2_ratio"].to_numpy()
+    else:
+        ratios = None
     if type2_ratio is None:
         type2_ratio = TYPE2_RATIO if ratios is None else ratios.mean()
     return Method(
@@ -267,7 +277,8 @@ def _plot_densities(stream: SurveyedStream, model: float | CatchabilityModel) ->
 
 
 def _plot_rows(stream: SurveyedStream, densities: np.ndarray) -> list[tuple[Any, ...]]:
-    areas, catches = stream.records.area_m2, np.diff(stream.records.first_larva)
+    areas = stream.records.area_m2
+    catches = np.diff(stream.records.first_larva)
     return [
         (*key, area, catch, catch / (density * area) if catch else np.nan, density)
         for key, area, catch, density in zip(stream.plots, areas, catches, densities, strict=True)
@@ -316,16 +327,22 @@ def _estimates(stream: SurveyedStream, method: Method, totals: np.ndarray) -> di
         elif len(drawn) and method.skewed:
             # It is about the by-site total, and is stretched to hold the one that is reported.
             least = 0 if values else stream.catch
-            lower, upper = min(max(lower, least), value), max(upper, value)
-            upper = np.inf if stream.sites_fished == 1 and value else upper
+            lower = min(max(lower, least), value)
+            upper = max(upper, value)
+            if stream.sites_fished == 1 and value:
+                upper = np.inf
         values += [value, lower, upper] if stream.has_lengths or not values else [np.nan] * 3
     return dict(zip(_ESTIMATES, values, strict=True))
 
 
 def _upper_limit_of_no_catch(stream: SurveyedStream, method: Method) -> float:
     """The most larvae that could give no catch. Resampling empty plots would claim none."""
-    records, model = stream.records, method.catchability
-    chance = FIXED_CATCHABILITY if isinstance(model, CatchabilityModel) else model
+    records = stream.records
+    model = method.catchability
+    if isinstance(model, CatchabilityModel):
+        chance = FIXED_CATCHABILITY
+    else:
+        chance = model
     habitat_m2 = (records.type1_m + method.type2_ratio * records.type2_m).mean() * stream.length_m
     return float(NONE_SEEN_95 / (chance * records.area_m2.sum()) * habitat_m2)
 

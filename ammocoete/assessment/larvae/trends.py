@@ -31,7 +31,10 @@ class Trend:
 
     def at(self, distance_m: np.ndarray, coefficients: np.ndarray | None = None) -> np.ndarray:
         """The values at these distances, with a row for each row of `coefficients` if given."""
-        b = self.coefficients if coefficients is None else coefficients
+        if coefficients is None:
+            b = self.coefficients
+        else:
+            b = coefficients
         transformed = b @ np.vander(distance_m.clip(*self.span_m), 3, increasing=True).T
         if self.power == 0:
             with np.errstate(over="ignore"):
@@ -52,17 +55,22 @@ def fit_trend(
     from statsmodels.regression.linear_model import OLS
 
     order = np.argsort(distance_m, kind="stable")
-    distance_m, shifted = distance_m[order], values[order] + shift
+    distance_m = distance_m[order]
+    shifted = values[order] + shift
     span = float(distance_m[0]), float(distance_m[-1])
     unit = span[1] or 1.0
     terms = min(3, len(set(distance_m)), len(values) - 2)
     design = np.vander(distance_m / unit, terms, increasing=True)
     varies = np.ptp(shifted) > 0
-    best = _likeliest_power(design, shifted) if varies else np.nan
+    if varies:
+        best = _likeliest_power(design, shifted)
+    else:
+        best = np.nan
     if power is None:
         power = best if varies else 1.0
     response = shifted**power if power else np.log(shifted)
-    coefficients, covariance = np.zeros(3), np.zeros((3, 3))
+    coefficients = np.zeros(3)
+    covariance = np.zeros((3, 3))
     if not varies:
         coefficients[0] = response[0]
         return Trend(power, shift, coefficients, span_m=span)

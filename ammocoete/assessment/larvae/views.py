@@ -101,7 +101,10 @@ def present_efficiency(
     )
     output.saves_notes = True
     output.add_table("efficiency", terms)
-    caption = "Fitted to the trials given." if is_fitted else "From the trials of Steeves 2002."
+    if is_fitted:
+        caption = "Fitted to the trials given."
+    else:
+        caption = "From the trials of Steeves 2002."
     output.add_figure("efficiency", figures.efficiency_figure, catchability, caption=caption)
     headings = {"term": "Term", "estimate": "Estimate", "se": "SE", "published": "Published"}
     output.show(terms, headings, "The logit of catchability")
@@ -177,7 +180,8 @@ def _show_ranking(output: Output, table: pd.DataFrame, budget: float | None) -> 
         headings[f"{name}_by_site"] = "By site"
     by = "transformers"
     if "transformers_per_dollar" in table:
-        by, headings["per_thousand"] = "transformers per dollar of treatment", "Per $1,000"
+        by = "transformers per dollar of treatment"
+        headings["per_thousand"] = "Per $1,000"
         table = table.assign(per_thousand=1000 * table["transformers_per_dollar"])
     output.show(table, headings, f"Larvae, and next year's transformers, ranked by {by}")
     warn_of_rows(output, table, table["stream"])

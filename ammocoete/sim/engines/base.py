@@ -1,6 +1,7 @@
-"""What an engine does: bookkeeping and chance. Every rate comes to it from the biology.
+"""`Engine`: what both engines do, which is to keep count and to apply chances. They hold no rate.
 
-Most come as tables of ages by patches. A table with only one row serves for every age.
+Rates come from the biology, mostly as tables of ages by patches. A patch is one substrate class in one
+segment. A table with one row serves for every age.
 """
 
 from abc import ABC, abstractmethod
@@ -29,35 +30,43 @@ class Rows(NamedTuple):
 
 
 class Engine(ABC):
-    """A stream's larvae. Each process returns how many of them it added or took away."""
+    """The store of a stream's larvae, with a method for each process of the year."""
 
     larvae_per_agent = 1
 
     def __init__(self, routes: Routes, limits: Limits, max_age: int) -> None:
-        self.routes, self.limits, self.max_age = routes, limits, max_age
+        self.routes = routes
+        self.limits = limits
+        self.max_age = max_age
         self.seed = self.year = 0  # these key the draws
 
     @abstractmethod
     def older_by_patch(self) -> np.ndarray:
-        """Larvae of age 1 and over, as segments by classes."""
+        """Return the larvae of age 1 and over, as segments by classes."""
 
     @abstractmethod
     def mortality(self, survival: np.ndarray, kill: np.ndarray) -> tuple[float, float]:
-        """Those that died, and those killed by lampricide. `kill` has no rows if there is none."""
+        """Apply deaths, and return the numbers that died naturally and that lampricide killed.
+
+        `kill` has no rows in a year with no treatment.
+        """
 
     @abstractmethod
     def growth(self, intercept_mm: np.ndarray, slope: np.ndarray) -> None: ...
 
     @abstractmethod
     def transformation(self, by_length: ByLength) -> tuple[np.ndarray, float]:
-        """Transformers by segment, and in all."""
+        """Remove the transformers, and return their number by segment and in all."""
 
     def would_transform(self, by_length: ByLength, survival: np.ndarray) -> np.ndarray:
-        """By segment, the number that are expected to survive and transform at their present length."""
+        """R, by segment, how many are expected to survive and transform at their present length."""
         rows = self.rows()
         segment = rows.patch // len(CLASSES)
         lives = survival[np.minimum(rows.age, len(survival) - 1), rows.patch]
-        chance = by_length(rows.length_mm.astype(float), segment) if len(segment) else 0.0
+        if len(segment):
+            chance = by_length(rows.length_mm.astype(float), segment)
+        else:
+            chance = 0.0
         return np.bincount(segment, rows.count * lives * chance, len(self.routes.order))
 
     @abstractmethod
@@ -65,31 +74,39 @@ class Engine(ABC):
 
     @abstractmethod
     def migration(self, restless: np.ndarray, down: float, up: float) -> None:
-        """`restless` is sizes by patches. `down` and `up` are the shares of them that move."""
+        """Move restless larvae. `restless` is sizes by patches, and `down` and `up` are the shares that
+        go.
+        """
 
     @abstractmethod
     def hatch(self, size: float, settled: np.ndarray, length_mm: float) -> float:
-        """`settled` has the share that will settle in each segment, and last that in the lake."""
+        """Add `size` hatchlings, and return the number added.
+
+        `settled` has the share that will settle in each segment, and last the share that reaches the
+        lake.
+        """
 
     @abstractmethod
     def settlement(self) -> float:
-        """Put every larva in a patch. Those washed out, by migration too, are returned."""
+        """Put every larva in a patch, and return the number washed out of the stream this year."""
 
     @abstractmethod
     def census(self) -> tuple[np.ndarray, np.ndarray]:
-        """Larvae of age 1 and over as segments by sizes; and the total of each size, then of age 0."""
+        """Return larvae of age 1 and over as segments by sizes, and the totals of each size and then of
+        age 0.
+        """
 
     @abstractmethod
     def __len__(self) -> int:
-        """The number of `rows`."""
+        """Return the number of `rows`."""
 
     @abstractmethod
     def rows(self) -> Rows:
-        """A copy of the living. Looking never changes a run."""
+        """Return a copy of the living larvae. Reading them never changes a run."""
 
     @abstractmethod
     def remove(self, risk: np.ndarray, key: int) -> float:
-        """Take away each row's larvae with that row's chance."""
+        """Remove each row's larvae with that row's chance, and return how many were removed."""
 
     @abstractmethod
     def set_lengths(self, length_mm: np.ndarray) -> None: ...
@@ -99,17 +116,26 @@ _ANY = float(np.finfo(float).max)
 
 
 def checked_rates(values: object, source: str, most: float = _ANY) -> np.ndarray:
-    """The values, which must be from 0 to `most`, on three axes: rows, segments and classes."""
+    """Return a biology's rates with three axes (rows, segments, classes), or raise if any is
+    impossible.
+
+    Each must be from 0 to `most`. `source` names the method that gave them.
+    """
     array = np.array(values, dtype=float, order="C", ndmin=3, copy=None)
-    array = array if array.flags.writeable else array.copy()  # or the kernels would compile twice
+    # Or the kernels would compile twice.
+    if not (array.flags.writeable):
+        array = array.copy()
     if (place := _first_outside(array.ravel(), most)) >= 0:
-        allowed = f"from 0 to {most:g}" if most < _ANY else "finite, and 0 or more"
+        if most < _ANY:
+            allowed = f"from 0 to {most:g}"
+        else:
+            allowed = "finite, and 0 or more"
         raise InputError(f"{source} gave {array.flat[place]:g}. Each value must be {allowed}.")
     return array
 
 
 def rate_table(array: np.ndarray, source: str, shape: tuple[int, ...]) -> np.ndarray:
-    """A `checked_rates` array as rows (of ages, or of sizes) by patches."""
+    """Return `checked_rates` broadcast to `shape`, and flattened to rows (of ages or sizes) by patches."""
     if array.shape != shape:
         try:
             array = np.full(shape, array)
@@ -123,6 +149,7 @@ def rate_table(array: np.ndarray, source: str, shape: tuple[int, ...]) -> np.nda
 
 @kernel
 def _first_outside(values: np.ndarray, most: float) -> int:
+    """Return the index of the first value that is not from 0 to `most`, or -1."""
     for i in range(len(values)):
         if not 0 <= values[i] <= most:
             return i

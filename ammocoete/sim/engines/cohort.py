@@ -19,11 +19,15 @@ _PATCHES_AT_A_TIME = 4096  # keeps the biology's working arrays small
 
 
 class CohortEngine(Engine):
+    """An `Engine` that follows expected numbers, with no chance. `Engine` describes each method."""
+
     def __init__(
         self, routes: Routes, limits: Limits, max_age: int, vigour: np.ndarray, shares: np.ndarray
     ) -> None:
         super().__init__(routes, limits, max_age)
-        self._vigour, self._shares, self._segments = vigour, shares, len(routes.order)
+        self._vigour = vigour
+        self._shares = shares
+        self._segments = len(routes.order)
         self._classes = routes.choice.shape[2]  # the patches of a segment
         self.count = np.zeros((len(vigour) * self._segments * self._classes, max_age + 2))
         self.length = np.zeros(self.count.shape)
@@ -52,12 +56,20 @@ class CohortEngine(Engine):
     def _transform(
         self, by_length: ByLength, survival: np.ndarray, *, preview: bool
     ) -> tuple[np.ndarray, float]:
-        transformers, total = np.zeros(self._segments), 0.0
-        last, chance = np.empty(self.max_age + 2), np.empty(self.max_age + 2)  # by age
+        """Return the transformers by segment and in all.
+
+        A `preview` applies `survival`, and removes none.
+        """
+        transformers = np.zeros(self._segments)
+        total = 0.0
+        # By age.
+        last = np.empty(self.max_age + 2)
+        chance = np.empty(self.max_age + 2)
         for start in range(0, len(self._held), _PATCHES_AT_A_TIME):
             cells = self._held[start : start + _PATCHES_AT_A_TIME], self.count, self.length
             room = len(cells[0]) * len(last)
-            lengths_mm, homes = np.empty(room), np.empty(room, np.int64)
+            lengths_mm = np.empty(room)
+            homes = np.empty(room, np.int64)
             if n := kernels.new_lengths(
                 *cells, self._segments, self._classes, last, lengths_mm, homes
             ):
@@ -85,7 +97,8 @@ class CohortEngine(Engine):
     def settlement(self) -> float:
         arrays = self.count, self.length, self._staying, self._drifting
         arriving = np.zeros((len(self._staying) + 1, *self._staying.shape[1:]))
-        held, going_on = np.zeros(len(self.count), bool), np.zeros((2, _SIZES))
+        held = np.zeros(len(self.count), bool)
+        going_on = np.zeros((2, _SIZES))
         washed_out = kernels.settlement(
             *arrays, arriving, held, going_on, tuple(self.routes), self.limits
         )
@@ -93,7 +106,8 @@ class CohortEngine(Engine):
         return self._washed_out + washed_out
 
     def census(self) -> tuple[np.ndarray, np.ndarray]:
-        larvae, totals = np.zeros((self._segments, _SIZES)), np.zeros(_SIZES + 1)
+        larvae = np.zeros((self._segments, _SIZES))
+        totals = np.zeros(_SIZES + 1)
         kernels.census(
             self._held, self.count, self.length, self._classes, self.limits, larvae, totals
         )

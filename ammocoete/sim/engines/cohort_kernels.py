@@ -11,6 +11,7 @@ _SIZES = len(SIZES)
 
 @kernel
 def older_by_patch(held: np.ndarray, count: np.ndarray, older: np.ndarray) -> None:
+    """Add each patch's larvae of age 1 and over to `older`."""
     for row in held:
         total = 0.0
         for age in range(1, count.shape[1]):
@@ -20,13 +21,16 @@ def older_by_patch(held: np.ndarray, count: np.ndarray, older: np.ndarray) -> No
 
 @kernel_part
 def _within(row: int, size: int) -> int:
-    """`row % size`, which is several times faster in 32 bits."""
+    """Return `row % size`, computed in 32 bits, which is several times faster."""
     return int(np.uint32(row) % np.uint32(size))
 
 
 @kernel_part
 def _over(row: int, size: int) -> int:
-    """`row // size`, likewise."""
+    """Return `row
+
+    size`, computed in 32 bits.
+    """
     return np.int64(np.uint32(row) // np.uint32(size))  # type: ignore[return-value]
 
 
@@ -34,6 +38,7 @@ def _over(row: int, size: int) -> int:
 def mortality(
     held: np.ndarray, count: np.ndarray, survival: np.ndarray, kill: np.ndarray
 ) -> tuple[float, float]:
+    """Multiply each count by its survival, and return the numbers that died and were killed."""
     died = killed = 0.0
     for row in held:
         patch = _within(row, survival.shape[1])
@@ -55,6 +60,7 @@ def growth(
     intercept_mm: np.ndarray,
     slope: np.ndarray,
 ) -> None:
+    """Grow each cohort's mean length along its patch's growth line. None shrinks."""
     for row in held:
         group, patch = np.uint32(row) // np.uint32(slope.shape[1]), _within(row, slope.shape[1])
         for age in range(count.shape[1]):
@@ -74,7 +80,10 @@ def new_lengths(
     lengths: np.ndarray,
     homes: np.ndarray,
 ) -> int:
-    """List the living's lengths and segments, less those that repeat the last of their segment and age."""
+    """List the cohorts' lengths in `lengths` and their segments in `homes`, and return how many.
+
+    A length is left out if it repeats the `last` one of its segment and age, as most do.
+    """
     n, pool, home = 0, -1, 0
     for row in held:
         if _over(row, classes) != pool:
@@ -129,6 +138,7 @@ def transformation(
 
 @kernel
 def ageing(held: np.ndarray, count: np.ndarray, length: np.ndarray) -> None:
+    """Shift each patch's counts and lengths up by one age."""
     for row in held:
         n = mm = 0.0
         for age in range(count.shape[1]):
@@ -149,6 +159,10 @@ def migration(
     fields: tuple,
     limits: Limits,
 ) -> float:
+    """Move larvae from their patches into the `staying` and `drifting` pools.
+
+    Return those washed out.
+    """
     routes = Routes(*fields)  # Numba is slow to take a named tuple
     washed_out = 0.0
     first_inflow, inflows, classes = routes.first_inflow, routes.inflows, routes.choice.shape[2]
@@ -179,6 +193,7 @@ def migration(
 def hatch(
     staying: np.ndarray, size: float, shares: np.ndarray, settled: np.ndarray, length_mm: float
 ) -> float:
+    """Add the hatch to the `staying` pool, and return the number that drifts to the lake."""
     for row in range(len(staying)):
         group, s = divmod(row, len(settled) - 1)
         _pool(staying, row, 0, size * shares[group] * settled[s], length_mm)
@@ -187,13 +202,14 @@ def hatch(
 
 @kernel_part
 def _pool(pool: np.ndarray, segment: int, age: int, number: float, length_mm: float) -> None:
+    """Add `number` larvae of this length to a pool."""
     pool[segment, age, 0] += number
     pool[segment, age, 1] += number * length_mm
 
 
 @kernel_part
 def _mean_mm(number: float, summed_mm: float) -> float:
-    """A pool's mean, rounded so that larvae all of exactly 80 mm do not pool to 79.999…"""
+    """Return a pool's mean length, rounded so that larvae all of exactly 80 mm do not average 79.999…"""
     return np.rint(summed_mm / number * 2.0**32) / 2.0**32
 
 
@@ -261,6 +277,7 @@ def census(
     larvae: np.ndarray,
     totals: np.ndarray,
 ) -> None:
+    """Fill `larvae`, by segment and size, and `totals`, by size and then for age 0."""
     for row in held:
         s = _within(_over(row, classes), len(larvae))
         totals[_SIZES] += count[row, 0]

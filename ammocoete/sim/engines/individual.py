@@ -26,6 +26,8 @@ _STEPS_OF_LENGTH = 512
 
 
 class IndividualEngine(Engine):
+    """An `Engine` that draws each larva's fate. `Engine` describes each method."""
+
     def __init__(
         self,
         routes: Routes,
@@ -38,7 +40,8 @@ class IndividualEngine(Engine):
     ) -> None:
         super().__init__(routes, limits, max_age)
         self.larvae_per_agent = larvae_per_agent
-        self.growth_cv, self.threads = growth_cv, threads
+        self.growth_cv = growth_cv
+        self.threads = threads
         self._shards = [Shard(growth_cv > 0)]
         self._lake = len(routes.order) * len(CLASSES)  # its first patch
         self._living = 0  # those with rows, less any in the lake
@@ -56,14 +59,17 @@ class IndividualEngine(Engine):
 
     @property
     def _tables(self) -> KernelTables:
+        """The kernels' lookup tables, rebuilt if the routes have changed."""
         if self._laid.routes is not self.routes:
             self._laid = KernelTables(self.routes)
         return self._laid
 
     def _each(self, task: Callable[[Shard], T]) -> list[T]:
+        """Return the result of `task` on each shard, using a thread for each."""
         return in_threads(lambda i: task(self._shards[i]), len(self._shards))
 
     def _key(self, process: str) -> int:
+        """Return the key of this year's random numbers for a process."""
         return chance.key(self.seed, process, self.year) >> 1  # kernels add a little to it
 
     def _gather(self) -> Agents:
@@ -77,31 +83,38 @@ class IndividualEngine(Engine):
         return shard.agents
 
     def _share_out(self, agents: int) -> None:
-        """Have as many shards as there is work for. Each needs a tally of every patch."""
+        """Set the number of shards to suit this many agents and the threads allowed."""
         wanted = min(self.threads, agents // max(_AGENTS_FOR_A_SHARD, len(self._laid.patches)))
         if len(self._shards) > 2 * wanted + 1:
             self._gather()
         self._shards += [Shard(self.growth_cv > 0) for _ in range(wanted - len(self._shards))]
 
     def _admit(self, counts: np.ndarray, part: int = 0, parts: int = 1) -> None:
-        """Give rows to the first `counts` hatchlings of each patch, or to one part of them."""
-        before, shard = counts * part // parts, self._shards[part]
+        """Make agents of the first `counts` hatchlings in each patch, or of one `part` of them."""
+        before = counts * part // parts
+        shard = self._shards[part]
         own = counts * (part + 1) // parts - before
         new = shard.add(self._nursery, self._first_ids + before, own)
-        agents, key = shard.agents, chance.key(self.seed, "vigour")
+        agents = shard.agents
+        key = chance.key(self.seed, "vigour")
         agents.length[new] = self._hatch_length_mm
         if self.growth_cv:
             chance.fill_lognormal(key, agents.ids[new], self.growth_cv, agents.vigour[new])
 
     def _admit_all(self) -> None:
-        """For a process that tells hatchlings apart before their first mortality."""
+        """Make agents of all the hatchlings, for a process that treats them singly before their first
+        mortality.
+        """
         if len(self._hatchlings):
             self._admit(self._hatchlings)
             self._living = len(self)
             self._clear_hatchlings()
 
     def _counts(self) -> np.ndarray:
-        """Agents of age 1 and over, as segments by classes by sizes. Settlement leaves it ready."""
+        """Return the agents of age 1 and over, as segments by classes by sizes.
+
+        Settlement leaves this cached.
+        """
         if self._counted is None:
             rows = self.rows()
             cells = rows.patch * len(SIZES) + np.digitize(rows.length_mm, self.limits)
@@ -113,11 +126,15 @@ class IndividualEngine(Engine):
 
     def mortality(self, survival: np.ndarray, kill: np.ndarray) -> tuple[float, float]:
         lives = survival[0, self._nursery]
-        is_killed = kill[0, self._nursery] if len(kill) else np.zeros_like(lives)
+        if len(kill):
+            is_killed = kill[0, self._nursery]
+        else:
+            is_killed = np.zeros_like(lives)
         chances = np.column_stack([lives, is_killed, np.maximum(1 - lives - is_killed, 0)])
         rng = chance.generator(self.seed, "first mortality", self.year)
         survived, poisoned, _ = rng.multinomial(self._hatchlings, chances).T
-        before, key = len(self), self._key("mortality")
+        before = len(self)
+        key = self._key("mortality")
         self._share_out(self._living + int(survived.sum()))
 
         def thin(part: int) -> int:
@@ -128,7 +145,8 @@ class IndividualEngine(Engine):
 
         killed = sum(in_threads(thin, len(self._shards))) + int(poisoned.sum())
         self._clear_hatchlings()
-        self._living, self._counted = sum(shard.n for shard in self._shards), None
+        self._living = sum(shard.n for shard in self._shards)
+        self._counted = None
         weight = float(self.larvae_per_agent)
         return (before - self._living - killed) * weight, killed * weight
 
@@ -139,16 +157,21 @@ class IndividualEngine(Engine):
         self._counted = None
 
     def transformation(self, by_length: ByLength) -> tuple[np.ndarray, float]:
-        """A table by length passes over most agents. The biology is asked about each of the rest."""
+        """Remove the transformers. An upper bound by length rules out most agents without asking the
+        biology.
+        """
         self._admit_all()
-        key, segments = self._key("transformation"), len(self.routes.order)
+        key = self._key("transformation")
+        segments = len(self.routes.order)
         step_mm = max(self._longest_mm, self._hatch_length_mm) / (_STEPS_OF_LENGTH - 0.5)
         at_edges = by_length(np.maximum(np.arange(_STEPS_OF_LENGTH + 1), 0.5) * step_mm, None)
         ceiling = np.maximum.accumulate(at_edges)[1:]
 
         def leave(shard: Shard) -> np.ndarray:
-            agents, room = shard.agents, np.empty(_AGENTS_AT_A_TIME, np.int64)
-            leaving, start = np.zeros(segments), 0
+            agents = shard.agents
+            room = np.empty(_AGENTS_AT_A_TIME, np.int64)
+            leaving = np.zeros(segments)
+            start = 0
             while start < shard.n:
                 count, start = kernels.may_transform(agents, start, ceiling, step_mm, key, room)
                 rows = room[:count][agents.patch[room[:count]] < self._lake]
@@ -162,14 +185,19 @@ class IndividualEngine(Engine):
 
         transformers = np.sum(self._each(leave), axis=0)
         total = int(transformers.sum())
-        self._living, self._counted = self._living - total, None
+        self._living = self._living - total
+        self._counted = None
         return transformers * self.larvae_per_agent, float(total * self.larvae_per_agent)
 
     def ageing(self) -> None:
-        self._aged_in, self._counted = self.year, None
+        self._aged_in = self.year
+        self._counted = None
 
     def migration(self, restless: np.ndarray, down: float, up: float) -> None:
-        """No other process can see the larvae before they settle, so `settlement` moves them."""
+        """Record the chances of moving.
+
+        `settlement` moves the larvae, since nothing can see them between.
+        """
         self._tables.set_moving(restless, down, up)
 
     def hatch(self, size: float, settled: np.ndarray, length_mm: float) -> float:
@@ -180,22 +208,25 @@ class IndividualEngine(Engine):
         return float(self._hatch[0] * self.larvae_per_agent)
 
     def settlement(self) -> float:
-        keys, key = (self._key("migration"), self._key("passing on")), self._key("settlement")
+        keys = (self._key("migration"), self._key("passing on"))
+        key = self._key("settlement")
         tables = self._tables
 
         def settle(shard: Shard) -> np.ndarray:
-            agents, tally = shard.agents, np.zeros(len(tables.patches), np.uint32)
+            agents = shard.agents
+            tally = np.zeros(len(tables.patches), np.uint32)
             kernels.migration(agents, tables.moving, tables.movement, self.limits, *keys)
             kernels.settlement(agents, tables.chances, tables.patches, self.limits, key, tally)
             return tables.counted(tally)
 
         first, *others = self._each(settle)
         self._counted = counted = sum(others, first)
-        before, self._living = self._living, int(counted.sum())
+        before = self._living
+        self._living = int(counted.sum())
         return float(before - self._living + self._settle_hatchlings()) * self.larvae_per_agent
 
     def _settle_hatchlings(self) -> int:
-        """One draw places them all, by the chances that one of them has."""
+        """Place all the hatchlings by one multinomial draw, and return the number washed out."""
         agents, settled = self._hatch
         if not agents:
             return 0
@@ -206,7 +237,8 @@ class IndividualEngine(Engine):
         rng = chance.generator(self.seed, "first settlement", self.year)
         counts = rng.multinomial(agents, chances[places] / chances.sum())
         held = (counts > 0) & (places < landed.size)
-        self._nursery, self._hatchlings = places[held], counts[held]
+        self._nursery = places[held]
+        self._hatchlings = counts[held]
         self._first_ids = (self.year << ID_BITS) + self._hatchlings.cumsum() - self._hatchlings
         return agents - int(self._hatchlings.sum())
 
@@ -219,7 +251,8 @@ class IndividualEngine(Engine):
         return self._living + int(self._hatchlings.sum())
 
     def rows(self) -> Rows:
-        older, young = self._gather(), Shard(False)
+        older = self._gather()
+        young = Shard(False)
         young.add(self._nursery, self._first_ids, self._hatchlings)
         young.agents.length[:] = self._hatch_length_mm
         patch, length, ids = map(np.concatenate, zip(older[:3], young.agents[:3], strict=True))
@@ -233,7 +266,8 @@ class IndividualEngine(Engine):
         agents = self._gather()
         gone = chance.uniforms(key, agents.ids) < risk[: self._living]
         agents.patch[gone] = self._lake
-        self._living, self._counted = self._living - int(gone.sum()), None
+        self._living = self._living - int(gone.sum())
+        self._counted = None
         return float(gone.sum() * self.larvae_per_agent)
 
     def set_lengths(self, length_mm: np.ndarray) -> None:
@@ -241,4 +275,5 @@ class IndividualEngine(Engine):
             self._admit_all()
         length = self._gather().length
         length[:] = length_mm[: self._living]
-        self._longest_mm, self._counted = float(length.max(initial=1)), None
+        self._longest_mm = float(length.max(initial=1))
+        self._counted = None

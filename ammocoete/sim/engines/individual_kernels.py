@@ -21,14 +21,15 @@ from ammocoete.sim.chance import fill_uniform, uniform
 from ammocoete.sim.engines.movement import MovementTables
 from ammocoete.sim.routes import Limits, size_class
 
-_CLASSES, _SIZES = uint32(len(CLASSES)), uint32(len(SIZES))
+_CLASSES = uint32(len(CLASSES))
+_SIZES = uint32(len(SIZES))
 ID_BITS = 44  # an id is its hatch year, then its place in that hatch
 BLOCK = 256
 _HUGE_MM = np.float32(2**30)  # whatever a user's growth gives, it must not overflow an index
 
 
 class Agents(NamedTuple):
-    """A column for each trait, and room for a block's work."""
+    """A shard's agents: an array for each trait, and scratch space for one block."""
 
     patch: ndarray
     length: ndarray
@@ -41,7 +42,7 @@ class Agents(NamedTuple):
 
 @kernel_part
 def _by_age(patch: ndarray, ids: ndarray, year: int, shape: tuple, cells: ndarray) -> None:
-    """Each agent's place in a flat table of ages by patches. The lake takes the last patch's."""
+    """Fill `cells` with each agent's index in a flat table of ages by patches."""
     oldest, last = uint32(shape[0] - 1), uint32(shape[1] - 1)
     for i in range(len(patch)):
         age = uint32(year - (ids[i] >> ID_BITS))
@@ -50,7 +51,7 @@ def _by_age(patch: ndarray, ids: ndarray, year: int, shape: tuple, cells: ndarra
 
 @kernel_part
 def _by_size(patch: ndarray, length: ndarray, limits: Limits, cells: ndarray) -> None:
-    """Each agent's place in a flat table of patches by sizes."""
+    """Fill `cells` with each agent's index in a flat table of patches by sizes."""
     for i in range(len(patch)):
         cells[i] = patch[i] * _SIZES + size_class(length[i], limits)
 
@@ -91,7 +92,7 @@ def mortality(
 
 @kernel
 def growth(agents: Agents, year: int, intercept_mm: ndarray, slope: ndarray) -> float:
-    """Returns a whole number of mm that no agent has reached."""
+    """Grow each agent, and return a whole number of mm that is longer than any of them."""
     patch, length, ids, vigour, added, kept, cells = agents
     intercepts, slopes, longest = intercept_mm.flat, slope.flat, int32(0)
     for start in range(0, len(patch), BLOCK):
@@ -137,7 +138,7 @@ def may_transform(
 
 @kernel_part
 def _drift(segment: uint32, size: uint32, u: float, settling: ndarray, onward: ndarray) -> uint32:
-    """Where a larva that drifts out of `segment` settles. The lake stops any that get there."""
+    """Return the segment where a larva that drifts out of `segment` settles, given the uniform draw `u`."""
     left = -math.log1p(-u)  # the settling that it takes to stop this larva
     segment = onward[segment, size]
     while left >= settling[segment, size]:

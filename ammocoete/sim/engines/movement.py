@@ -1,4 +1,7 @@
-"""`Routes` as the individual engine looks them up, with the lake as a segment after the last."""
+"""Lookup tables of where larvae move and settle, for the individual engine's kernels.
+
+They are made from `Routes`, with the lake as one more segment after the last.
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +12,10 @@ from ammocoete.sim.routes import Routes
 
 
 class MovementTables(NamedTuple):
-    """Between segments. `settling`, `leaving` and `onward` are segments by sizes."""
+    """Where a larva of each size goes from each segment.
+
+    `settling`, `leaving` and `onward` are segments by sizes.
+    """
 
     drifts: bool
     downstream: np.ndarray
@@ -21,7 +27,10 @@ class MovementTables(NamedTuple):
 
 
 def movement_tables(routes: Routes) -> MovementTables:
-    lake, network, rates = len(routes.order), Network(routes.downstream), routes.settling
+    """Return the `MovementTables` of these routes."""
+    lake = len(routes.order)
+    network = Network(routes.downstream)
+    rates = routes.settling
     usable = [np.append(network.first_at_or_below(rate > 0), -1) for rate in rates.T]
     onward = np.column_stack([first[routes.downstream] for first in usable])
     return MovementTables(
@@ -36,19 +45,23 @@ def movement_tables(routes: Routes) -> MovementTables:
 
 
 def alias_tables(choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Walker's alias tables for `Routes.choice`, so that one draw and one comparison pick a patch.
+    """Return Walker's alias tables for `Routes.choice`, so that one draw and one comparison pick a
+    patch.
 
     Each segment and size has as many equally likely slots as there are classes. A slot has a
     chance and two patches: the first is taken with that chance, and otherwise the second.
     """
     segments, sizes, classes = choice.shape
     left = np.vstack([choice.reshape(-1, classes) * classes, np.ones((sizes, classes))])
-    chances, patches = np.empty(left.shape), np.empty((*left.shape, 2), np.uint32)
+    chances = np.empty(left.shape)
+    patches = np.empty((*left.shape, 2), np.uint32)
     rows = np.arange(len(left))
     for slot in range(classes):
-        least, most = np.where(left < 0, np.inf, left).argmin(axis=1), left.argmax(axis=1)
+        least = np.where(left < 0, np.inf, left).argmin(axis=1)
+        most = left.argmax(axis=1)
         chances[:, slot] = left[rows, least].clip(max=1)
-        patches[:, slot, 0], patches[:, slot, 1] = least, most
+        patches[:, slot, 0] = least
+        patches[:, slot, 1] = most
         left[rows, most] = (left[rows, most] - (1 - chances[:, slot])).clip(0)
         left[rows, least] = -1  # it has its slot
     patches += (np.arange(segments + 1, dtype=np.uint32) * classes).repeat(sizes)[:, None, None]
@@ -56,11 +69,12 @@ def alias_tables(choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class KernelTables:
-    """All that the kernels look up about moving and settling, for one set of routes."""
+    """All the tables that the kernels look up to move and settle larvae along one set of routes."""
 
     def __init__(self, routes: Routes) -> None:
         _, sizes, classes = routes.choice.shape
-        self.routes, self.movement = routes, movement_tables(routes)
+        self.routes = routes
+        self.movement = movement_tables(routes)
         self.chances, self.patches = alias_tables(routes.choice)
         self.moving = np.zeros((3, len(self.movement.settling) * classes * sizes))
         self._has_way_up = np.diff(routes.first_inflow).repeat(classes)[:, None] > 0
@@ -77,5 +91,7 @@ class KernelTables:
         np.maximum(moves, self._stranded, out=stirs)
 
     def counted(self, tally: np.ndarray) -> np.ndarray:
-        """From how often each of `patches` was picked, the larvae by patch and size, less the lake's."""
+        """Return the larvae by patch and size, from a `tally` of how often each entry of `patches` was
+        picked.
+        """
         return np.bincount(self._cell_of_pick, tally, self._stranded.size)[: self._stranded.size]

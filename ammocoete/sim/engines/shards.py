@@ -1,4 +1,4 @@
-"""Where the individual engine keeps its agents: in shards, which threads can work on at once."""
+"""The individual engine's storage: agents are split into shards, so that threads can work at once."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -18,13 +18,16 @@ class Shard:
     """Some of the agents, in order of id. The first `n` rows of each column are in use."""
 
     def __init__(self, varied: bool) -> None:
-        self.n, self._varied = 0, varied
+        self.n = 0
+        self._varied = varied
         self._columns = [np.empty(0, kind) for kind in ("u4", "f4", "i8", "f4")]
         self._work = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK, "u4")
 
     @property
     def agents(self) -> Agents:
-        n, (patch, length, ids, vigour) = self.n, self._columns
+        """The rows that are in use, as views that the kernels can change."""
+        n = self.n
+        (patch, length, ids, vigour) = self._columns
         return Agents(patch[:n], length[:n], ids[:n], vigour[:n], *self._work)
 
     def add(self, patches: np.ndarray, first_ids: np.ndarray, counts: np.ndarray) -> slice:
@@ -54,7 +57,9 @@ class Shard:
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """Threads that outlast a call, since starting one takes as long as 100,000 agents' growth.
+    """Return this process's thread pool.
+
+    It is kept, since starting a thread costs as much as 100,000 agents' growth.
 
     A forked process has none of its parent's, so each process has its own.
     """
@@ -62,11 +67,12 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 def in_threads(task: Callable[[int], T], count: int) -> list[T]:
-    """`task(0)` to `task(count - 1)`, shared between the caller's thread and helpers.
+    """Return the results of `task(0)` to `task(count - 1)`, run on this thread and on helper threads.
 
     Each takes the next that is left, so a helper that is slow to wake is not waited for.
     """
-    left, done = iter(range(count)), {}
+    left = iter(range(count))
+    done = {}
 
     def work() -> None:
         for i in left:

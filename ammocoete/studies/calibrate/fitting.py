@@ -1,4 +1,4 @@
-"""Bounded least squares on a model that has small jumps, and the uncertainty of the result.
+"""Bounded least squares for a model with small jumps, and the uncertainty of its estimates.
 
 The cohort engine jumps wherever a mean length crosses into another size class. So slopes are
 taken over wide steps, and the search starts from several places.
@@ -13,11 +13,14 @@ from scipy import optimize, stats
 Residuals = Callable[[np.ndarray], np.ndarray]
 
 _STEP = 0.02  # of a parameter's value
-_TRIES, _RESTARTS = 32, 3
+_TRIES = 32
+_RESTARTS = 3
 _POOR_FIT = 0.05
 
 
 class Uncertainty(NamedTuple):
+    """The uncertainty of fitted parameters. Each array has a value for each parameter."""
+
     se: np.ndarray
     margin: np.ndarray  # half of the 95% interval
     correlation: np.ndarray
@@ -28,23 +31,30 @@ class Uncertainty(NamedTuple):
 def _slopes(
     residuals: Residuals, x: np.ndarray, steps: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> np.ndarray:
+    """Return the Jacobian of the residuals, by central differences that stay within the bounds."""
     columns = []
     for i, step in enumerate(np.diag(steps)):
-        a, b = np.maximum(x - step, low), np.minimum(x + step, high)
+        a = np.maximum(x - step, low)
+        b = np.minimum(x + step, high)
         columns.append((residuals(b) - residuals(a)) / (b[i] - a[i]))
     return np.column_stack(columns)
 
 
 def _usual_steps(x: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Return each parameter's step for a finite difference."""
     return _STEP * np.clip(np.abs(x), (high - low) / 100, high - low)
 
 
 def _is_poor(misses: np.ndarray, fitted: int) -> bool:
+    """Return whether the residuals are too large for their standard errors, by a chi-square test."""
     return bool(stats.chi2.sf(misses @ misses, max(len(misses) - fitted, 1)) < _POOR_FIT)
 
 
 def fit(residuals: Residuals, start: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """The best parameters found. A poor fit is tried again from the best of a spread of points."""
+    """Return the best parameters found.
+
+    After a poor fit, it starts again from the best of a spread of points.
+    """
 
     def descend(x: np.ndarray) -> optimize.OptimizeResult:
         def slopes(at: np.ndarray) -> np.ndarray:
@@ -67,8 +77,12 @@ def fit(residuals: Residuals, start: np.ndarray, low: np.ndarray, high: np.ndarr
 def uncertainty(
     residuals: Residuals, x: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> Uncertainty:
-    """Wald intervals. Where the fit is poor, they are widened to match the scatter."""
-    span, steps = high - low, _usual_steps(x, low, high)
+    """Return Wald intervals for the estimates `x`.
+
+    If the fit is poor, they are widened to match its scatter.
+    """
+    span = high - low
+    steps = _usual_steps(x, low, high)
     for _ in range(2):  # the second pass steps over the distance that the data can resolve
         slopes = _slopes(residuals, x, steps, low, high) * span
         # A trace of information keeps a parameter that the data cannot see from breaking the rest.
@@ -80,8 +94,15 @@ def uncertainty(
     misses = residuals(x)
     freedom = len(misses) - len(x)
     poor = _is_poor(misses, len(x))
-    misfit = misses @ misses / max(freedom, 1) if poor else 1.0
-    quantile = stats.t.ppf(0.975, max(freedom, 1)) if poor else stats.norm.ppf(0.975)
+    if poor:
+        misfit = misses @ misses / max(freedom, 1)
+    else:
+        misfit = 1.0
+    if poor:
+        quantile = stats.t.ppf(0.975, max(freedom, 1))
+    else:
+        quantile = stats.norm.ppf(0.975)
     scaled = se * span * np.sqrt(misfit)
-    correlation, inflation = covariance / np.outer(se, se), se**2 * np.diag(information)
+    correlation = covariance / np.outer(se, se)
+    inflation = se**2 * np.diag(information)
     return Uncertainty(scaled, quantile * scaled, correlation, inflation, misfit)

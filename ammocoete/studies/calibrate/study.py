@@ -126,9 +126,14 @@ def calibrate(
     49000.0
     """
     scenario = as_scenario(scenario)
-    chosen = {"fit": fit, "ranges": ranges or {}} if fit or ranges else {}
+    chosen = {}
+    if fit or ranges:
+        chosen = {"fit": fit, "ranges": ranges or {}}
     request = FitRequest.checked({**scenario.calibrate, **chosen}, f"{scenario.label}, calibrate")
-    source = request.observations if observations is None else observations
+    if observations is None:
+        source = request.observations
+    else:
+        source = observations
     if source is None or not (request.fit or request.ranges):
         raise InputError(
             f"{scenario.label}: calibration needs observations, and parameters to fit. Name both."
@@ -144,7 +149,7 @@ def calibrate(
 
 
 def _value(name: str, base: Sequence[RunSpec]) -> Any:
-    """A parameter's value in the scenario. An unset hatch is the streams' mean."""
+    """Return a parameter's value in the scenario. An unset hatch is the mean of the streams' own."""
     if name == "hatch":
         return float(np.mean([hatch_size(habitat_of(s, p), p, p.years, 0) for s, p, _ in base]))
     return getattr(set_up_stream(*base[0][:2]).biology.parameters, name)
@@ -153,8 +158,9 @@ def _value(name: str, base: Sequence[RunSpec]) -> Any:
 def _ranges(
     request: FitRequest, scenario: Scenario, base: Sequence[RunSpec]
 ) -> dict[str, tuple[float, float, float]]:
-    """Each parameter's starting value and bounds."""
-    names, fields = list(dict.fromkeys([*request.fit, *request.ranges])), Parameters.model_fields
+    """Return each fitted parameter's starting value, lowest value and highest value."""
+    names = list(dict.fromkeys([*request.fit, *request.ranges]))
+    fields = Parameters.model_fields
     if unknown := [n for n in names if n not in fields]:
         hints = {name: did_you_mean(name, fields, 0) for name in unknown}
         raise InputError(*(f"calibrate: unknown parameter {n!r}.{h}" for n, h in hints.items()))
@@ -164,7 +170,8 @@ def _ranges(
         if name in request.ranges:
             low, high = request.ranges[name]
         elif isinstance(value, float) and value > 0:
-            low, high = value / 10, min(value * 10, Parameters.ceiling(name))
+            low = value / 10
+            high = min(value * 10, Parameters.ceiling(name))
         else:
             raise InputError(
                 f"calibrate: {name} has no value above 0 to start from. Give its range."
@@ -180,6 +187,8 @@ def _ranges(
 
 
 class _Problem:
+    """One calibration. In its methods, `x` is a vector of the parameters being fitted."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -189,7 +198,9 @@ class _Problem:
     ) -> None:
         self.observed = observed
         table = observed.table.frame
-        self.scenario, self.table, self.names = scenario, table, list(ranges)
+        self.scenario = scenario
+        self.table = table
+        self.names = list(ranges)
         self.start, self.low, self.high = np.array(list(ranges.values())).T
         self.advance = progress or (lambda _: None)
         self.rows = table.groupby("stream", sort=False).indices
@@ -198,6 +209,7 @@ class _Problem:
         }
 
     def run_specs(self, x: np.ndarray, engine: str) -> list[RunSpec]:
+        """Return the observed streams' specs at `x`."""
         # One draw of a random hatch is no basis for a fit, so its mean is used.
         values = dict(zip(self.names, x.tolist(), strict=True)) | {
             "engine": engine,
@@ -209,6 +221,7 @@ class _Problem:
     def predicted(
         self, x: np.ndarray, engine: str = "cohort", without: str | None = None
     ) -> np.ndarray:
+        """Return the model's value for each observation, with NaN for those of the stream `without`."""
         values = np.full(len(self.table), np.nan)
         for spec in self.run_specs(x, engine):
             if (name := spec.stream.name) != without:
@@ -217,10 +230,16 @@ class _Problem:
         return values
 
     def residuals(self, without: str | None = None) -> fitting.Residuals:
+        """Return a function from `x` to the residuals of all the observations but those of the stream
+        `without`.
+        """
         kept = (self.table["stream"] != without).to_numpy()
         return lambda x: residuals(self.table, self.predicted(x, without=without))[kept]
 
     def solve(self, checks: bool) -> Calibration:
+        """Fit the parameters. With `checks`, also run the individual engine, and leave out each stream
+        in turn.
+        """
         best = fitting.fit(self.residuals(), self.start, self.low, self.high)
         spread = fitting.uncertainty(self.residuals(), best, self.low, self.high)
         columns = {"start": self.predicted(self.start), "fitted": self.predicted(best)}
@@ -272,7 +291,9 @@ class _Problem:
         )
 
     def _warnings(self, best: np.ndarray, spread: fitting.Uncertainty) -> list[str]:
-        texts, span = [], self.high - self.low
+        """Return the reasons not to trust the fit, such as parameters that the data cannot tell apart."""
+        texts = []
+        span = self.high - self.low
         partners = np.abs(spread.correlation - np.eye(len(best))).argmax(axis=1)
         for i, name in enumerate(self.names):
             if spread.inflation[i] > _INSEPARABLE:
@@ -300,6 +321,7 @@ class _Problem:
 
 
 def _engine_gap(errors: pd.DataFrame, rows: pd.Index) -> list[str]:
+    """Return a warning's text if the individual engine's predictions are far from the fitted ones."""
     if "individual" not in errors:
         return []
     apart = rows[(errors["individual"] - errors["fitted"]).abs().to_numpy() > 1]

@@ -46,15 +46,20 @@ def present(
 
 @style.styled
 def observed_against_predicted(predictions: pd.DataFrame, caption: str) -> Figure:
+    """Draw predictions against observations, with a panel for each measure."""
     groups = predictions.groupby("measure", sort=False)
-    columns = min(groups.ngroups, 3) if groups.ngroups != 4 else 2
+    if groups.ngroups != 4:
+        columns = min(groups.ngroups, 3)
+    else:
+        columns = 2
     rows = math.ceil(groups.ngroups / columns)
     caption = f"Bars are ±2 standard errors of the observation. The diagonal is perfect agreement. {caption}"
     figure = style.new_figure(1 + (3.6 if columns == 1 else 7 / columns) * rows, caption=caption)
     for i, (measure, own) in enumerate(groups, 1):
         ax = figure.add_subplot(rows, columns, i)
         error = 2 * own["se"].fillna(own["cv"] * own["value"])
-        seen, label = own["value"], "fitted (cohort engine)"
+        seen = own["value"]
+        label = "fitted (cohort engine)"
         ax.errorbar(seen, own["fitted"], xerr=error, fmt="o", ms=4, lw=0.8, label=label)
         for column, (label, colour, marker) in _MARKS.items():
             if column in own:

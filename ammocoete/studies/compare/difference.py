@@ -10,19 +10,23 @@ from ammocoete.scenarios.specs import run_specs
 
 
 def cases_to_map(scenario: Scenario, names: str | None) -> list[Case]:
-    """The two variants that `names` lists, or the baseline and the one that it does. With no names,
-    the first two variants, or else the first and the last swept values. There may be only one case."""
+    """Return the two cases to map, or one if the scenario has no other.
+
+    `names` is the value of `--map`: two variants, or one to set against the baseline. With None, they
+    are the first two variants, or else the first and the last swept values.
+    """
     first = next(scenario.cases())
     if names is None:
         if len(scenario.variants) > 1:
             return [first, Case(list(scenario.variants)[1], first.point)]
         last = {name: values[-1] for name, values in scenario.sweep.items()}
-        return (
-            [first, Case(first.variant, last)]
-            if any(v[1:] for v in scenario.sweep.values())
-            else [first]
-        )
-    chosen = [names] if names in scenario.variants else [name.strip() for name in names.split(",")]
+        if any(v[1:] for v in scenario.sweep.values()):
+            return [first, Case(first.variant, last)]
+        return [first]
+    if names in scenario.variants:
+        chosen = [names]
+    else:
+        chosen = [name.strip() for name in names.split(",")]
     if len(chosen) > 2 or not set(chosen) <= set(scenario.variants):
         known = listing(scenario.variants, 20) or "none"
         raise InputError(f"--map {names}: name one or two of the scenario's variants: {known}.")
@@ -30,12 +34,15 @@ def cases_to_map(scenario: Scenario, names: str | None) -> list[Case]:
 
 
 def first_replicate(scenario: Scenario, case: Case) -> pd.DataFrame:
-    """A case's segments. An ensemble keeps none, so its first replicate is run again."""
+    """Return the segments of a case's first replicate.
+
+    An ensemble does not save them, so it is run again.
+    """
     return join_segments([spec.run(scenario.seed).segments for spec in run_specs(scenario, case)])
 
 
 def difference(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    """By segment, the transformers over the whole run in each, and the change from one to the other."""
+    """Return each segment's transformers over the whole run in both tables, and the change between them."""
     place = ("stream", "segment", "downstream", "name", "length_m", "width_m", "caveat", "geometry")
     table = after[[name for name in place if name in after]].assign(
         passability=np.minimum(before["passability"], after["passability"]),

@@ -1,4 +1,4 @@
-"""The figures of a comparison and of a sensitivity analysis."""
+"""The figures of a comparison."""
 
 from collections.abc import Mapping, Sequence
 
@@ -36,29 +36,33 @@ LABELS = {
 def _cells(
     summary: pd.DataFrame, variant: str, measure: str, streams: Sequence[str]
 ) -> pd.DataFrame:
+    """Return one variant's summary of one measure, with a row for each of `streams`."""
     own = summary[(summary["variant"] == variant) & (summary["measure"] == measure)]
     return own.set_index("stream").reindex(streams)
 
 
 def _bars(ax: Axes, tables: Mapping[str, pd.DataFrame], colours: Sequence[str]) -> None:
-    """A group of bars in each row, with a bar for each of `tables`."""
+    """Draw a group of bars in each row, with one bar for each of `tables`."""
     for i, (label, cells) in enumerate(tables.items()):
-        rows, height = row_offsets(len(cells), i, len(tables)), 0.8 / len(tables)
+        rows = row_offsets(len(cells), i, len(tables))
+        height = 0.8 / len(tables)
         errors = {"xerr": (cells["upper"] - cells["mean"]).fillna(0), "error_kw": {"lw": 0.8}}
         ax.barh(rows, cells["mean"], height, color=colours[i], label=label, **errors)
 
 
 def _shown(summary: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """Return the variants and the streams in a summary."""
     return list(summary["variant"].unique()), list(summary["stream"].unique())
 
 
 @style.styled
 def hsi_by_size(summary: pd.DataFrame, caption: str) -> Figure:
-    """Ferreri's Figure 9: PAU over WUA for each size class, with a panel for each variant."""
+    """Draw PAU over WUA for each size class, with a panel for each variant (Ferreri 1990, Figure 9)."""
     variants, streams = _shown(summary)
     if len(variants) > 4:
         variants, caption = variants[:4], f"The first four variants. {caption}"
-    title, measures = "Use of habitat by size class", {size: f"hsi_{size}" for size in SIZES}
+    title = "Use of habitat by size class"
+    measures = {size: f"hsi_{size}" for size in SIZES}
     figure, axes = rows_figure(streams, len(variants), title, caption, 0.33)
     widest = summary[summary["measure"].isin(measures.values())][["mean", "upper"]].max(axis=None)
     for variant, ax in zip(variants, axes, strict=True):
@@ -71,7 +75,7 @@ def hsi_by_size(summary: pd.DataFrame, caption: str) -> Figure:
 
 @style.styled
 def hsi_by_variant(summary: pd.DataFrame, caption: str) -> Figure:
-    """Ferreri's Figure 10: each stream's HSI under each variant."""
+    """Draw each stream's HSI under each variant (Ferreri 1990, Figure 10)."""
     variants, streams = _shown(summary)
     figure, axes = rows_figure(
         streams, 2, "Habitat suitability index by variant", caption, 0.08 + 0.1 * len(variants)
@@ -84,6 +88,7 @@ def hsi_by_variant(summary: pd.DataFrame, caption: str) -> Figure:
 
 @style.styled
 def totals(summary: pd.DataFrame, caption: str) -> Figure:
+    """Draw each variant's transformers and cost over the whole run."""
     variants, streams = _shown(summary)
     figure, axes = rows_figure(
         streams, 2, "Totals over the whole run", caption, 0.08 + 0.1 * len(variants)
@@ -99,6 +104,7 @@ def totals(summary: pd.DataFrame, caption: str) -> Figure:
 
 @style.styled
 def differences(summary: pd.DataFrame, caption: str) -> Figure:
+    """Draw each variant's paired differences from the baseline."""
     variants, streams = _shown(summary)
     title = f"Paired differences from the baseline, {style.short(variants[0])}"
     figure, axes = rows_figure(streams, 3, title, caption, 0.1 + 0.08 * len(variants))
@@ -125,6 +131,7 @@ def differences(summary: pd.DataFrame, caption: str) -> Figure:
 
 @style.styled
 def rank_shares(ranks: pd.DataFrame, streams: Sequence[str], caption: str) -> Figure:
+    """Draw how often each stream takes each rank by HSI."""
     ranks = ranks[(ranks["measure"] == "hsi") & ranks["stream"].isin(streams)]
     variants = list(ranks["variant"].unique())
     if len(variants) > 4:
@@ -164,13 +171,16 @@ def rank_shares(ranks: pd.DataFrame, streams: Sequence[str], caption: str) -> Fi
 def lines_by_variant(
     table: pd.DataFrame, sizes: pd.DataFrame, x: str, y: str, y_label: str, title: str, caption: str
 ) -> Figure:
-    """`y` against `x`, with a line for each variant and a panel for each of the largest streams."""
+    """Draw `y` against `x`, with a line for each variant and a panel for each of the largest streams."""
     figure, each = panels(sizes, title, caption)
     variants = list(table["variant"].unique())
     for name, ax in each:
         for i, variant in enumerate(variants):
             own = table[(table["stream"] == name) & (table["variant"] == variant)]
-            own = own.sort_values(x) if own[x].dtype.kind in "if" else own.astype({x: str})
+            if own[x].dtype.kind in "if":
+                own = own.sort_values(x)
+            else:
+                own = own.astype({x: str})
             dashes = style.LINE_STYLES[i % len(style.LINE_STYLES)]
             ax.plot(
                 own[x], own[y], linestyle=dashes, markersize=3 * (len(own) < 15), **series_style(i)
@@ -189,12 +199,17 @@ def lines_by_variant(
 
 @style.styled
 def difference_map(segments: pd.DataFrame, title: str, caption: str) -> Figure:
-    """`difference_per_km`, in blue where there are fewer transformers and red where more."""
-    drawing, values = drawing_of(segments), segments["difference_per_km"].to_numpy()
+    """Draw a map of `difference_per_km`: blue where there are fewer transformers, and red where more."""
+    drawing = drawing_of(segments)
+    values = segments["difference_per_km"].to_numpy()
     east, north = np.vstack(drawing.paths).max(axis=0) + 1e-3
     figure = style.new_figure(float(np.clip(6.3 * north / east, 1.5, 6.5)) + 2, caption=caption)
-    ax, widths = figure.subplots(), drawing.widths
-    most = np.quantile(np.abs(values[values != 0]), 0.98) if values.any() else 1
+    ax = figure.subplots()
+    widths = drawing.widths
+    if values.any():
+        most = np.quantile(np.abs(values[values != 0]), 0.98)
+    else:
+        most = 1
     draw_lines(ax, drawing, np.ones(len(values), dtype=bool), widths + 0.5, colors=NO_VALUE_COLOUR)
     shaded = draw_lines(
         ax, drawing, values != 0, widths, array=values, cmap="RdBu_r", norm=Normalize(-most, most)

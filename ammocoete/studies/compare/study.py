@@ -72,6 +72,8 @@ def compare(
 
 
 def _table(name: str, meaning: str) -> cached_property[pd.DataFrame]:
+    """Return a property that loads one of a comparison's tables on first use."""
+
     def whole(self: Comparison) -> pd.DataFrame:
         return pd.concat(self.parts[name], ignore_index=True)
 
@@ -106,15 +108,22 @@ class Comparison(Presentable):
     failures = _table("failures", "One row for each run that failed, with its error.")
 
     def __init__(self, ensemble: Ensemble) -> None:
-        self.scenario, self.reused = ensemble.scenario, ensemble.reused
+        self.scenario = ensemble.scenario
+        self.reused = ensemble.reused
         self.parts = {name: DiskTable() for name in TABLES}
         self.finished = self.failed = 0
         self._treated = False
         self._streams = list(self.scenario.loaded.values())
-        first, alike = next(self.scenario.cases()), dict[bytes, list[Case]]()
+        first = next(self.scenario.cases())
+        alike: dict[bytes, list[Case]] = {}
         for case in self.scenario.cases():
-            reference = first if case.variant == first.variant else Case(first.variant, case.point)
-            paired = None if case_name(case) == case_name(reference) else ensemble.read(reference)
+            if case.variant == first.variant:
+                reference = first
+            else:
+                reference = Case(first.variant, case.point)
+            paired = None
+            if case_name(case) != case_name(reference):
+                paired = ensemble.read(reference)
             digest = self._gather(case, ensemble.read(case), paired, case.variant != first.variant)
             if len(alike) < _CASES_MATCHED or digest in alike:
                 alike.setdefault(digest, []).append(case)
@@ -144,7 +153,7 @@ class Comparison(Presentable):
         paired: Iterator[list[Outcome]] | None,
         is_variant: bool,
     ) -> bytes:
-        """Add one case's rows to every table, and give a hash of its results.
+        """Add one case's rows to every table, and return a hash of its results.
 
         `paired` are the runs that it is set against. For a variant those are the baseline's at the
         same swept values. For the baseline they are its own at the first values, which count only
@@ -152,11 +161,14 @@ class Comparison(Presentable):
         """
         point = {name: label(value) for name, value in case.point.items()}
         shape = len(self._streams), len(MEASURES) + 1
-        own, change, digest = RunningMoments(shape), RunningMoments(shape), hashlib.sha256()
+        own = RunningMoments(shape)
+        change = RunningMoments(shape)
+        digest = hashlib.sha256()
         ranks: Counter[tuple[int, int, int]] = Counter()
         yearly: list[dict[str, Any]] = [defaultdict(float) for _ in self._streams]
         terms = [dict.fromkeys(("engine", "rules", "biology"), "") for _ in self._streams]
-        ranked, total = 0, MEASURES.index("transformers_total")
+        ranked = 0
+        total = MEASURES.index("transformers_total")
         for replicate, outcomes in enumerate(replicates, 1):
             lead = {"variant": case.variant, "replicate": replicate, **point}
             for i, outcome in enumerate(outcomes):
@@ -190,10 +202,8 @@ class Comparison(Presentable):
         columns["difference_lower"], columns["difference_upper"] = change.interval()
         cells = np.stack([*columns.values(), own.n], axis=2).tolist()
         for i, stream in enumerate(self._streams):
-            named, tail = (
-                lead | {"stream": stream.name},
-                terms[i] | point | {"caveat": stream.caveat},
-            )
+            named = lead | {"stream": stream.name}
+            tail = terms[i] | point | {"caveat": stream.caveat}
             for name, (*numbers, n) in zip((*MEASURES, PREVENTED), cells[i], strict=True):
                 row = {"measure": name, **dict(zip(columns, numbers, strict=True)), "n": int(n)}
                 self.parts["summary"].add(named | row | tail)
@@ -229,13 +239,13 @@ def present_comparison(output: Output, comparison: Comparison, mapped: list[Case
 
 
 def _measures(outcomes: list[Outcome]) -> np.ndarray:
-    """Streams by `MEASURES`, and a last column for the transformers prevented."""
+    """Return an array of streams by `MEASURES`, with a last column left for the transformers prevented."""
     rows = (outcome.get("row", {}) for outcome in outcomes)
     return np.array([[*(row.get(name, np.nan) for name in MEASURES), 0.0] for row in rows])
 
 
 def _identical(groups: list[list[Case]]) -> list[Note]:
-    """Cases with the same results in every run, which is seldom what their author meant."""
+    """Return warnings of cases that gave the same results in every run, which is seldom meant."""
     names = [listing((repr(case_name(case)) for case in cases), 4) for cases in groups if cases[1:]]
     return [
         warning(f"These give identical results: {each}. Check what sets them apart")

@@ -43,7 +43,10 @@ class ComparisonTables(NamedTuple):
 
 
 class DiskTable:
-    """Rows are added one at a time, and come back as DataFrames of many."""
+    """A table kept in a temporary file.
+
+    Add rows one at a time, and iterate to get DataFrames of many.
+    """
 
     def __init__(self, parts: Iterable[pd.DataFrame] = ()) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
@@ -61,6 +64,7 @@ class DiskTable:
         pickle.dump(part, self._file)
 
     def add(self, row: dict[str, Any]) -> None:
+        """Add one row. Rows are written to the file in batches."""
         self._rows.append(row)
         if len(self._rows) == _ROWS_HELD:
             self._put(pd.DataFrame(self._rows))
@@ -75,12 +79,13 @@ class DiskTable:
 
 
 class RunningMoments:
-    """Welford's running mean and variance, for each cell of an array. NaN is passed over."""
+    """Welford's running mean and variance, for each cell of an array. NaN is skipped."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.n, self._mean, self._squares = np.zeros((3, *shape))
 
     def add(self, values: np.ndarray) -> None:
+        """Add one replicate's values."""
         known = ~np.isnan(values)
         self.n += known
         step = np.where(known, values - self._mean, 0)
@@ -96,7 +101,8 @@ class RunningMoments:
         return np.sqrt(self._squares / np.where(self.n > 1, self.n - 1, np.nan))
 
     def interval(self) -> tuple[np.ndarray, np.ndarray]:
-        """Student's 95% interval for the mean."""
-        n, mean = np.maximum(self.n, 2), self.mean
+        """Return the lower and upper limits of Student's 95% interval for the mean."""
+        n = np.maximum(self.n, 2)
+        mean = self.mean
         half = stdtrit(n - 1, 0.975) * self.sd / np.sqrt(n)
         return mean - half, mean + half

@@ -67,7 +67,9 @@ def present(output: Output, comparison: ComparisonTables, cases: list[Case]) -> 
         return {"difference_map": difference_map(change(), title, caption)}
 
     def report(images: Mapping[str, bytes]) -> str:
-        baseline = None if comparison.failed else segments(next(iter(named)))
+        baseline = None
+        if not (comparison.failed):
+            baseline = segments(next(iter(named)))
         return comparison_report(comparison, baseline, images, output.notes)
 
     output.drawings.append(lambda: comparison_figures(comparison))
@@ -89,12 +91,13 @@ _TOTALS = {
 
 
 def as_text(summary: pd.DataFrame, swept: list[str], measures: Mapping[str, str]) -> pd.DataFrame:
-    """A row for each case and stream, with each of `measures` as `mean ± margin`."""
+    """Return a row for each case and stream, with each of `measures` as the text `mean ± margin`."""
     rows: dict[tuple[Any, ...], dict[str, Any]] = {}
     for cells in summary[summary["measure"].isin(measures)].to_dict("records"):
         point = {name: cells[name] for name in swept}
         lead = {"Variant": cells["variant"], **point, "Stream": cells["stream"]}
-        margin, text = cells["upper"] - cells["mean"], rounded(cells["mean"])
+        margin = cells["upper"] - cells["mean"]
+        text = rounded(cells["mean"])
         if margin > 0:
             text += f" ± {rounded(float(f'{margin:.2g}'))}"
         row = rows.setdefault(tuple(lead.values()), lead | dict.fromkeys(measures.values(), ""))
@@ -103,8 +106,9 @@ def as_text(summary: pd.DataFrame, swept: list[str], measures: Mapping[str, str]
 
 
 def headlines(comparison: ComparisonTables) -> dict[str, pd.DataFrame]:
-    """By title: totals over the run, which are what control is judged by, and then the last year."""
-    summary, swept = next(iter(comparison.parts["summary"])), list(comparison.scenario.sweep)
+    """Return the two main tables by title: totals over the run, and then the last year alone."""
+    summary = next(iter(comparison.parts["summary"]))
+    swept = list(comparison.scenario.sweep)
     blocked = summary.loc[summary["measure"] == "cut_off_km", "mean"].any()
     totals = _TOTALS | ({"cut_off_km": "Cut off (km)"} if blocked else {})
     return {
@@ -116,6 +120,7 @@ def headlines(comparison: ComparisonTables) -> dict[str, pd.DataFrame]:
 
 
 def key_to_headlines(comparison: ComparisonTables) -> str:
+    """Return the sentences that explain the margins and the column Prevented."""
     scenario = comparison.scenario
     first = next(scenario.cases()).variant
     against = f"Prevented is how many fewer transformers there are than under {first}"
@@ -125,12 +130,19 @@ def key_to_headlines(comparison: ComparisonTables) -> str:
         against = (
             "Prevented is how many fewer transformers there are than at the first swept values"
         )
-    margins = "Means are ± half their 95% interval. " if scenario.replicates > 1 else ""
+    if scenario.replicates > 1:
+        margins = "Means are ± half their 95% interval. "
+    else:
+        margins = ""
     return f"{margins}{against}."
 
 
 def first_cases(comparison: ComparisonTables, name: str, free: str = "") -> pd.DataFrame:
-    """What figures show of a table: the first variants, at the first value of each sweep but `free`."""
+    """Return the rows of a table that figures show: the first few variants, at the first value of each
+    sweep.
+
+    The sweep named `free` keeps all its values.
+    """
     scenario = comparison.scenario
     variants = list(scenario.variants or ["baseline"])[: figures.MOST_VARIANTS]
     kept = []
@@ -142,11 +154,15 @@ def first_cases(comparison: ComparisonTables, name: str, free: str = "") -> pd.D
             kept.append(
                 part[rows & (part["measure"] == "transformers_total")] if free else part[rows]
             )
-    return pd.concat(kept, ignore_index=True) if kept else pd.DataFrame()
+    if kept:
+        return pd.concat(kept, ignore_index=True)
+    return pd.DataFrame()
 
 
 def comparison_figures(comparison: ComparisonTables) -> dict[str, Figure]:
-    scenario, summary = comparison.scenario, first_cases(comparison, "summary")
+    """Draw a comparison's figures, and return them by file name."""
+    scenario = comparison.scenario
+    summary = first_cases(comparison, "summary")
     if not summary["n"].any():
         return {}
     length_m = {name: stream.columns["length_m"].sum() for name, stream in scenario.loaded.items()}
@@ -158,12 +174,15 @@ def comparison_figures(comparison: ComparisonTables) -> dict[str, Figure]:
         common = f"Means of {scenario.replicates:,} replicates; any lines round them are 95% intervals. {common}"
 
     def at(free: str = "") -> str:
+        """Return a caption that gives the value of each sweep, except `free`."""
         point = [
             f"{name} = {label(values[0])}"
             for name, values in scenario.sweep.items()
             if name != free
         ]
-        return f"At {', '.join(point)}. {common}" if point else common
+        if point:
+            return f"At {', '.join(point)}. {common}"
+        return common
 
     shown, caption = largest(sizes, MOST_ROWS, at())
     summary = summary[summary["stream"].isin(shown["stream"])]
@@ -173,7 +192,10 @@ def comparison_figures(comparison: ComparisonTables) -> dict[str, Figure]:
         stream=summary["stream"].mask(short, summary["stream"] + " (too short)"),
         mean=summary["mean"].mask(short),
     )
-    of_index = f"{TOO_SHORT} {caption}" if short.any() else caption
+    if short.any():
+        of_index = f"{TOO_SHORT} {caption}"
+    else:
+        of_index = caption
     drawn = {
         "totals": figures.totals(summary, caption),
         "hsi": figures.hsi_by_variant(indexed, of_index),
@@ -190,10 +212,8 @@ def comparison_figures(comparison: ComparisonTables) -> dict[str, Figure]:
             years, sizes, "year", measure, what, f"{measure.title()} by year", at()
         )
     for swept in list(scenario.sweep)[:3]:
-        table, title = (
-            first_cases(comparison, "summary", swept),
-            f"Transformers over the run, by {swept}",
-        )
+        table = first_cases(comparison, "summary", swept)
+        title = f"Transformers over the run, by {swept}"
         drawn[f"sweep_{swept}"] = figures.lines_by_variant(
             table, sizes, swept, "mean", "Transformers", title, at(swept)
         )
@@ -206,8 +226,12 @@ def comparison_report(
     images: Mapping[str, bytes],
     notes: Sequence[Note],
 ) -> str:
-    """`segments` are those of the baseline's first replicate, if it ran."""
-    scenario, swept = comparison.scenario, list(comparison.scenario.sweep)
+    """Return a comparison's report.
+
+    `segments` are those of the baseline's first replicate, if it ran.
+    """
+    scenario = comparison.scenario
+    swept = list(comparison.scenario.sweep)
     summary = next(iter(comparison.parts["summary"]))
     tables = headlines(comparison)
     baseline = summary["variant"].iloc[0]
@@ -235,9 +259,9 @@ def comparison_report(
         f"{key_to_headlines(comparison)} Intervals cover chance within the model, not doubt about the model.",
     ]
     case = next(scenario.cases())
-    segment_map = (
-        None if segments is None else run_map(segments, f"The first replicate of {case.variant}.")
-    )
+    segment_map = None
+    if segments is not None:
+        segment_map = run_map(segments, f"The first replicate of {case.variant}.")
     return model_report(
         summary, lead, tables, images, notes, resolved(run_specs(scenario, case)), segment_map
     )

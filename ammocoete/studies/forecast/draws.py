@@ -1,4 +1,4 @@
-"""One draw of a forecast: its uncertain inputs, its run, and what is kept of it."""
+"""One draw of a forecast: drawing its uncertain inputs, running it, and what is saved of it."""
 
 import base64
 import math
@@ -40,8 +40,9 @@ SUGGESTED_FIELDWORK = {
 
 
 def draw_inputs(spec: RunSpec, seed: int) -> tuple[RunSpec, dict[str, float]]:
-    """The setup with each uncertain input drawn about its value, and the normal draw behind each."""
-    stream, p = spec.stream, spec.parameters
+    """Return the spec with each uncertain input drawn about its value, and the normal draw behind each."""
+    stream = spec.stream
+    p = spec.parameters
     habitat = habitat_of(stream, p)
     normals = {
         name: chance.normal(seed, stream.name, "doubt", name)
@@ -50,6 +51,7 @@ def draw_inputs(spec: RunSpec, seed: int) -> tuple[RunSpec, dict[str, float]]:
     }
 
     def values(stage: Parameters, names: Sequence[str]) -> dict[str, Any]:
+        """Return the named parameters as drawn, about their values in this `stage` of the run."""
         centre = biology_of(stage.biology).applied(stage, habitat).parameters
         return {
             name: perturb(
@@ -71,14 +73,19 @@ def draw_inputs(spec: RunSpec, seed: int) -> tuple[RunSpec, dict[str, float]]:
 def forecast_run(
     questions: Mapping[str, Sequence[Mapping[str, Any]]], spec: RunSpec, seed: int
 ) -> Outcome:
-    """One draw. `questions` has, by stream, what was observed but not its value."""
+    """Run one draw, and return its outcome.
+
+    `questions` has, by stream, what was observed but not its value.
+    """
     spec, normals = draw_inputs(spec, seed)
-    name, p = spec.stream.name, spec.parameters
+    name = spec.stream.name
+    p = spec.parameters
     asked = questions.get(name, ())
     by_segment = np.empty((len(YEARLY), p.years + 1, len(spec.stream)), dtype="<f4")
     answers = [math.nan] * len(asked)
     with closing(spec.model(seed, threads=1)) as model:
-        population, biology = model.population, model.population.setup.biology
+        population = model.population
+        biology = model.population.setup.biology
         population.yearly_hsi = bool(spec.processes)
         for year in range(p.years + 1):
             if year:
@@ -108,6 +115,6 @@ def forecast_run(
 
 
 def by_segment_of(outcome: Outcome, segments: int) -> np.ndarray:
-    """A draw's larvae and transformers, each as years by segments."""
+    """Return a saved draw's larvae and transformers, each as years by segments."""
     values = np.frombuffer(base64.b64decode(outcome["by_segment"]), dtype="<f4")
     return values.reshape(len(YEARLY), -1, segments)

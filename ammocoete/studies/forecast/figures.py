@@ -15,13 +15,15 @@ from ammocoete.studies.forecast.tables import ForecastTables
 
 @style.styled
 def bands(forecast: ForecastTables, streams: list[str], caption: str) -> Figure:
+    """Draw each stream's larvae and transformers by year, with their 90% prediction intervals."""
     key = "The line is the median, and the shading its 90% band. A dotted line is the year when a treatment is due."
     figure = style.new_figure(1 + 2 * len(streams), caption=f"{key} {caption}")
     due = forecast.summary.set_index("stream")["due_year"]
     for stream, axes in zip(streams, figure.subplots(len(streams), 2, squeeze=False), strict=True):
         own = forecast.years[forecast.years["stream"] == stream]
         for name, colour, ax in zip(YEARLY, (style.BLUE, style.GREEN), axes, strict=True):
-            lower, upper = own[f"{name}_lower"], own[f"{name}_upper"]
+            lower = own[f"{name}_lower"]
+            upper = own[f"{name}_upper"]
             ax.fill_between(own["year"], lower, upper, color=colour, alpha=0.2, linewidth=0)
             ax.plot(own["year"], own[name], color=colour, marker=".")
             if due[stream] <= own["year"].max():
@@ -41,13 +43,12 @@ def bands(forecast: ForecastTables, streams: list[str], caption: str) -> Figure:
 
 @style.styled
 def doubts(table: pd.DataFrame, caption: str) -> Figure:
+    """Draw the share of the variance that each source of uncertainty accounts for."""
     order = table.groupby("doubt")["transformers"].mean().sort_values(ascending=False).index
     streams = table["stream"].unique()
     key = "The share of the variance, in the last year, that knowing each would remove."
-    names, title = (
-        [SUGGESTED_FIELDWORK[kind][0] for kind in order],
-        "Where the uncertainty comes from",
-    )
+    names = [SUGGESTED_FIELDWORK[kind][0] for kind in order]
+    title = "Where the uncertainty comes from"
     figure, axes = rows_figure(names, 2, title, f"{key} {caption}", 0.15 + 0.06 * len(streams))
     for name, ax in zip(YEARLY, axes, strict=True):
         for i, stream in enumerate(streams):

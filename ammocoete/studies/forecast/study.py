@@ -1,4 +1,8 @@
-"""`forecast`: what is likely in a river, and how sure that is."""
+"""`forecast`: a river's larvae and transformers after a treatment, and how uncertain they are.
+
+It runs many draws (`draws.py`), weights them by any surveys (`surveys.py`), and summarises them
+(`tables.py`).
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
@@ -152,7 +156,10 @@ def forecast(
 def forecast_of(
     scenario: Scenario, asked: Mapping[str, object], layer: Layer, execution: Execution
 ) -> Forecast:
-    """The forecast of the scenario's baseline, with `layer` over it."""
+    """Return the forecast of the scenario's baseline, with `layer` on top.
+
+    `asked` is a `ForecastRequest`'s values.
+    """
     request = ForecastRequest.checked(asked, "forecast")
     scenario = _baseline(scenario, request.draws)
     by_stream = run_specs(scenario, None, layer)
@@ -163,7 +170,8 @@ def forecast_of(
         surveys, survey_notes = read_surveys(request.observations, by_stream, request.survey_year)
     questions = {name: rows[_ASKED].to_dict("records") for name, rows in surveys.groupby("stream")}
 
-    case, task = next(scenario.cases()), partial(forecast_run, questions)
+    case = next(scenario.cases())
+    task = partial(forecast_run, questions)
     with closing(Ensemble(scenario, lambda: [case], execution, task, layer)) as ensemble:
         ensemble.run()
         outcomes, values = _gather(ensemble, by_stream)
@@ -186,7 +194,7 @@ def forecast_of(
 
 
 def _baseline(scenario: Scenario, draws: int) -> Scenario:
-    """The scenario's first variant, over a forecast's defaults."""
+    """Return the scenario's first variant on top of a forecast's defaults, with a replicate for each draw."""
     notes = scenario.notes
     if len(scenario.variants) > 1 or scenario.sweep:
         notes += (Note("The first variant was taken, with no sweep"),)
@@ -200,6 +208,7 @@ def _baseline(scenario: Scenario, draws: int) -> Scenario:
 
 
 def _check_size(scenario: Scenario, by_stream: Sequence[RunSpec]) -> None:
+    """Raise an `InputError` if the draws would be too many to run, or to hold in memory."""
     scenario.check_run_count(len(by_stream))
     each = sum(len(spec.stream) * (spec.parameters.years + 1) for spec in by_stream)
     if each * scenario.replicates > MAX_FORECAST_VALUES:
@@ -213,7 +222,7 @@ def _check_size(scenario: Scenario, by_stream: Sequence[RunSpec]) -> None:
 def _gather(
     ensemble: Ensemble, by_stream: Sequence[RunSpec]
 ) -> tuple[list[list[Outcome]], list[np.ndarray]]:
-    """For each stream, its draws' outcomes, and their values by segment."""
+    """Return each stream's outcomes, and its array of draws by `YEARLY` by years by segments."""
     draws = ensemble.scenario.replicates
     outcomes: list[list[Outcome]] = [[] for _ in by_stream]
     values = [np.empty((draws, len(YEARLY), p.years + 1, len(s)), "f4") for s, p, _ in by_stream]
@@ -227,7 +236,7 @@ def _gather(
 
 
 def _habitat_and_notes(spec: RunSpec) -> tuple[Habitat, list[Note]]:
-    """The habitat in the last year, and the notes of a run on the undrawn settings."""
+    """Return the habitat in the last year, and the notes that a run with no draws would give."""
     stream, p, _ = spec
     notes: list[Note] = []
     for year, stage in p.timeline().items():
@@ -249,10 +258,13 @@ def _habitat_and_notes(spec: RunSpec) -> tuple[Habitat, list[Note]]:
 
 
 def _notes_on_draws(stream: str, weights: np.ndarray, observations: int) -> list[Note]:
+    """Return a note of how many draws fit the surveys, or a warning if the draws are too few."""
     effective = effective_draws(weights)
     if not observations:
         rough = warning(f"With under {FEWEST_DRAWS} draws the band is rough. Take more")
-        return [rough] if len(weights) < FEWEST_DRAWS else []
+        if len(weights) < FEWEST_DRAWS:
+            return [rough]
+        return []
     fit = f"{effective:,.0f} of {len(weights):,} draws fit the surveys of {stream}"
     if effective >= FEWEST_DRAWS:
         return [Note(f"In effect, {fit}")]

@@ -1,4 +1,4 @@
-"""What a forecast is told of real surveys, and what is known of its own error."""
+"""Reading the surveys that update a forecast, and the forecast's own measured error."""
 
 import math
 from collections.abc import Sequence
@@ -33,14 +33,16 @@ _Z95 = float(ndtri(0.975))
 
 
 def error_factor(predicted: np.ndarray, seen: np.ndarray) -> float:
-    """The factor by which predictions typically miss: exp of the root mean square log error."""
+    """Return the factor by which predictions typically miss: exp of the root mean square log error."""
     return float(np.exp(np.sqrt(np.mean(np.log(predicted / seen) ** 2))))
 
 
 @cache
 def measured_error(name: str) -> tuple[float, int]:
-    """For larvae or transformers, as `validate` last gave them: the forecast's `error_factor` on the
-    nine streams, and how many of them its band held."""
+    """Return the forecast's `error_factor` on the nine streams, and how many of them its interval held.
+
+    `name` is `larvae` or `transformers`. The figures are those that `validate` last pinned.
+    """
     pinned = pd.read_csv(DATA / "validation.csv", index_col="item")["ours"]
     return float(pinned[SCORE_ITEM.format(name)]), int(pinned[HELD_ITEM.format(name)])
 
@@ -69,17 +71,27 @@ def read_surveys(
 
 
 def survey_file(path: str | PathLike[str]) -> Path:
-    """The file itself, or that of `survey estr` if this is its folder of results."""
-    return Path(path, "estr.csv") if Path(path, "estr.csv").is_file() else Path(path)
+    """Return `estr.csv` if `path` is the results folder of `survey estr`, or else `path` itself."""
+    if Path(path, "estr.csv").is_file():
+        return Path(path, "estr.csv")
+    return Path(path)
 
 
 def _from_estr(estr: TypedTable, run_specs: Sequence[RunSpec]) -> RawTable:
-    """Each stream's larvae, with the wider of its own interval and ESTR's error in the field."""
-    table, source, notes = estr.frame, estr.source, estr.notes
+    """Return `estr`'s larvae as observations.
+
+    Each error is its own interval's, or ESTR's measured one if wider.
+    """
+    table = estr.frame
+    source = estr.source
+    notes = estr.notes
     known = {spec.stream.name.casefold(): spec.stream.name for spec in run_specs}
     names = table["stream"].str.removesuffix(" (simulated)").str.casefold().map(known)
     if names.isna().all():
-        hint = did_you_mean(table["stream"].iloc[0], known.values()) if len(table) else ""
+        if len(table):
+            hint = did_you_mean(table["stream"].iloc[0], known.values())
+        else:
+            hint = ""
         raise InputError(
             f"{source}: none of its streams ({listing(table['stream'])}) is in this forecast, "
             f"which has {listing(known.values())}.{hint} Spell the names alike."

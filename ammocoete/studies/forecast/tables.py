@@ -32,6 +32,8 @@ class ForecastTables:
 
 @dataclass(frozen=True)
 class StreamDraws:
+    """One stream's weighted draws, with a property for its rows of each table."""
+
     habitat: Habitat  # as predicted
     outcomes: Sequence[Outcome]
     values: np.ndarray  # draws by `YEARLY` by years by segments
@@ -39,30 +41,37 @@ class StreamDraws:
 
     @cached_property
     def _totals(self) -> np.ndarray:
+        """The whole stream's values, as draws by `YEARLY` by years."""
         return self.values.sum(axis=3, dtype=float)
 
     def _bands(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the median, lower and upper columns of each of `YEARLY`."""
         columns: dict[str, np.ndarray] = {}
         for i, name in enumerate(YEARLY):
             columns |= banded(name, values[:, i], self.weights)
         return columns
 
     def _table(self, columns: dict[str, object]) -> pd.DataFrame:
+        """Return a table of these columns, between the stream's name and its caveat."""
         stream = self.habitat.stream
         return pd.DataFrame({"stream": stream.name, **columns, "caveat": stream.caveat})
 
     @cached_property
     def years(self) -> pd.DataFrame:
+        """The stream's larvae and transformers in each year."""
         return self._table({"year": np.arange(self.values.shape[2]), **self._bands(self._totals)})
 
     @cached_property
     def segment_years(self) -> pd.DataFrame:
-        years, ids = self.values.shape[2], self.habitat.stream.ids
+        """Each segment's larvae and transformers in each year."""
+        years = self.values.shape[2]
+        ids = self.habitat.stream.ids
         place = {"segment": np.tile(ids, years), "year": np.arange(years).repeat(len(ids))}
         return self._table({**place, **self._bands(self.values)})
 
     @cached_property
     def segments(self) -> pd.DataFrame:
+        """Each segment's habitat, with its results in the last year. It is also the GIS layer."""
         last = self.segment_years.tail(len(self.habitat.stream))
         columns = {name: last[name].to_numpy() for name in last.columns[2:-1]}
         km = self.habitat.columns["length_m"] / 1000
@@ -71,11 +80,13 @@ class StreamDraws:
 
     @cached_property
     def reaches(self) -> pd.DataFrame:
+        """Each named reach's results in the last year, from the most transformers down."""
         reach, names = pd.factorize(_reach_names(self.habitat))
         by_reach = np.zeros((len(names), *self.values.shape[:2]))
         np.add.at(by_reach, reach, np.moveaxis(self.values[:, :, -1], 2, 0))
         by_reach = np.moveaxis(by_reach, 0, 2)
-        columns, length_m = self.habitat.columns, self.habitat.columns["length_m"]
+        columns = self.habitat.columns
+        length_m = self.habitat.columns["length_m"]
         lower_end_km = pd.Series((columns["distance_m"] - length_m / 2).clip(0) / 1000)
         km = np.bincount(reach, length_m * (columns["bed_m2"] > 0)) / 1000
         whole = self._totals[:, 1, -1:]
@@ -98,7 +109,7 @@ class StreamDraws:
 
     @cached_property
     def doubts(self) -> pd.DataFrame:
-        """The share of the variance of each log total that each kind of doubt accounts for."""
+        """The share of the variance of each log total that each source of uncertainty accounts for."""
         kinds = [kind for kind in SUGGESTED_FIELDWORK if self.outcomes[0]["inputs"].get(kind)]
         inputs = {
             kind: np.array([each["inputs"][kind] for each in self.outcomes]) for kind in kinds
@@ -116,12 +127,14 @@ class StreamDraws:
 
     @cached_property
     def draws(self) -> pd.DataFrame:
+        """Each draw's weight, drawn inputs and last year's totals."""
         rows = pd.DataFrame([{"seed": each["seed"], **each["row"]} for each in self.outcomes])
         last = dict(zip(YEARLY, self._totals[:, :, -1].T, strict=True))
         return self._table({"draw": rows.index + 1, "weight": self.weights, **rows, **last})
 
     @cached_property
     def summary(self) -> pd.DataFrame:
+        """One row: the last year, the total of transformers, and when a treatment is due."""
         columns: dict[str, object] = dict(
             self.years.tail(1).drop(columns=["stream", "caveat"]).to_dict("list")
         )
@@ -130,12 +143,15 @@ class StreamDraws:
         columns["last_treated_year"] = self.draws["last_treated_year"].median()
         for name in YEARLY:
             shares = self.doubts[name].fillna(0)
-            columns[f"{name}_doubt"] = self.doubts["doubt"][shares.idxmax()] if shares.any() else ""
+            if shares.any():
+                columns[f"{name}_doubt"] = self.doubts["doubt"][shares.idxmax()]
+            else:
+                columns[f"{name}_doubt"] = ""
         return self._table(columns | {"effective_draws": effective_draws(self.weights)})
 
 
 def _reach_names(habitat: Habitat) -> np.ndarray:
-    """A reach is the segments of one name. The unnamed go together by what they flow into."""
+    """Return each segment's reach: its own name, or else the named reach that it drains to."""
     stream = habitat.stream
     names = stream.detail("name")
     named = names != ""

@@ -31,7 +31,8 @@ from ammocoete.studies.forecast.draws import SUGGESTED_FIELDWORK
 from ammocoete.studies.forecast.surveys import measured_error
 from ammocoete.studies.forecast.tables import ForecastTables
 
-_IN_WORDS, _REACHES_SHOWN = 3, 8
+_IN_WORDS = 3
+_REACHES_SHOWN = 8
 
 # Each table, and the name of its CSV file.
 FILES = {
@@ -84,26 +85,35 @@ def present(output: Output, forecast: ForecastTables, parameters: Mapping[str, A
 
 
 def _due(row: Mapping[Any, Any]) -> str:
+    """Return the years until a treatment is due, as text with their interval, or "" if there are no
+    larvae.
+    """
     if not row["abundance_upper"]:
         return ""
     years = [row[f"due_year{end}"] for end in ("", "_lower", "_upper")]
     median, lower, upper = (f"{year:.0f}" if np.isfinite(year) else "over 30" for year in years)
-    return median if lower == upper else f"{median} ({lower} to {upper})"
+    if lower == upper:
+        return median
+    return f"{median} ({lower} to {upper})"
 
 
 def _ranked(forecast: ForecastTables) -> pd.DataFrame:
+    """Return the summary's rows, from the most transformers down."""
     return forecast.summary.sort_values("transformers", ascending=False, kind="stable")
 
 
 def answers(forecast: ForecastTables) -> list[str]:
-    """What a manager asks, in a few sentences, for the streams that send most to the lake."""
+    """Return a paragraph for each of the streams that produce the most transformers."""
     lines = []
     for row in _ranked(forecast).head(_IN_WORDS).to_dict("records"):
         if not row["abundance_upper"]:
             lines.append(f"{row['stream']} has no larvae in year {row['year']}.")
             continue
         again = row["last_treated_year"]
-        when = f", last treated in year {again:.0f}" if again else " after treatment"
+        if again:
+            when = f", last treated in year {again:.0f}"
+        else:
+            when = " after treatment"
         text = (
             f"{row['stream']}, in year {row['year']}{when}: about {with_band(row, 'abundance')} larvae and "
             f"{with_band(row, 'transformers')} transformers. A treatment is due {_due(row)} years "
@@ -122,6 +132,7 @@ def answers(forecast: ForecastTables) -> list[str]:
 
 
 def accuracy() -> str:
+    """Return the paragraph that explains the intervals, and gives the method's measured error."""
     (larvae, held), (transformers, too) = map(measured_error, ("larvae", "transformers"))
     return (
         "Each number is a median, with its 90% band in brackets. On nine streams with measured "
@@ -132,12 +143,13 @@ def accuracy() -> str:
 
 
 def _text_tables(forecast: ForecastTables) -> dict[str, pd.DataFrame]:
-    """By title, tables of text."""
+    """Return the tables of the screen and the report, by title, with their numbers as rounded text."""
 
     def numbers(row: Mapping[Any, Any]) -> dict[str, str]:
         return {HEADLINES[name]: with_band(row, name) for name in YEARLY}
 
-    ranked, last = _ranked(forecast), f"in year {forecast.summary['year'].max()}"
+    ranked = _ranked(forecast)
+    last = f"in year {forecast.summary['year'].max()}"
     shown = {}
     if len(ranked) > 1:
         shown[f"Streams {last}"] = [

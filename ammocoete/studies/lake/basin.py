@@ -1,4 +1,4 @@
-"""A lake's streams, made ready once for all of its runs."""
+"""`Basin`: a lake's streams, checked and prepared once for all of its runs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -48,7 +48,7 @@ _PLAIN = Parameters()
 
 
 class Period(NamedTuple):
-    """The streams from some year on. Each array has a value for each."""
+    """The streams from some year until their next change. Each array has a value for each stream."""
 
     forest: Forest
     lampricide_mortality: np.ndarray  # a treatment's instantaneous mortality, as ages by streams
@@ -59,7 +59,10 @@ class Period(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Basin:
-    """The streams are in the order of their names, so the order that they came in cannot matter."""
+    """A lake's streams and its settings.
+
+    The streams are sorted by name, so their given order cannot matter.
+    """
 
     run_specs: tuple[RunSpec, ...]
     settings: LakeSettings
@@ -74,23 +77,27 @@ class Basin:
 
     @property
     def parameters(self) -> Parameters:
-        """Those that all of its streams share."""
+        """The first stream's parameters. Read only those that all streams must share."""
         return self.run_specs[0].parameters
 
     @cached_property
     def drainage_km2(self) -> np.ndarray:
+        """Each stream's drainage area at its mouth."""
         return np.array([likely_drainage_km2(spec.stream).max() for spec in self.run_specs])
 
     @cached_property
     def adult_share(self) -> np.ndarray:
-        """Each stream's share of the adults. None make for one that does not reach the lake."""
+        """Each stream's share of the lake's adults, by drainage area.
+
+        One that ends inland gets none.
+        """
         open_ = [stream.column(DEAD_END, 0)[stream.mouth] != 1 for stream, _, _ in self.run_specs]
         weights = self.drainage_km2**self.settings.power * open_
         return weights / (weights.sum() or 1)
 
     @cached_property
     def initial_adults(self) -> np.ndarray:
-        """The adults that start the history: as many as a forecast assumes, from discharge."""
+        """Each stream's adults at the start of the history: as many as a forecast assumes, from discharge."""
         return np.array(
             [
                 p.hatch_per_m3s
@@ -106,13 +113,17 @@ class Basin:
         return np.array([chance.key(name) for name in self.names])
 
     def normals(self, *purpose: int | str) -> np.ndarray:
-        """A standard normal draw for each stream, by its name. With chance switched off, 0."""
+        """Return a standard normal draw for each stream, keyed by its name.
+
+        They are 0 if `chance` is off.
+        """
         if not self.settings.chance:
             return np.zeros(len(self.names))
         return ndtri(chance.uniforms(chance.key(*purpose), self._keys).clip(1e-16))
 
     @cached_property
     def _timelines(self) -> dict[int, list[Parameters]]:
+        """Every stream's parameters, by each year in which any stream's change."""
         own = [spec.parameters.timeline() for spec in self.run_specs]
         return {
             year: [
@@ -126,14 +137,17 @@ class Basin:
 
     @cached_property
     def setups(self) -> dict[int, list[StreamSetup]]:
-        """By the year from which they hold."""
+        """Every stream's setup, by the year from which it holds."""
         return {
             year: [self._set_up(i, p) for i, p in enumerate(each)]
             for year, each in self._timelines.items()
         }
 
     def _set_up(self, i: int, p: Parameters) -> StreamSetup:
-        """A treatment reaches the treatable water that spawners do, and no more."""
+        """Return stream `i`'s setup.
+
+        A treatment covers only treatable water that spawners can reach.
+        """
         stream = self.run_specs[i].stream
         setup = set_up_stream(stream, p)
         allowed = stream.name.casefold() not in map(str.casefold, self.settings.untreatable)
@@ -145,7 +159,7 @@ class Basin:
 
     @cached_property
     def periods(self) -> dict[int, Period]:
-        """With every rate at its best guess."""
+        """Each period by its first year, with no rate drawn."""
         periods = {}
         for year, setups in self.setups.items():
             check_alike(setups)
@@ -162,7 +176,7 @@ class Basin:
 
     @cached_property
     def _predicted(self) -> list[int]:
-        """The streams whose bed is in doubt."""
+        """The indices of the streams whose bed is predicted, and so is drawn."""
         return [
             i
             for i, setup in enumerate(self.setups[0])
@@ -172,28 +186,32 @@ class Basin:
         ]
 
     def _with_bed(self, i: int, setup: StreamSetup, seed: int) -> StreamSetup:
+        """Return stream `i`'s setup on the random bed of this seed."""
         stream = self.run_specs[i].stream
         p = setup.parameters.model_copy(update={"bed_draw": bed_draw(seed, stream.name)})
         return replace(set_up_stream(stream, p), treatable=setup.treatable)
 
     def drawn(self, seed: int) -> tuple[dict[int, Period], float]:
-        """The stages and the survival in the lake, with each doubt drawn as a forecast draws it."""
+        """Return one draw's periods and its survival in the lake, with each rate drawn from its prior."""
         if not self.settings.chance:
             return self.periods, self.settings.lake_survival
 
         def draw(name: str, values: Any, prior: Prior, ceiling: float) -> Any:
             own = name in _AMONG_STREAMS
-            normal = (
-                self.normals(seed, "doubt", name) if own else chance.normal(seed, "doubt", name)
-            )
+            if own:
+                normal = self.normals(seed, "doubt", name)
+            else:
+                normal = chance.normal(seed, "doubt", name)
             return perturb(values, prior, normal, ceiling)
 
         periods = {}
         for year, period in self.periods.items():
-            forest, setups = period.forest, list(self.setups[year])
+            forest = period.forest
+            setups = list(self.setups[year])
             for i in self._predicted:
                 setups[i] = self._with_bed(i, setups[i], seed)
-            forest = forest_of(setups) if self._predicted else forest
+            if self._predicted:
+                forest = forest_of(setups)
             values = {**forest.rates, "treatment_mortality": period.lampricide_mortality}
             for name in values.keys() & PRIORS.keys():
                 values[name] = draw(name, values[name], PRIORS[name], Parameters.ceiling(name))
@@ -204,6 +222,7 @@ class Basin:
         return periods, float(draw("lake_survival", self.settings.lake_survival, SURVIVAL_PRIOR, 1))
 
     def notes(self) -> list[Note]:
+        """Return what was estimated for each stream, and warnings about its costs and habitat."""
         notes: list[Note] = []
         for setups in self.setups.values():
             for setup in setups:
@@ -231,7 +250,10 @@ class Basin:
 
 
 def basin_of(scenario: Scenario, case: Case, options: Layer) -> Basin:
-    """The lake of one case. Its own settings can be in any layer, beside the streams' parameters."""
+    """Return the checked lake of one case.
+
+    The lake's own settings can be in any layer, among the parameters.
+    """
     _, table = split_settings(scenario.lake, LakeRequest)
     layers = scenario.parameters, scenario.variants.get(case.variant, {}), case.point, options
     own, (base, variant, point, last) = zip(
@@ -251,6 +273,7 @@ def basin_of(scenario: Scenario, case: Case, options: Layer) -> Basin:
 
 
 def _check(basin: Basin) -> None:
+    """Raise an `InputError` that lists every setting that a lake cannot run with."""
     faults: dict[str, None] = {}
     known = {name.casefold() for name in basin.names}
     for name in basin.settings.untreatable:

@@ -1,4 +1,4 @@
-"""What a user should know about a lake's results."""
+"""Warnings about a lake's results, such as a budget that buys nothing."""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,10 +12,12 @@ from ammocoete.studies.lake.basin import Basin
 from ammocoete.studies.lake.policies import BUILT_IN
 
 UNCALIBRATED = "This lake is not calibrated. It compares policies and budgets, and does not predict counts of adults"
-_TOO_FEW_YEARS, _SHORTEST_HISTORY = 20, 12
+_TOO_FEW_YEARS = 20
+_SHORTEST_HISTORY = 12
 
 
 def cautions(basins: Sequence[Basin], summary: pd.DataFrame, draws: int) -> Iterator[Note]:
+    """Yield every note and warning about a study of these basins, given its `summary` table."""
     streams = {spec.stream.name: spec.stream for spec in basins[0].run_specs}
     budgets = summary["budget"].unique().tolist()
     yield warning(UNCALIBRATED)
@@ -53,6 +55,7 @@ def cautions(basins: Sequence[Basin], summary: pd.DataFrame, draws: int) -> Iter
 
 
 def _notes_on_budgets(basin: Basin, budgets: Sequence[float]) -> Iterator[Note]:
+    """Yield warnings of budgets that treat nothing, and of streams that no budget can afford."""
     period = basin.periods[0]
     costs = period.cost[period.can_treat]
     if budgets and not len(costs):

@@ -15,6 +15,7 @@ _BUDGET = "Budget ($ a year)"
 
 
 def figures(lake: LakeTables, target: float | str | None, confidence: float) -> dict[str, Figure]:
+    """Draw all of a lake's figures, and return them by file name."""
     first, last = lake.judged_years
     caveat = lake.summary["caveat"][0]
     caption = f"The lake is not calibrated, so compare the policies and not the counts. {caveat}{'.' if caveat else ''}"
@@ -38,19 +39,22 @@ def figures(lake: LakeTables, target: float | str | None, confidence: float) -> 
 
 
 def _baseline(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of the first variant."""
     return table[table["variant"] == table["variant"].iloc[0]]
 
 
 def _lines(ax: Axes, table: pd.DataFrame, x: str, y: str, marker: str = "o") -> None:
-    """A line for each policy, with its band if the table has one."""
+    """Draw a line for each policy, with its interval if the table has one."""
     policies = table["policy"].unique().tolist()
     controlled = [name for name in policies if name != "none"]
     for policy in policies:
-        own, i = (
-            table[table["policy"] == policy],
-            controlled.index(policy) if policy != "none" else -1,
-        )
-        colour, dashes = style.PALETTE[i % len(style.PALETTE)], style.LINE_STYLES[i % 4]
+        own = table[table["policy"] == policy]
+        if policy != "none":
+            i = controlled.index(policy)
+        else:
+            i = -1
+        colour = style.PALETTE[i % len(style.PALETTE)]
+        dashes = style.LINE_STYLES[i % 4]
         ax.plot(
             own[x], own[y], color=colour, ls=dashes, marker=marker, ms=3, label=style.short(policy)
         )
@@ -68,6 +72,7 @@ def _lines(ax: Axes, table: pd.DataFrame, x: str, y: str, marker: str = "o") -> 
 
 
 def _legend(figure: Figure) -> Figure:
+    """Add one legend for all the panels, and return the figure."""
     keys = {
         name: key
         for ax in figure.axes
@@ -79,6 +84,7 @@ def _legend(figure: Figure) -> Figure:
 
 @style.styled
 def by_budget(lake: LakeTables, target: float | str | None, caption: str) -> Figure:
+    """Draw adults against the budget: as a count, and as a share of those with no control."""
     key = "Lines are medians, and shading is the 90% band. A share is taken draw by draw."
     figure = style.new_figure(3.7, caption=f"{key} {caption}")
     figure.suptitle("Adults against the budget")
@@ -93,21 +99,26 @@ def by_budget(lake: LakeTables, target: float | str | None, caption: str) -> Fig
         shares.set(xlabel=_BUDGET, ylabel="As a share of those with no control")
         shares.yaxis.set_major_formatter(PercentFormatter(1))
     if target is not None:
-        ax, level = (
-            (shares, float(target[:-1]) / 100) if isinstance(target, str) else (counts, target)
-        )
+        if isinstance(target, str):
+            ax = shares
+            level = float(target[:-1]) / 100
+        else:
+            ax = counts
+            level = target
         ax.axhline(level, color=style.INK, lw=0.8, label="target")
     return _legend(figure)
 
 
 @style.styled
 def by_year(years: pd.DataFrame, caption: str) -> Figure:
+    """Draw adults by year, with a panel for each of a few budgets."""
     budgets = [budget for budget in years["budget"].unique() if budget] or [0]
     budgets = [
         budgets[i]
         for i in np.unique(np.linspace(0, len(budgets) - 1, _MOST_PANELS).round().astype(int))
     ]
-    columns, rows = min(len(budgets), 2), (len(budgets) + 1) // 2
+    columns = min(len(budgets), 2)
+    rows = (len(budgets) + 1) // 2
     key = "Control starts in year 1. Lines are medians, and shading is the 90% band."
     figure = style.new_figure(1.6 + 1.9 * rows, caption=f"{key} {caption}")
     figure.suptitle("Adults by year")
@@ -121,7 +132,7 @@ def by_year(years: pd.DataFrame, caption: str) -> Figure:
 
 @style.styled
 def by_stream(streams: pd.DataFrame, caption: str) -> Figure:
-    """At the largest budget."""
+    """Draw how often each stream is treated, and its share of the transformers, at the largest budget."""
     streams = streams[streams["budget"] == streams["budget"].max()]
     names = streams.groupby("stream")["share_of_transformers"].max().nlargest(MOST_ROWS // 2).index
     if len(names) < streams["stream"].nunique():
@@ -137,11 +148,10 @@ def by_stream(streams: pd.DataFrame, caption: str) -> Figure:
     for (column, label), ax in zip(labels.items(), axes, strict=True):
         for i, policy in enumerate(policies):
             own = streams[streams["policy"] == policy].set_index("stream").loc[names, column]
-            colour = (
-                style.GREY
-                if policy == "none"
-                else style.PALETTE[controlled.index(policy) % len(style.PALETTE)]
-            )
+            if policy == "none":
+                colour = style.GREY
+            else:
+                colour = style.PALETTE[controlled.index(policy) % len(style.PALETTE)]
             rows = np.arange(len(names)) + 0.8 * ((i + 0.5) / len(policies) - 0.5)
             ax.barh(rows, own, 0.8 / len(policies), color=colour, label=style.short(policy))
         ax.set(xlabel=label, xlim=(0, max(ax.get_xlim()[1], 0.05)))
@@ -155,6 +165,7 @@ def by_stream(streams: pd.DataFrame, caption: str) -> Figure:
 def chance_of_target(
     lake: LakeTables, target: float | str, confidence: float, caption: str
 ) -> Figure:
+    """Draw each policy's chance of meeting the target against the budget."""
     figure = style.new_figure(3.4, caption=caption)
     ax = figure.subplots()
     _lines(ax, _baseline(lake.summary), "budget", "chance_of_target")
@@ -170,19 +181,20 @@ def chance_of_target(
 
 
 def target_in_words(target: float | str) -> str:
-    return (
-        f"at most {target} of the adults with no control"
-        if isinstance(target, str)
-        else f"at most {target:,.0f} adults"
-    )
+    """Return the target as a phrase, such as `at most 5,000 adults`."""
+    if isinstance(target, str):
+        return f"at most {target} of the adults with no control"
+    return f"at most {target:,.0f} adults"
 
 
 @style.styled
 def by_variant(lake: LakeTables, caption: str) -> Figure:
+    """Draw each variant's change in adults from the baseline."""
     _, *variants = lake.summary["variant"].unique()
     if len(variants) > _MOST_PANELS:
         variants, caption = variants[:_MOST_PANELS], f"The first {_MOST_PANELS} variants. {caption}"
-    columns, rows = min(len(variants), 2), (len(variants) + 1) // 2
+    columns = min(len(variants), 2)
+    rows = (len(variants) + 1) // 2
     key = "Each draw is set against the same draw of the baseline. Lines are medians, and shading is the 90% band."
     figure = style.new_figure(1.7 + 1.9 * rows, caption=f"{key} {caption}")
     figure.suptitle("The change in adults from the baseline, at the same budget")
@@ -202,6 +214,7 @@ def by_variant(lake: LakeTables, caption: str) -> Figure:
 
 @style.styled
 def beside_observed(observed: pd.DataFrame, caption: str) -> Figure:
+    """Draw the counted adults by year, beside the model's by budget."""
     key = "The model's years are not calendar years, so read the counts against the budget that your lake has had."
     if (observed["share_counted"] < 0.999).any():
         key += " The model's adults are those of the streams that were counted."

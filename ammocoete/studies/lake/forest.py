@@ -1,4 +1,4 @@
-"""Many streams as one forest of segments, so that one step of an engine moves them all.
+"""Joining a lake's streams into one network (a forest), so that one step of an engine moves them all.
 
 The biology's methods are those of one stream. A parameter that differs between streams reaches
 them as an array, with a value for each segment or larva that they are asked about.
@@ -40,37 +40,43 @@ _GOOD_YEAR = 3.0  # an agent's weight allows for a recruitment this many times t
 
 @dataclass(frozen=True)
 class Forest:
-    """Streams laid end to end. `rates` has each of `BY_STREAM`, with a value for each stream."""
+    """All of a lake's streams as one `StreamSetup`.
+
+    `rates` has each of `BY_STREAM`, for each stream.
+    """
 
     setup: StreamSetup
     stream_of: np.ndarray  # for each segment
     rates: Mapping[str, np.ndarray]
 
     def totals(self, by_segment: np.ndarray) -> np.ndarray:
+        """Return a value for each segment summed by stream."""
         return np.bincount(self.stream_of, by_segment)
 
     def biology_for(self, streams: np.ndarray) -> BaseBiology:
-        """The biology, with each rate as an array that is shaped like these indices of streams."""
+        """Return the biology with each rate as an array, with a value for each of these indices of
+        streams.
+        """
         biology = copy.copy(self.setup.biology)
         biology.parameters = _Rates(self.setup.parameters, self._varying, streams)  # type: ignore[assignment]
         return biology
 
     @cached_property
     def _varying(self) -> dict[str, Any]:
+        """The `rates`, with any that is the same in every stream as one number."""
         return {name: v if np.ptp(v) else float(v[0]) for name, v in self.rates.items()}
 
     @cached_property
     def by_segment(self) -> StreamSetup:
-        """The regime that the engine follows. Where it can, it takes a segment as one patch.
+        """The setup that the engine follows. Where it can, it takes a whole segment as one patch.
 
         That is several times faster. It needs a biology whose deaths and growth go by segment, as
         the field's do. Only restlessness then differs between patches, and its mean is taken.
         """
-        biology, routes = self.biology_for(self.stream_of[:, None]), self.setup.routes
-        density, age = (
-            biology.density(np.zeros(routes.choice[:, 0].shape)),
-            np.zeros((1, 1, 1), int),
-        )
+        biology = self.biology_for(self.stream_of[:, None])
+        routes = self.setup.routes
+        density = biology.density(np.zeros(routes.choice[:, 0].shape))
+        age = np.zeros((1, 1, 1), int)
         rates = density, biology.mortality(density, age), *biology.growth(density, age)
         if self.setup.parameters.engine == "cohort" and all(
             np.atleast_1d(r).shape[-1] == 1 for r in rates
@@ -81,7 +87,8 @@ class Forest:
     @cached_property
     def nursery(self) -> tuple[np.ndarray, np.ndarray]:
         """Each segment's rate of settling for hatchlings, and its room for them."""
-        setup, p = self.setup, self.setup.parameters
+        setup = self.setup
+        p = self.setup.parameters
         drift_m, room = self.biology_for(self.stream_of).nursery()
         source = f"{setup.biology.name}.nursery"
         checked_rates(np.minimum(room, 1), source)
@@ -92,19 +99,28 @@ class Forest:
 
 
 class _Rates:
+    """Stands in for a biology's parameters. It gives a rate that varies by stream as an array."""
+
     def __init__(self, shared: object, own: Mapping[str, Any], streams: np.ndarray) -> None:
-        self._shared, self._own, self._streams = shared, own, streams
+        self._shared = shared
+        self._own = own
+        self._streams = streams
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        value = self._own[name] if name in self._own else getattr(self._shared, name)
-        value = value[self._streams] if isinstance(value, np.ndarray) else value
+        if name in self._own:
+            value = self._own[name]
+        else:
+            value = getattr(self._shared, name)
+        if isinstance(value, np.ndarray):
+            value = value[self._streams]
         setattr(self, name, value)
         return value
 
 
 def check_alike(setups: Sequence[StreamSetup]) -> None:
+    """Raise an `InputError` if the streams differ in a parameter that they must share."""
     first, *others = setups
     differing = [
         n
@@ -121,13 +137,15 @@ def check_alike(setups: Sequence[StreamSetup]) -> None:
 
 
 def forest_of(setups: Sequence[StreamSetup]) -> Forest:
-    """Each stream keeps its own bed, barriers and places of spawning."""
-    habitats, p = [setup.habitat for setup in setups], setups[0].parameters
+    """Return the streams joined as a forest. Each keeps its own bed, barriers and spawning grounds."""
+    habitats = [setup.habitat for setup in setups]
+    p = setups[0].parameters
     sizes = [len(habitat.stream) for habitat in habitats]
     stream_of = np.repeat(np.arange(len(sizes)), sizes)
     starts = (np.cumsum(sizes) - sizes)[stream_of]
 
     def linked(networks: list[Network]) -> Network:
+        """Return the networks as one, with each one's indices shifted."""
         below = np.concatenate([network.downstream for network in networks])
         return Network(np.where(below < 0, -1, below + starts))
 
@@ -153,38 +171,42 @@ def forest_of(setups: Sequence[StreamSetup]) -> Forest:
 
 
 class ForestPopulation(Population):
-    """The larvae of a forest. It starts with one hatch settled, and is told all about each year."""
+    """The larvae of all of a lake's streams. Each year, call `begin` and then `finish`."""
 
     def __init__(self, forest: Forest, seed: int, spawners: np.ndarray) -> None:
-        self.forest, self._spawners, self._strength = forest, spawners, np.ones(len(spawners))
+        self.forest = forest
+        self._spawners = spawners
+        self._strength = np.ones(len(spawners))
         self._lampricide_mortality: np.ndarray | None = None
         self._cached_transformation: tuple[np.ndarray, ...] = ()
         super().__init__(forest.by_segment, seed, threads=1)
         self.yearly_hsi = False
 
     def begin(self, forest: Forest) -> None:
-        """Start a year. Until it is `finish`ed, the larvae can be looked at."""
-        self.forest, self._cached_transformation = forest, ()
+        """Start a year. A policy can then look at the larvae before `finish` runs it."""
+        self.forest = forest
+        self._cached_transformation = ()
         self.begin_year(forest.by_segment, NO_ORDERS)
 
     def finish(
         self, spawners: np.ndarray, normal: np.ndarray, lampricide_mortality: np.ndarray | None
     ) -> None:
-        """Run the year.
+        """Run the year's processes.
 
         Args:
             spawners: The adults that make for each stream.
             luck: A standard normal draw for each stream's year class.
             killing: Lampricide's instantaneous mortality, as ages by streams, if there is any.
         """
-        self._spawners, self._lampricide_mortality = spawners, lampricide_mortality
+        self._spawners = spawners
+        self._lampricide_mortality = lampricide_mortality
         self._strength = np.exp(self.forest.rates["recruitment_sd"] * normal)
         for process in (*self.setup.biology.processes, *END_OF_YEAR):
             getattr(self, process)()
         self.census()
 
     def coming_transformers(self) -> np.ndarray:
-        """Each stream's, if it is not treated this year."""
+        """Return the transformers that each stream will produce this year if it is not treated."""
         (survival,) = self._by_age("mortality", np.exp(-self._natural_mortality()))
         return self.forest.totals(self.engine.would_transform(self._by_length, survival))
 
@@ -201,7 +223,8 @@ class ForestPopulation(Population):
         ]
 
     def _restless(self) -> np.ndarray:
-        restless, choice = super()._restless(), self.forest.setup.routes.choice
+        restless = super()._restless()
+        choice = self.forest.setup.routes.choice
         if self._shape[1] > 1:
             return restless
         return np.einsum(
@@ -224,7 +247,10 @@ class ForestPopulation(Population):
         return self._cached_transformation[2]
 
     def hatch(self) -> None:
-        forest, routes, rates = self.forest, self.setup.routes, self.forest.rates
+        """Add each stream's hatch, from the adults that returned to it."""
+        forest = self.forest
+        routes = self.setup.routes
+        rates = self.forest.rates
         laid = self.setup.spawning * (self._spawners * rates["hatch_per_spawner"])[forest.stream_of]
         settled = spread_hatch(laid, *forest.nursery, routes.order, routes.downstream)
         strength = (self._strength * rates["recruitment_factor"])[forest.stream_of]

@@ -32,13 +32,14 @@ _IN_THE_LAKE = ("year", "adults", "spent", "treatments", "spawned", "in_lake", "
 
 
 class Tributary(mesa.Agent):
-    """One stream of a lake, as Mesa sees it. It reads this year's numbers."""
+    """One stream of a lake as a Mesa agent, which reads the model's numbers for this year."""
 
     model: LakeModel
 
     def __init__(self, model: LakeModel, index: int) -> None:
         super().__init__(model)
-        self.name, self._index = model.basin.names[index], index
+        self.name = model.basin.names[index]
+        self._index = index
 
     adults = property(lambda self: self.model.adults * self.model.basin.adult_share[self._index])
     transformers = property(lambda self: self.model.transformers[self._index])
@@ -47,11 +48,14 @@ class Tributary(mesa.Agent):
 
 
 class _PolicyView:
-    """What the policy is shown: see `Policy.priority`. The surveys are made only if it looks."""
+    """What a policy is shown: see `Policy.priority`. The surveys are computed only if it reads them."""
 
     def __init__(self, model: LakeModel, period: Period) -> None:
-        self._model, self.year, self.budget = model, model.year, model.budget
-        self.names, self.cost = model.basin.names, read_only(period.cost)
+        self._model = model
+        self.year = model.year
+        self.budget = model.budget
+        self.names = model.basin.names
+        self.cost = read_only(period.cost)
         self.habitat_m2 = read_only(period.habitat_m2)
         self.years_since_treatment = model.year - model.last_treated
 
@@ -100,7 +104,9 @@ class LakeModel(mesa.Model):
         if not isinstance(streams, Basin):
             scenario = scenario_of(streams)
             streams = basin_of(scenario, next(scenario.cases()), settings)
-        self.basin, self.seed, self.budget = streams, seed_from(rng), budget
+        self.basin = streams
+        self.seed = seed_from(rng)
+        self.budget = budget
         super().__init__(rng=self.seed)
         # A policy may keep notes from year to year, and they must not reach another run.
         self.policy = copy.deepcopy(policy_of(policy, streams.settings.cycle_years))
@@ -109,7 +115,9 @@ class LakeModel(mesa.Model):
         self.population = ForestPopulation(self._period.forest, self.seed, streams.initial_adults)
         self.last_treated = np.full(len(streams.names), -np.inf)
         self.treated = np.zeros(len(streams.names), dtype=bool)
-        self.adults, self.spent, self.died_in_lake = float(streams.initial_adults.sum()), 0.0, 0.0
+        self.adults = float(streams.initial_adults.sum())
+        self.spent = 0.0
+        self.died_in_lake = 0.0
         self._feeding = deque([0.0] * _YEARS_TO_RETURN)
         self.year = -streams.parameters.history_years
         while self.year < 0:
@@ -129,7 +137,9 @@ class LakeModel(mesa.Model):
         self.running = self.year < self.basin.parameters.years
 
     def _advance(self) -> None:
-        basin, population = self.basin, self.population
+        """Take one year's step, in the history or after it, without collecting data."""
+        basin = self.basin
+        population = self.population
         self.year += 1
         year = self.year
         self._period = self._periods.get(year, self._period)
@@ -137,10 +147,8 @@ class LakeModel(mesa.Model):
         population.begin(period.forest)
 
         returning = self._feeding.popleft()
-        self.adults, self.died_in_lake = (
-            returning * self._survival,
-            returning * (1 - self._survival),
-        )
+        self.adults = returning * self._survival
+        self.died_in_lake = returning * (1 - self._survival)
         # An empty stream sends none back for years, so the first run goes on through half the history.
         if year <= -basin.parameters.history_years // 2:
             self.adults = float(basin.initial_adults.sum())
@@ -161,6 +169,9 @@ class LakeModel(mesa.Model):
         self._feeding.append(population.record["transformers"][-1])
 
     def _chosen(self, period: Period) -> np.ndarray:
+        """Return a mask of the streams to treat: in the policy's order, each one that the budget still
+        covers.
+        """
         priority = np.asarray(self.policy.priority(_PolicyView(self, period)), dtype=float)
         if priority.shape != period.cost.shape or np.isnan(priority).any():
             raise InputError(
@@ -188,26 +199,27 @@ class LakeModel(mesa.Model):
         )
 
     def close(self) -> None:
-        """Free its memory now. Mesa keeps hold of a model that has had agents."""
+        """Free its memory now. Mesa keeps a reference to any model that has had agents."""
         self.__dict__.clear()
 
     @property
     def transformers(self) -> np.ndarray:
-        """This year's, for each stream."""
+        """Each stream's transformers this year."""
         return self._period.forest.totals(self.population.transformers)
 
     @property
     def abundance(self) -> np.ndarray:
-        """Larvae of age 1 and over, for each stream."""
+        """Each stream's larvae of age 1 and over."""
         return self._period.forest.totals(self.population.larvae_by_size.sum(axis=1))
 
     @property
     def treatments(self) -> int:
+        """The number of streams treated this year."""
         return int(self.treated.sum())
 
     @property
     def spawned(self) -> float:
-        """The adults that found somewhere to spawn. Barriers, or the want of gravel, stopped the rest."""
+        """The adults that found somewhere to spawn. Barriers, or a lack of gravel, stopped the rest."""
         forest = self._period.forest
         return self.adults * float(
             self.basin.adult_share[forest.stream_of] @ forest.setup.hatch_shares
@@ -215,5 +227,5 @@ class LakeModel(mesa.Model):
 
     @property
     def in_lake(self) -> float:
-        """The transformers of this year and the last, whose fate is yet to be settled."""
+        """The transformers of this year and last year, which are still feeding in the lake."""
         return sum(self._feeding)

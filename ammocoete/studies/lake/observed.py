@@ -1,4 +1,4 @@
-"""A lake's counted adults, as `adults index` or `adults lakewide` writes them."""
+"""Reading a lake's counted adults, as `adults index` or `adults lakewide` writes them."""
 
 from os import PathLike
 from pathlib import Path
@@ -26,11 +26,16 @@ COLUMNS = (
 def read_observed(
     source: str | PathLike[str] | pd.DataFrame, basin: Basin
 ) -> tuple[pd.DataFrame, list[Note]]:
-    """By `year`, the `adults` counted, and the `share` of the model's adults that they stand beside."""
+    """Return a table and notes. For each `year` it has the `adults` counted, and a `share`.
+
+    That is the share of the model's adults that go to the streams that were counted.
+    """
     if not isinstance(source, pd.DataFrame) and Path(source).is_dir():
         source = Path(source, "lakes.csv")
     typed = conform(read_cells(source, COLUMNS), COLUMNS, keep_others=True)
-    table, faults, notes = typed.frame, typed.faults(), typed.notes
+    table = typed.frame
+    faults = typed.faults()
+    notes = typed.notes
     if typed.caveat:
         notes.append(warning(f"The observed adults are not measurements: {typed.caveat}"))
     table = _one_lake(table, basin.settings.great_lake, faults.source)
@@ -63,6 +68,7 @@ def read_observed(
 
 
 def _one_lake(table: pd.DataFrame, wanted: str | None, source: str) -> pd.DataFrame:
+    """Return the rows of the `wanted` lake. With none wanted, the table must have only one."""
     if "lake" not in table:
         return table
     names = table["lake"].map(lambda cell: LAKES.get(read_lake(cell), cell))  # type: ignore[arg-type]
@@ -74,4 +80,6 @@ def _one_lake(table: pd.DataFrame, wanted: str | None, source: str) -> pd.DataFr
         raise InputError(
             f"{source} has no rows of Lake {wanted}. It has {listing(names.unique())}."
         )
-    return table[names == wanted] if wanted else table
+    if wanted:
+        return table[names == wanted]
+    return table

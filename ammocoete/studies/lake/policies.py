@@ -1,4 +1,7 @@
-"""How a control program chooses the streams to treat."""
+"""The policies by which a control program chooses streams to treat.
+
+To add one, subclass `Policy`, and list it in `BUILT_IN` and `policy_of`.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
@@ -55,7 +58,9 @@ class Policy:
         cls.name = vars(cls).get("name", cls.__name__)
 
     def priority(self, streams: Streams) -> np.ndarray:
-        """A number for each stream. The highest goes first, and one of 0 or less is not treated.
+        """Return a number for each stream.
+
+        The highest goes first, and one of 0 or less is not treated.
 
         Args:
             streams: It has the `year` and the `budget`. For each stream, in the order of its
@@ -68,7 +73,10 @@ class Policy:
 
 @dataclass(frozen=True)
 class Cycle(Policy):
-    """Each stream every so many years, with no survey. If money is short, the longest wait goes first."""
+    """Treats each stream every so many years, with no survey.
+
+    If money is short, the longest wait goes first.
+    """
 
     name: ClassVar[str] = "cycle"
     years: int
@@ -84,7 +92,7 @@ class Cycle(Policy):
 
 
 class Ranking(Policy):
-    """By surveyed transformers per dollar, as the Empiric Stream Ranking system (ESTR) does."""
+    """Treats by surveyed transformers per dollar, as the Empiric Stream Ranking system (ESTR) does."""
 
     name: ClassVar[str] = "ranking"
 
@@ -93,7 +101,7 @@ class Ranking(Policy):
 
 
 class Perfect(Policy):
-    """The same, from surveys with no error."""
+    """Treats as `Ranking` does, from surveys that have no error."""
 
     name: ClassVar[str] = "perfect"
 
@@ -105,6 +113,7 @@ BUILT_IN = ("none", "cycle", "ranking", "perfect")
 
 
 def policy_of(given: object, cycle_years: int) -> Policy:
+    """Return the policy that a name or an object stands for, or raise an `InputError`."""
     if isinstance(given, Policy):
         return given
     if isinstance(given, type) and issubclass(given, Policy):

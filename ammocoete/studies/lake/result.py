@@ -1,4 +1,4 @@
-"""What `lake` found."""
+"""`Lake`: the result of a lake study."""
 
 from dataclasses import dataclass
 

@@ -16,7 +16,7 @@ _QUICK_SEGMENTS = 50
 
 
 class Plan(NamedTuple):
-    """All that a run needs but its seed."""
+    """One policy at one budget on one lake: all that a run needs, except its seed."""
 
     basin: Basin
     policy: Policy
@@ -31,18 +31,22 @@ class Plan(NamedTuple):
         return few and self.basin.parameters.engine == "cohort"
 
     def identity(self, run_keys: RunKeys) -> str:
+        """Return the key under which this plan's runs are saved."""
         streams = [run_keys.of(spec) for spec in self.basin.run_specs]
         parts = streams, self.basin.settings, fingerprint(self.policy), self.budget
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
 def first_judged_year(years: int) -> int:
-    """A plan is judged by the later half of its years, when it has had time to work."""
+    """Return the first year of the later half of a run.
+
+    A plan is judged from then, once it has had time to work.
+    """
     return years // 2 + 1
 
 
 def lake_run(plan: Plan, seed: int) -> Outcome:
-    """The lake's adults and spending by year, and each stream's means over the years that are judged."""
+    """Run one draw. Return the adults and spending by year, and each stream's means over the judged years."""
     years = plan.basin.parameters.years
     with closing(LakeModel(plan.basin, policy=plan.policy, budget=plan.budget, rng=seed)) as model:
         by_stream = np.zeros((2, len(plan.basin.names)))

@@ -15,6 +15,7 @@ _Names = Annotated[tuple[str, ...], OneOrMore]
 
 
 def _lake(name: object) -> str:
+    """Return the name of a Great Lake from its name or number, or raise a `ValueError`."""
     number = read_lake(name)
     if isinstance(number, str):
         raise ValueError(number)
@@ -22,7 +23,7 @@ def _lake(name: object) -> str:
 
 
 class LakeSettings(Settings):
-    """What is true of the lake. A variant or a sweep can change any of these."""
+    """The lake's own rates and settings. A variant or a sweep can change any of them."""
 
     lake_survival: float = setting(
         0.4, "share", "Transformers that return as adults (Johnson et al. 2016)", ge=0, le=1
@@ -61,6 +62,7 @@ class LakeSettings(Settings):
 
     @property
     def power(self) -> float:
+        """The power of drainage area by which adults are allocated to streams."""
         if self.drainage_power is not None:
             return self.drainage_power
         by_lake = {name: drainage_powers(number) for number, name in LAKES.items()}
@@ -70,6 +72,7 @@ class LakeSettings(Settings):
 
 
 def _target(value: str | float) -> str | float:
+    """Return a target as a number of adults, or as a percentage such as `10%`, or raise a `ValueError`."""
     text = str(value).strip()
     try:
         number = float(text.removesuffix("%"))
@@ -81,11 +84,13 @@ def _target(value: str | float) -> str | float:
         )
     if 0 < number < 1 and not text.endswith("%"):
         raise ValueError(f"that is under one adult. For a share, write {number:.0%}")
-    return f"{number:g}%" if text.endswith("%") else number
+    if text.endswith("%"):
+        return f"{number:g}%"
+    return number
 
 
 class LakeRequest(Settings):
-    """What is asked about the lake."""
+    """What a lake study is asked: the budgets, the policies and any target."""
 
     budget: Annotated[tuple[Annotated[float, Field(ge=0)], ...], Listed] = ()
     policies: Annotated[tuple[Any, ...], Field(min_length=1), Listed] = BUILT_IN
@@ -98,6 +103,6 @@ class LakeRequest(Settings):
 def split_settings(
     layer: Mapping[str, Any], kind: type[Settings]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The values that are `kind`'s, and the rest."""
+    """Split a layer of settings into those that `kind` declares, and the rest."""
     own = {name: value for name, value in layer.items() if name in kind.model_fields}
     return own, {name: value for name, value in layer.items() if name not in own}

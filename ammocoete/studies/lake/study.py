@@ -91,11 +91,13 @@ def lake(
 
 
 class LakeStudy:
-    """Every run that a request calls for. Making one finds any faults."""
+    """Every run that a request needs. Making one checks the request, and `run` does the runs."""
 
     def __init__(self, scenario: Scenario, options: Layer) -> None:
         asked, options = split_settings(options, LakeRequest)
-        usual = {"draws": scenario.replicates} if scenario.replicates > 1 else {}
+        usual = {}
+        if scenario.replicates > 1:
+            usual = {"draws": scenario.replicates}
         self.request = request = LakeRequest.checked(
             usual | split_settings(scenario.lake, LakeRequest)[0] | asked, "lake"
         )
@@ -109,10 +111,14 @@ class LakeStudy:
         ):
             raise InputError("Give a lake 1 or more `years`, and the same in every variant.")
         self.budgets = sorted(set(request.budget)) or _usual_budgets(first)
-        self.draws = request.draws if any(b.settings.chance for b in self.basins.values()) else 1
-        self.observed = (
-            read_observed(request.observed, first) if request.observed is not None else None
-        )
+        if any(b.settings.chance for b in self.basins.values()):
+            self.draws = request.draws
+        else:
+            self.draws = 1
+        if request.observed is not None:
+            self.observed = read_observed(request.observed, first)
+        else:
+            self.observed = None
 
         self.rows: dict[tuple[str, str, float], Plan] = {}
         for variant, basin in self.basins.items():
@@ -133,7 +139,10 @@ class LakeStudy:
         self.uncontrolled = {
             n: _plan(self.basins[b], _NO_CONTROL, 0) for n, b in self.baselines.items()
         }
-        needed = self.uncontrolled.values() if isinstance(request.target, str) else ()
+        if isinstance(request.target, str):
+            needed = self.uncontrolled.values()
+        else:
+            needed = ()
         self.plans = list(dict.fromkeys([*needed, *self.rows.values()]))
         self.total = len(self.plans) * self.draws
         if self.total > MAX_RUNS:
@@ -149,6 +158,7 @@ class LakeStudy:
         self.scenario = _with_options(scenario, options, dict(scenario.lake) | recorded)
 
     def run(self, execution: Execution) -> Lake:
+        """Do or load every run, and return the result."""
         run_keys = RunKeys(lake_run)
         keys = {plan: plan.identity(run_keys) for plan in self.plans}
         seeds = [seed_of(self.scenario.seed, draw, "lake") for draw in range(1, self.draws + 1)]
@@ -173,11 +183,14 @@ class LakeStudy:
         return replace(self._gather(found, seeds), reused=reused)
 
     def _gather(self, found: Mapping[Plan, PlanDraws], seeds: list[int]) -> Lake:
+        """Return the result, with its tables built from each plan's draws."""
         caveats = dict.fromkeys(stream.caveat for stream in self.scenario.loaded.values())
-        caveat, target = ". ".join(filter(None, caveats)), self.request.target
+        caveat = ". ".join(filter(None, caveats))
+        target = self.request.target
         parts: dict[str, list[pd.DataFrame]] = {}
 
         def add(table: str, columns: Mapping[str, Any], row: tuple[str, str, float]) -> None:
+            """Add rows to a table, labelled with their variant, policy and budget."""
             cells = {
                 "policy": row[1],
                 "budget": [row[2]] * np.size(next(iter(columns.values()))),
@@ -221,10 +234,13 @@ class LakeStudy:
     def _rows_to_compare(
         self, variant: str, policy: str, budget: float
     ) -> list[tuple[str, str, float]]:
-        """The rows that this one is set against."""
+        """Return the variants, policies and budgets with which this one is compared in `differences`."""
         baseline = self.baselines[variant]
-        baseline = next(iter(self.basins)) if baseline == variant else baseline
-        rivals = [(baseline, policy, budget)] if variant != baseline else []
+        if baseline == variant:
+            baseline = next(iter(self.basins))
+        rivals = []
+        if variant != baseline:
+            rivals = [(baseline, policy, budget)]
         if budget and policy not in ("none", "cycle"):
             rivals.append((variant, "ranking" if policy == "perfect" else "cycle", budget))
         return [row for row in rivals if row in self.rows]
@@ -234,20 +250,27 @@ _NO_CONTROL = Policy()
 
 
 def _plan(basin: Basin, policy: Policy, budget: float) -> Plan:
-    """With no policy or no money there is no control, which need be run only once."""
+    """Return the plan of a policy at a budget.
+
+    No policy and no money are one plan, which is run only once.
+    """
     idle = type(policy) is Policy or not budget
-    return Plan(basin, _NO_CONTROL, 0.0) if idle else Plan(basin, policy, float(budget))
+    if idle:
+        return Plan(basin, _NO_CONTROL, 0.0)
+    return Plan(basin, policy, float(budget))
 
 
 def _usual_budgets(basin: Basin) -> list[float]:
-    """An ample budget treats every stream each three years, and can afford the dearest."""
+    """Return the default budgets, up to one that treats every stream each three years and covers the
+    dearest.
+    """
     costs = basin.periods[0].cost[basin.periods[0].can_treat]
     ample = max(costs.sum() / 3, 1.25 * costs.max(initial=0))
     return sorted({float(f"{share * ample:.2g}") for share in _USUAL_BUDGETS})
 
 
 def _with_options(scenario: Scenario, options: Layer, table: Layer) -> Scenario:
-    """The scenario with the options in it. As options do, they outrank every variant."""
+    """Return the scenario with the options written into it. They outrank every variant."""
     own, rest = split_settings(options, LakeSettings)
 
     def under(layer: Layer, names: Layer = own) -> dict[str, Any]:
@@ -264,7 +287,7 @@ def _with_options(scenario: Scenario, options: Layer, table: Layer) -> Scenario:
 
 
 def _observed_beside_model(summary: pd.DataFrame, observed: pd.DataFrame) -> pd.DataFrame:
-    """Each year's count, beside what each of the baseline's plans gives in the streams that were counted."""
+    """Return each year's count, beside the adults that each baseline plan gives in the counted streams."""
     model = ["adults", "adults_lower", "adults_upper"]
     plans = summary.loc[
         summary["variant"] == summary["variant"][0], ["policy", "budget", *model, "caveat"]

@@ -1,4 +1,4 @@
-"""From a lake's runs to its tables."""
+"""A lake's tables, computed from the draws of each plan."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,13 +36,14 @@ class LakeTables:
 
 
 def _band(name: str, values: np.ndarray) -> dict[str, Any]:
+    """Return the median and 90% interval of equally weighted draws, as columns."""
     limits = banded(name, values, np.ones(len(values)))
     return {key: value.item() if values.ndim == 1 else value for key, value in limits.items()}
 
 
 @dataclass(frozen=True)
 class PlanDraws:
-    """The runs of one policy at one budget, in one case."""
+    """The draws of one plan, with a method for its rows of each table."""
 
     basin: Basin
     by_year: np.ndarray  # draws by (adults, spent) by years
@@ -50,26 +51,35 @@ class PlanDraws:
 
     @classmethod
     def of(cls, basin: Basin, outcomes: Sequence[Outcome]) -> "PlanDraws":
+        """Return the draws from their saved outcomes."""
         by_year = [(each["row"]["adults"], each["row"]["spent"]) for each in outcomes]
         return cls(basin, np.array(by_year), np.array([each["streams"] for each in outcomes]))
 
     @cached_property
     def _judged(self) -> np.ndarray:
+        """Each draw's mean adults and spending over the judged years."""
         return self.by_year[:, :, first_judged_year(self.basin.parameters.years) :].mean(axis=2)
 
     @property
     def adults(self) -> np.ndarray:
+        """Each draw's mean adults over the judged years."""
         return self._judged[:, 0]
 
     def over(self, other: "PlanDraws") -> np.ndarray:
-        """Each draw's adults over those of the same draw of `other`."""
+        """Return each draw's adults divided by those of the same draw of `other`."""
         return np.maximum(self.adults, _LEAST) / np.maximum(other.adults, _LEAST)
 
     def summary(
         self, uncontrolled: "PlanDraws | None", target: float | str | None
     ) -> dict[str, Any]:
+        """Return the plan's spending and adults, its share of those with no control, and its chance of
+        the target.
+        """
         row = {"spent": self._judged[:, 1].mean(), **_band("adults", self.adults)}
-        shares = self.over(uncontrolled) if uncontrolled else np.full(1, np.nan)
+        if uncontrolled:
+            shares = self.over(uncontrolled)
+        else:
+            shares = np.full(1, np.nan)
         row |= _band("share_of_no_control", shares)
         if isinstance(target, str):
             row["chance_of_target"] = np.mean(shares <= float(target[:-1]) / 100)
@@ -78,6 +88,7 @@ class PlanDraws:
         return row
 
     def years(self) -> dict[str, Any]:
+        """Return the adults and the spending by year."""
         adults, spent = self.by_year.swapaxes(0, 1)
         return {
             "year": np.arange(adults.shape[1]),
@@ -86,7 +97,9 @@ class PlanDraws:
         }
 
     def streams(self) -> dict[str, Any]:
-        basin, (treated, transformers) = self.basin, self.by_stream.swapaxes(0, 1)
+        """Return how often each stream is treated, and its transformers and adults."""
+        basin = self.basin
+        (treated, transformers) = self.by_stream.swapaxes(0, 1)
         period = basin.periods[
             max(year for year in basin.periods if year <= basin.parameters.years)
         ]
@@ -104,17 +117,20 @@ class PlanDraws:
         }
 
     def each(self, seeds: Sequence[int]) -> dict[str, Any]:
+        """Return each draw's seed, adults and spending."""
         draw = np.arange(1, len(seeds) + 1)
         return {"draw": draw, "seed": seeds, "adults": self.adults, "spent": self._judged[:, 1]}
 
     def against(self, other: "PlanDraws") -> dict[str, Any]:
-        """Draw by draw, so that the luck which they share cancels."""
+        """Return the difference and ratio of adults from `other`'s, taken draw by draw so that shared
+        chance cancels.
+        """
         row = _band("difference", self.adults - other.adults) | _band("ratio", self.over(other))
         return row | {"chance_of_fewer": np.mean(self.adults < other.adults)}
 
 
 def least_budgets(summary: pd.DataFrame, confidence: float) -> pd.DataFrame:
-    """For each variant and policy, the least budget tried from which on the target is met."""
+    """R, for each variant and policy, the least budget tried at and above which the target is met."""
     rows = []
     for (variant, policy), own in summary.groupby(["variant", "policy"], sort=False):
         short = own["budget"][own["chance_of_target"] < confidence - 1e-12]

@@ -1,4 +1,4 @@
-"""What a lake has to give."""
+"""The tables, figures and report of a lake study."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -45,6 +45,7 @@ def present(
     several = lake.summary["variant"].nunique() > 1
 
     def show(table: pd.DataFrame, title: str, cells: Any) -> None:
+        """Show a table whose rows are `cells(row)`, led by the variant if there are several."""
         rows = [
             ({"Variant": r["variant"]} if several else {}) | cells(r)
             for r in table.to_dict("records")
@@ -84,7 +85,7 @@ def present(
 
 
 def _without_repeated_no_control(table: pd.DataFrame) -> pd.DataFrame:
-    """No policy and no money are the same plan, so it is shown once."""
+    """Return the table with one row for no control, which is what no policy and no money both mean."""
     idle = (table["policy"] == "none") | (table["budget"] == 0)
     table = table.assign(
         policy=table["policy"].mask(idle, "none"), budget=table["budget"].mask(idle, 0)
@@ -97,11 +98,17 @@ def _lead(row: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def _banded(row: Mapping[Any, Any], name: str, words: Any) -> str:
-    median, lower, upper = (words(row[name + end]) for end in ("", "_lower", "_upper"))
-    return median if lower == upper else f"{median} ({lower} to {upper})"
+    """Return a median and its interval as text, with each number written by `words`."""
+    median = words(row[name + ""])
+    lower = words(row[name + "_lower"])
+    upper = words(row[name + "_upper"])
+    if lower == upper:
+        return median
+    return f"{median} ({lower} to {upper})"
 
 
 def _plan(row: Mapping[Any, Any]) -> dict[str, Any]:
+    """Return the cells that show one row of the summary."""
     cells = _lead(row) | {
         "Spent ($)": roughly(row["spent"]),
         "Adults": _banded(row, "adults", roughly),
@@ -116,8 +123,12 @@ def _plan(row: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def _least(row: Mapping[Any, Any]) -> dict[str, Any]:
+    """Return the cells that show one policy's least budget."""
+
     def dollars(name: str, otherwise: str) -> str:
-        return otherwise if pd.isna(row[name]) else f"{row[name]:,.0f}"
+        if pd.isna(row[name]):
+            return otherwise
+        return f"{row[name]:,.0f}"
 
     return {
         "Policy": row["policy"],
@@ -127,8 +138,12 @@ def _least(row: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def _change(row: Mapping[Any, Any], against: str) -> dict[str, Any]:
+    """Return the cells that show one plan's difference from another."""
+
     def signed(number: float) -> str:
-        return "0" if abs(number) < 0.5 else f"{'+' if number > 0 else '-'}{roughly(abs(number))}"
+        if abs(number) < 0.5:
+            return "0"
+        return f"{'+' if number > 0 else '-'}{roughly(abs(number))}"
 
     return (
         _lead(row)
@@ -143,7 +158,11 @@ def _change(row: Mapping[Any, Any], against: str) -> dict[str, Any]:
 
 
 def _observed(row: Mapping[Any, Any]) -> dict[str, Any]:
-    ratio = f"{row['adults'] / row['observed']:,.2f}" if row["observed"] else ""
+    """Return the cells that show one plan beside the counted adults."""
+    if row["observed"]:
+        ratio = f"{row['adults'] / row['observed']:,.2f}"
+    else:
+        ratio = ""
     return _lead(row) | {
         "Observed mean": roughly(row["observed"]),
         "Model": _banded(row, "adults", roughly),

@@ -159,7 +159,9 @@ def sensitivity(
 def _prepare(
     scenario: Scenario, design: Design
 ) -> tuple[Scenario, dict[str, tuple[float, float]], list[Note]]:
-    """The scenario as it will be run, the ranges, and notes on what was chosen for the user."""
+    """Return the scenario as it will be run, the parameters' ranges, and notes on any defaults that
+    were chosen.
+    """
     notes = []
     if not any("engine" in spec.parameters.model_fields_set for spec in run_specs(scenario)):
         scenario = replace(scenario, parameters={"engine": "cohort", **scenario.parameters})
@@ -189,6 +191,9 @@ def _prepare(
 
 
 def _sample(problem: dict[str, Any], design: Design, scenario: Scenario) -> np.ndarray:
+    """Return the points at which to run the model, with a row for each point and a column for each
+    parameter.
+    """
     from SALib.sample import morris, sobol
 
     samples = design.samples or (20 if design.method == "morris" else 256)
@@ -210,6 +215,7 @@ def _sample(problem: dict[str, Any], design: Design, scenario: Scenario) -> np.n
 
 
 def _mean_result(ensemble: Ensemble, case: Case, measures: tuple[str, ...]) -> np.ndarray:
+    """Return one case's mean over its replicates, as streams by `measures`."""
     total: Any = 0.0
     for outcomes in ensemble.read(case):
         if errors := [outcome["error"] for outcome in outcomes if "error" in outcome]:

@@ -14,17 +14,21 @@ def present(output: Output, table: pd.DataFrame) -> None:
     output.add_table("sensitivity", table)
     output.add_figure("sensitivity", sensitivity_indices, table, caption=run_caption(table))
     index = "total" if "total" in table else "mu_star"
-    title = "Sobol's total index" if "total" in table else "Morris's mean absolute effect"
+    if "total" in table:
+        title = "Sobol's total index"
+    else:
+        title = "Morris's mean absolute effect"
     wide = table.pivot_table(index, ["stream", "parameter"], "measure", sort=False).reset_index()
     output.show(wide, None, title)
 
 
 @style.styled
 def sensitivity_indices(table: pd.DataFrame, caption: str) -> Figure:
-    """Each parameter's importance for each measure, with a mark for each stream."""
+    """Draw each parameter's importance for each measure, with a mark for each stream."""
     sobol = table["method"].iloc[0] == "sobol"
     index = "total" if sobol else "mu_star"
-    streams, measures = list(table["stream"].unique()), list(table["measure"].unique()[:4])
+    streams = list(table["stream"].unique())
+    measures = list(table["measure"].unique()[:4])
     top = table.groupby(["stream", "measure"])[index].transform("max").replace(0, 1)
     scale = 1 if sobol else top
     table = table.assign(value=table[index] / scale, margin=table[f"{index}_margin"] / scale)
@@ -33,10 +37,16 @@ def sensitivity_indices(table: pd.DataFrame, caption: str) -> Figure:
     )
     few = len(streams) <= len(style.PALETTE)
     morris = "Morris's mean absolute effects, over each stream's largest"
-    title, unit = (
-        ("Sobol's total indices", "Share of variance") if sobol else (morris, "Relative μ*")
-    )
-    marks = "Lines are 95% intervals." if few else "Each dot is a stream."
+    if sobol:
+        title = "Sobol's total indices"
+        unit = "Share of variance"
+    else:
+        title = morris
+        unit = "Relative μ*"
+    if few:
+        marks = "Lines are 95% intervals."
+    else:
+        marks = "Each dot is a stream."
     figure, axes = rows_figure(
         order, len(measures), title, f"{marks} {caption}", 0.2 + 0.04 * min(len(streams), 8)
     )
@@ -44,13 +54,14 @@ def sensitivity_indices(table: pd.DataFrame, caption: str) -> Figure:
     for measure, ax in zip(measures, axes, strict=True):
         for i, stream in enumerate(streams):
             own = cells.loc[stream, measure].loc[order]
-            look = (
-                {"xerr": own["margin"], **series_style(i)}
-                if few
-                else {**series_style(0), "alpha": 0.4}
-            )
+            if few:
+                look = {"xerr": own["margin"], **series_style(i)}
+            else:
+                look = {**series_style(0), "alpha": 0.4}
             ax.errorbar(
                 own["value"], row_offsets(len(order), i, len(streams)), ls="", ms=3, lw=0.8, **look
             )
         ax.set(title=measure, xlabel=unit, xlim=(-0.05, 1.3), xticks=(0, 0.5, 1))
-    return side_legend(figure, axes[0].containers, streams) if few else figure
+    if few:
+        return side_legend(figure, axes[0].containers, streams)
+    return figure

@@ -8,7 +8,8 @@ from ammocoete.core.errors import InputError
 from ammocoete.habitat.classes import TYPE_1, TYPE_2
 from ammocoete.sim.model import StreamModel
 
-TRANSECTS, PLOT_M2 = 12, 10.0
+TRANSECTS = 12
+PLOT_M2 = 10.0
 
 _POINTS_ON_A_TRANSECT = 20
 _DEPTH_M = 0.1, 0.8  # plots lie where a crew can wade, as in the trials of catchability
@@ -23,8 +24,11 @@ class Crew:
     def __init__(
         self, model: StreamModel, chance: float | None, conductivity_us: float, region: str
     ) -> None:
-        self.chance, self.conductivity_us, self.region = chance, conductivity_us, region
-        columns, self.area_m2 = model.habitat.columns, model.habitat.area_m2
+        self.chance = chance
+        self.conductivity_us = conductivity_us
+        self.region = region
+        columns = model.habitat.columns
+        self.area_m2 = model.habitat.area_m2
         self.type_m2 = np.column_stack(
             [self.area_m2[:, kind].sum(axis=1) for kind in (TYPE_1, TYPE_2)]
         )
@@ -33,13 +37,15 @@ class Crew:
             raise InputError(
                 f"{model.stream.name} has no silt or fine sand to put a plot in. Survey another."
             )
-        self.bed_m2, self.width_m = columns["bed_m2"], columns["width_m"]
+        self.bed_m2 = columns["bed_m2"]
+        self.width_m = columns["width_m"]
         self.depth_m = np.clip(columns["depth_m"], *_DEPTH_M)
 
         rows = model.population.engine.rows()
         order = np.flatnonzero(rows.age > 0)
         order = order[np.argsort(rows.patch[order], kind="stable")]
-        self.length_mm, self.running = rows.length_mm[order], rows.count[order].cumsum()
+        self.length_mm = rows.length_mm[order]
+        self.running = rows.count[order].cumsum()
         self.larvae = np.bincount(rows.patch[order], rows.count[order], self.area_m2.size).reshape(
             self.area_m2.shape
         )
@@ -48,14 +54,15 @@ class Crew:
     @property
     def true_type2_ratio(self) -> float:
         """The ratio that makes Type 2 habitat account for every larva outside Type 1."""
-        in_type1, worked = self.larvae[:, TYPE_1].sum(axis=1), self.worked_m > 0
+        in_type1 = self.larvae[:, TYPE_1].sum(axis=1)
+        worked = self.worked_m > 0
         at_type1_density = (in_type1[worked] / self.type_m2[worked, 0]) @ self.type_m2[worked, 1]
         return float(max(self.larvae.sum() - in_type1.sum(), 0) / (at_type1_density or np.inf))
 
     def survey(
         self, names: list[str], sites: int, plots: int, rng: np.random.Generator
     ) -> dict[str, pd.DataFrame]:
-        """The four tables of `estr`, with a separate survey under each of `names`."""
+        """Return the four tables that `estr` takes, with a separate survey under each of `names`."""
         segment = rng.choice(
             len(self.worked_m), len(names) * sites, p=self.worked_m / self.worked_m.sum()
         )
@@ -79,6 +86,7 @@ class Crew:
     def _transects(
         self, where: pd.DataFrame, segment: np.ndarray, rng: np.random.Generator
     ) -> pd.DataFrame:
+        """Return the transects at each site, with the widths of Type 1, 2 and 3 habitat that they cross."""
         at = segment.repeat(TRANSECTS)
         shares = self.type_m2[at] / self.bed_m2[at, None] * (1 - 1e-12)
         points = rng.multinomial(
@@ -91,7 +99,10 @@ class Crew:
     def _fish(
         self, plots: pd.DataFrame, segment: np.ndarray, rng: np.random.Generator
     ) -> pd.DataFrame:
-        """Each plot lies in one Type 1 patch, chosen by area, over which larvae lie at random."""
+        """Return the larvae caught in each plot.
+
+        A plot lies in one Type 1 patch, over which larvae lie at random.
+        """
         running_m2 = self.area_m2[segment][:, TYPE_1].cumsum(axis=1)
         chosen = (running_m2 <= rng.random((len(segment), 1)) * running_m2[:, -1:]).sum(axis=1)
         patch = segment, TYPE_1.start + chosen

@@ -1,4 +1,4 @@
-"""`simulate_survey`: how well a survey design finds a truth that the model knows."""
+"""`simulate_survey`: how well a survey design estimates a simulated stream's true numbers."""
 
 import itertools
 import math
@@ -26,7 +26,8 @@ from ammocoete.scenarios.specs import run_specs
 from ammocoete.sim import chance
 from ammocoete.studies.survey_trials.crew import PLOT_M2, Crew
 
-_MOST_PLOTS_IN_A_SURVEY, _MOST_PLOTS = 20_000, 20_000_000
+_MOST_PLOTS_IN_A_SURVEY = 20_000
+_MOST_PLOTS = 20_000_000
 _PLOTS_AT_A_TIME = 2_000
 Counts = Annotated[tuple[Annotated[int, Field(ge=1)], ...], Listed, Field(min_length=1)]
 
@@ -125,7 +126,9 @@ def simulate_survey(
         raise InputError(
             f"The limits are {_MOST_PLOTS_IN_A_SURVEY:,} plots in a survey and {_MOST_PLOTS:,} in all. Use fewer."
         )
-    sheets, rows, notes = [], [], scenario.input_notes()
+    sheets = []
+    rows = []
+    notes = scenario.input_notes()
     for spec in baseline:
         name = spec.stream.name
         with warnings.catch_warnings():
@@ -139,7 +142,10 @@ def simulate_survey(
                 "transformers": model.result.row["transformers"],
             }
             model.close()
-        ratio = crew.true_type2_ratio if design.type2_ratio == "true" else design.type2_ratio
+        if design.type2_ratio == "true":
+            ratio = crew.true_type2_ratio
+        else:
+            ratio = design.type2_ratio
         notes += result.notes
         text = f"The true Type 2 ratio is {crew.true_type2_ratio:.3g}, and the analysis takes"
         notes.append(Note(f"{text} {ratio:.3g}", 0, name))
@@ -168,7 +174,10 @@ def simulate_survey(
 def _surveys(
     crew: Crew, name: str, sites: int, plots: int, repeats: int, rng: np.random.Generator
 ) -> Iterator[dict[str, pd.DataFrame]]:
-    """The first survey alone, so that it does not depend on how many follow; then batches."""
+    """Yield the surveys in batches.
+
+    The first is alone, so that it does not depend on how many follow.
+    """
     yield crew.survey([name], sites, plots, rng)
     a_plot = PLOT_M2 * crew.larvae[:, TYPE_1].sum() / crew.type_m2[:, 0].sum()
     batch = max(int(_PLOTS_AT_A_TIME / max(a_plot / 200, 1)) // (sites * plots), 1)
@@ -181,13 +190,17 @@ def _surveys(
 def _analyses(
     surveys: dict[str, Any], design: Design, ratio: float, seed: int
 ) -> Iterator[pd.DataFrame]:
+    """Yield `estr`'s estimates under each catchability, both pooled and by site."""
     assumed: dict[str, Any] = {
         f"{FIXED_CATCHABILITY:g}": FIXED_CATCHABILITY,
         "model": CatchabilityModel.published(),
     }
     if design.catchability:
         assumed = {f"{design.catchability:g}": design.catchability}
-    hold = ["growth", "ratio"] if design.type2_ratio == "true" else ["growth"]
+    if design.type2_ratio == "true":
+        hold = ["growth", "ratio"]
+    else:
+        hold = ["growth"]
     if design.catchability:
         hold.append("catchability")
     settings: dict[str, Any] = {
@@ -204,6 +217,7 @@ def _analyses(
 
 
 def _scores(estimates: pd.DataFrame, truth: dict[str, float]) -> Iterator[dict[str, Any]]:
+    """Yield the bias, precision and coverage of each measure under each analysis."""
     for measure, true in truth.items():
         for (assumed, estimator), rows in estimates.groupby(
             ["catchability", "estimator"], sort=False

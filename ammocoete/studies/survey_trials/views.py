@@ -47,6 +47,7 @@ def present(
 
 @style.styled
 def design_figure(designs: pd.DataFrame, caption: str) -> Figure:
+    """Draw each design's bias, precision and coverage for larvae."""
     larvae = designs[designs["measure"] == "larvae"]
     row = larvae.groupby(["stream", "sites", "plots"], sort=False).ngroup()
     if row.max() >= MOST_ROWS:
