@@ -1,4 +1,4 @@
-"""The forecast's band round the app's run. It takes seconds, so a process of its own works it out."""
+"""The forecast's prediction interval (band) round the app's run, computed in a separate process."""
 
 import itertools
 import multiprocessing
@@ -24,7 +24,7 @@ _unwanted: Any = ()  # in the worker
 
 
 class Question(NamedTuple):
-    """All that a band depends on."""
+    """All that a band depends on. A new one means that it must be computed again."""
 
     source: Scenario
     stream: str
@@ -33,7 +33,10 @@ class Question(NamedTuple):
 
 
 def question(session: Session) -> Question | None:
-    """Only the field's biology has known doubts."""
+    """Return the question for the chosen stream, or None.
+
+    Only the `field` biology has priors, so no other has a question.
+    """
     run = session.run
     name = session.stream
     if session.parameters.biology != "field":
@@ -44,7 +47,7 @@ def question(session: Session) -> Question | None:
 
 
 def band(session: Session, asked: Question, cancel: threading.Event) -> pd.DataFrame | None:
-    """The `years` of the chosen stream's forecast, with all of the user's changes; unless cancelled."""
+    """Return the `years` of the chosen stream's forecast with the user's changes, or None if cancelled."""
     with session.lock:
         scenario = session.run.scenario()
     spec = next(each for each in run_specs(scenario) if each.stream.name == asked.stream)
@@ -61,7 +64,7 @@ def band(session: Session, asked: Question, cancel: threading.Event) -> pd.DataF
 
 @cache
 def worker() -> tuple[ProcessPoolExecutor, Any]:
-    """The process, and the tickets of the forecasts that it is to give up."""
+    """Return the worker process, and the shared array of the tickets of forecasts that it should abandon."""
     context = multiprocessing.get_context("spawn")
     unwanted = context.RawArray("q", 64)
     pool = ProcessPoolExecutor(1, context, _begin, (unwanted,))
@@ -70,6 +73,7 @@ def worker() -> tuple[ProcessPoolExecutor, Any]:
 
 
 def _begin(unwanted: Any) -> None:
+    """Set up the worker process."""
     global _unwanted
     _unwanted = unwanted
     follow_parent()
@@ -77,6 +81,8 @@ def _begin(unwanted: Any) -> None:
 
 
 def _forecast(scenario: Scenario, years: int, ticket: int) -> pd.DataFrame:
+    """Run a forecast in the worker, giving up if its `ticket` is cancelled."""
+
     def check(_: int) -> None:
         if ticket in _unwanted[:]:
             raise CancelledError

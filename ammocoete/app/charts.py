@@ -1,4 +1,4 @@
-"""The app's pictures. Their axes are placed by hand, since automatic layout is slow to redraw."""
+"""The app's charts, as PNG. Their axes are placed by hand, since automatic layout is slow to redraw."""
 
 import io
 from collections.abc import Sequence
@@ -26,6 +26,7 @@ def _png(figure: Figure) -> bytes:
 
 
 def _counting(ax: Axes, ticks: int = 4) -> None:
+    """Label an axis of counts from 0, as 10k or 2M."""
     ax.set_ylim(0, max(ax.get_ylim()[1], 10))
     ax.yaxis.set_major_locator(MaxNLocator(ticks, integer=True))
     ax.yaxis.set_major_formatter(EngFormatter(sep=""))
@@ -33,6 +34,7 @@ def _counting(ax: Axes, ticks: int = 4) -> None:
 
 @style.styled
 def ribbon_picture(scene: Scene, models: Sequence[StreamModel], titles: Sequence[str]) -> bytes:
+    """Draw an unbranched stream's bed and larvae, for one model or two side by side."""
     figure = Figure(figsize=(8, 2.75))
     for i, (model, title) in enumerate(zip(models, titles, strict=True)):
         ax = figure.add_axes((0.07 + i * 0.4, 0.16, 0.77 if len(models) == 1 else 0.37, 0.75))
@@ -47,6 +49,7 @@ def ribbon_picture(scene: Scene, models: Sequence[StreamModel], titles: Sequence
 
 @style.styled
 def history_picture(models: Sequence[StreamModel], band: pd.DataFrame | None) -> bytes:
+    """Draw larvae and transformers by year, with any `band`, and this year's larvae by length."""
     figure = Figure(figsize=(_WIDTH_IN, 1.45))
     larvae, transformers, lengths = (
         figure.add_axes((0.06 + i / 3, 0.28, 0.26, 0.67)) for i in range(3)
@@ -88,6 +91,7 @@ def history_picture(models: Sequence[StreamModel], band: pd.DataFrame | None) ->
 
 
 def _by_decades(ax: Axes, lowest: float) -> None:
+    """Put an axis on a log scale that runs between whole powers of ten."""
     top = np.ceil(np.log10(max(ax.dataLim.y1, 10)))
     bottom = np.clip(np.floor(np.log10(max(min(lowest, ax.dataLim.y0), 1))), 0, top - 1)
     ax.set(yscale="log", ylim=(10**bottom, 10**top))
@@ -98,7 +102,7 @@ def _by_decades(ax: Axes, lowest: float) -> None:
 
 @style.styled
 def segment_picture(histories: Sequence[np.ndarray]) -> bytes:
-    """Each side's years by larvae and transformers, in one segment."""
+    """Draw one segment's larvae and transformers by year, with a line for each of `histories`."""
     figure = Figure(figsize=(3.1, 1.1))
     for i, title in enumerate(("Larvae", "Transformers")):
         ax = figure.add_axes((0.13 + i / 2, 0.31, 0.34, 0.5))

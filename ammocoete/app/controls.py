@@ -1,4 +1,4 @@
-"""The controls: those in the sidebar, and those of the segment that was clicked."""
+"""The app's controls: those in the sidebar, and the panel of the segment that was clicked."""
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -20,7 +20,7 @@ _SMALL = {"outlined": True, "color": "primary", "small": True}
 
 
 def act(session: Session, action: Callable[..., object], *arguments: Any) -> None:
-    """Do what the user asked and redraw. Bad input is shown, and changes nothing."""
+    """Call `action` and redraw the page. Bad input is shown as a message, and changes nothing."""
     with session.lock:
         try:
             session.error = ""
@@ -39,6 +39,7 @@ def _select(
     value: Any,
     take: Callable[[Any], object],
 ) -> None:
+    """Show a drop-down of `options`, by label, that calls `take` with the one chosen."""
     shown = next(text for text, each in options.items() if each == value)
     # A Select holds on to its first handler, so other options need a new one.
     solara.Select(
@@ -53,6 +54,7 @@ def _named(names: Sequence[str]) -> dict[str, str]:
 
 @solara.component
 def Controls(session: Session) -> None:
+    """The sidebar: the river, the biology, the settings and the downloads."""
     update_counter.get()
     select = partial(_select, session)
     with session.lock:
@@ -155,7 +157,7 @@ def Controls(session: Session) -> None:
 
 @solara.component
 def Opening(session: Session) -> None:
-    """Buttons that open files, and how to read them."""
+    """The buttons that open a user's files, and the fields that say how to read them."""
     layer, crs, columns = (solara.use_reactive("") for _ in range(3))
     busy = solara.use_reactive(False)
 
@@ -184,7 +186,7 @@ def Opening(session: Session) -> None:
         busy.set(True)
         try:
             act(session, read, *arguments)
-            if not (session.error):
+            if not session.error:
                 for field in (layer, crs, columns):
                     field.set("")
         finally:
@@ -212,6 +214,7 @@ def Opening(session: Session) -> None:
 
 @solara.component
 def SegmentPanel(session: Session, model_ref: Any) -> None:
+    """The clicked segment's numbers, with buttons for a barrier or a treatment there."""
     update_counter.get()
     model_ref.get()
     with session.lock, solara.Div(classes=["panel"]):

@@ -1,4 +1,7 @@
-"""The files that the page hands over. Each is what `ammocoete run` would write of the same run."""
+"""The files that the app offers for download.
+
+Each is what `ammocoete run` would write for the same run.
+"""
 
 import tempfile
 from pathlib import Path
@@ -16,7 +19,10 @@ _BESIDE = "# Keep this file beside the files that you opened. A dot means every 
 
 
 def scenario(session: Session) -> str:
-    """It repeats the run so far. In year 0, it runs these settings for the usual years."""
+    """Return a scenario file that repeats the run so far.
+
+    In year 0, it runs for the default number of years.
+    """
     with session.lock:
         text = scenario_text(session.run.scenario(session.run.year or Parameters().years), None)
     named = session.uploads.hide_temporary_paths(text)
@@ -24,6 +30,7 @@ def scenario(session: Session) -> str:
 
 
 def geopackage(session: Session) -> bytes:
+    """Return this year's segments as a GeoPackage."""
     with session.lock, tempfile.TemporaryDirectory() as folder:
         segments = join_segments(
             [track.model.result.segments for track in session.run.first.values()]
@@ -33,6 +40,7 @@ def geopackage(session: Session) -> bytes:
 
 
 def report(session: Session) -> str:
+    """Return the report of the run so far."""
     with session.lock:
         so_far = session.run.scenario(session.run.year)
         output = Output()

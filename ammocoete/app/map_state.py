@@ -1,4 +1,4 @@
-"""A run's streams as one map: its lines, and its colours in the present year."""
+"""The data of the app's map: its lines, and its colours in the present year."""
 
 from __future__ import annotations
 
@@ -19,6 +19,8 @@ _YEARS_FOR_THE_SCALE = 12
 
 
 class MapState:
+    """All of a run's streams as one map. `same_lines` is an earlier one whose lines can be reused."""
+
     def __init__(self, run: Run, same_lines: MapState | None = None) -> None:
         self._run = run
         habitats = [track.model.habitat for track in run.first.values()]
@@ -37,22 +39,23 @@ class MapState:
             )
 
     def place(self, row: int) -> tuple[str, int]:
-        """A row's stream, and its index in that."""
+        """Return the stream of one row of `segments`, and its index in that stream."""
         i = int(np.searchsorted(self._starts, row, "right")) - 1
         return list(self._run.first)[i], row - int(self._starts[i])
 
     @cached_property
     def scene(self) -> Scene | None:
-        """For a lone, unbranched table: its bed as a ribbon, with larvae on it."""
-        (first, *others) = self._run.first.values()
+        """The ribbon picture of a lone, unbranched table, or None for any other river."""
+        first, *others = self._run.first.values()
         scene = None
-        if not (others or first.model.stream.lines is not None):
+        if not others and first.model.stream.lines is None:
             scene = Scene(first.model)
         if scene and scene.is_ribbon:
             return scene
         return None
 
     def colouring(self, picked: int | None) -> str:
+        """Return this year's shadings and marks as JSON, with the row `picked` highlighted."""
         run = self._run
 
         def in_year(year: int, tracks: dict[str, StreamRun]) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The page: Mesa's SolaraViz steps, plays and resets, and our controls and views go round it."""
+"""The app's page. Mesa's SolaraViz gives Step, Play and Reset, and our controls and views go round it."""
 
 import threading
 from collections.abc import Callable
@@ -21,6 +21,7 @@ _CSS = asset("map.css") + (Path(__file__).parent / "assets" / "app.css").read_te
 
 @solara.component
 def Page() -> None:
+    """The whole page. Solara looks for a component of this name."""
     session = solara.use_memo(lambda: session_of(solara.get_session_id()), [])
     model_ref: Any = solara.use_reactive(
         solara.use_memo(lambda: SessionModel(session, resume=True), [])
@@ -28,7 +29,7 @@ def Page() -> None:
     interval = solara.use_reactive(SPEEDS_MS[session.speed])
 
     def until_closed() -> Callable[[], None]:
-        """Mesa's Play would go on stepping the visit after its page has gone."""
+        """Return a cleanup that stops the model, since Mesa's Play would go on after the page has closed."""
         held = model_ref.value
         return lambda: setattr(held, "is_open", False)
 
@@ -48,7 +49,7 @@ def Page() -> None:
 
 
 def _use_band(session: Session) -> tuple[pd.DataFrame | None, str]:
-    """The band if it is ready, and otherwise why not."""
+    """Return the band if it is ready, or else None and a message that says why not."""
     asked = band.question(session)
 
     def work(cancel: threading.Event) -> tuple[band.Question, pd.DataFrame] | None:
@@ -72,6 +73,7 @@ def _use_band(session: Session) -> tuple[pd.DataFrame | None, str]:
 
 @solara.component
 def Views(session: Session, model_ref: Any, interval: Any) -> None:
+    """The main area: the totals, the map, the segment's panel, the charts and any error."""
     update_counter.get()
     model_ref.get()  # Reset says nothing else
     solara.use_effect(lambda: interval.set(SPEEDS_MS[session.speed]), [session.speed])

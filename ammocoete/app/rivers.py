@@ -31,7 +31,7 @@ Files = Mapping[str, bytes]
 
 @dataclass(frozen=True)
 class River:
-    """A scenario with one variant, whose streams have been read."""
+    """A river that the app can show: a scenario with one variant, whose streams have been read."""
 
     scenario: Scenario
     is_example: bool = False
@@ -39,13 +39,17 @@ class River:
 
     @property
     def name(self) -> str:
+        """Its name in the menu."""
         first, *others = self.scenario.loaded.values()
         if not others:
             return first.name
         return f"{max(first, *others, key=len).name} and {len(others)} more"
 
     def terms(self, biology: str) -> dict[str, Any]:
-        """The settings of a biology here. A real river needs the network rules, and a quick engine."""
+        """Return the settings that go with a biology.
+
+        A real river needs the network rules, and the quick engine.
+        """
         if biology == "field":
             return _FIELD | {"rules": "network"}
         if self.is_example:
@@ -54,11 +58,15 @@ class River:
 
 
 def examples() -> list[River]:
+    """Return the bundled rivers."""
     return [River(Scenario(streams=PREFIX + name), is_example=True) for name in EXAMPLES]
 
 
 def river_of(scenario: Scenario, settings: Mapping[str, Any] | None = None) -> River:
-    """A scenario file opens as it says, in its last year. A bare river opens on the field's biology."""
+    """Return a scenario as a river.
+
+    A scenario file keeps its settings, and a bare river gets the field biology.
+    """
     streams = scenario.loaded
     if (segments := sum(map(len, streams.values()))) > MOST_SEGMENTS or len(streams) > MOST_STREAMS:
         raise InputError(
@@ -80,7 +88,10 @@ def river_of(scenario: Scenario, settings: Mapping[str, Any] | None = None) -> R
 
 
 def _without_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
-    """A `run.json` spells out its biology's defaults, which would otherwise outlast a change of biology."""
+    """Return the parameters without the defaults that a `run.json` writes out.
+
+    They would otherwise stay in force when the user changes the biology.
+    """
     if not Parameters.model_fields.keys() <= values.keys() | {
         name for own in values.get("streams", {}).values() for name in own
     }:
@@ -91,7 +102,10 @@ def _without_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Uploads:
-    """A visitor's files, in a temporary folder. Each upload has a part of it, so none replaces another."""
+    """One visitor's uploaded files.
+
+    Each upload has its own temporary folder, so none replaces another.
+    """
 
     def __init__(self) -> None:
         self._home = Path(tempfile.mkdtemp(prefix="ammocoete-")).resolve()
@@ -101,6 +115,10 @@ class Uploads:
         self._folder = ""  # of the last layer that came with its tables
 
     def river(self, files: Files, reading: Mapping[str, Any]) -> River:
+        """Return the river in these files, which may include a scenario.
+
+        `reading` has `read_streams` keywords.
+        """
         paths = self._keep(files)
         if scenarios := [path for path in paths if _is_scenario(path)]:
             return self._scenario(scenarios)
@@ -110,6 +128,7 @@ class Uploads:
         return river_of(Scenario(streams=sources, input=dict(reading)))
 
     def with_barriers(self, river: River, files: Files, reading: Mapping[str, Any]) -> River:
+        """Return the river with the barriers in these files, in place of any earlier ones."""
         source, *others = _sources(self._keep(files))
         if others:
             raise InputError("Choose one file of barriers. It replaces any earlier one.")
@@ -119,9 +138,11 @@ class Uploads:
         return replace(river, scenario=scenario, starts_in_year=0)
 
     def scenario(self, files: Files) -> River:
+        """Return the river of the scenario among these files."""
         return self._scenario([path for path in self._keep(files) if _is_scenario(path)])
 
     def _scenario(self, found: list[Path]) -> River:
+        """Return the river of the one scenario `found`, with its paths pointed at the uploads."""
         if len(found) != 1:
             raise InputError(
                 "Choose one scenario (a .toml file, or run.json), with the files that it names."
@@ -147,6 +168,7 @@ class Uploads:
         return river_of(scenario)
 
     def _keep(self, files: Files) -> list[Path]:
+        """Write the files in a new folder, and return their paths."""
         check_size(sum(map(len, files.values())))
         self._count += 1
         folder = self._home / str(self._count) / "river"
@@ -158,7 +180,7 @@ class Uploads:
         return paths
 
     def hide_temporary_paths(self, text: str) -> str:
-        """`text` with the names of the files in place of their temporary paths."""
+        """Return `text` with the uploaded files' names in place of their temporary paths."""
         homes = "|".join(map(re.escape, {str(self._home), self._home.as_posix()}))
         return re.sub(
             rf"(?:{homes})[/\\]\d+[/\\]river([/\\]?)", lambda found: "" if found[1] else ".", text
@@ -166,6 +188,7 @@ class Uploads:
 
 
 def check_size(size: int) -> None:
+    """Raise an `InputError` if an upload of this many bytes is too large."""
     if size > MOST_MB * 1e6:
         raise InputError(
             f"That is {size / 1e6:,.0f} MB, and the page takes up to {MOST_MB}. Clip it, or name it "
@@ -181,7 +204,7 @@ def _is_scenario(path: Path) -> bool:
 
 
 def _sources(paths: list[Path]) -> list[str]:
-    """What to read, of the files that were chosen together."""
+    """Return the paths to give `read_streams`, of files that were uploaded together."""
     shapes = {path.stem for path in paths if path.suffix.lower() == ".shp"}
     main = [
         path

@@ -1,4 +1,4 @@
-"""The run that the app shows: a model of each stream, and all that the user has done to them."""
+"""`Run`: the simulation that the app shows, with a model of each stream and the user's changes to it."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -30,6 +30,7 @@ class StreamRun:
         self._record()
 
     def step(self, changes: Mapping[str, Any]) -> None:
+        """Advance every run by a year, with the changes that are due."""
         if changes:
             self.model.update(**changes)
         self.model.step()
@@ -43,10 +44,10 @@ class StreamRun:
 
 
 class Run:
-    """Every stream of a scenario, a year at a step.
+    """Every stream of a scenario, stepped a year at a time.
 
-    A stream can have a second track to set the first against: under a second hatch rule, or else
-    without the user's barriers and treatments.
+    `first` has each stream's run. `second` has a run to compare it with, if there is one: under a
+    second hatch rule, or else without the user's barriers and treatments.
     """
 
     def __init__(
@@ -65,6 +66,7 @@ class Run:
         self.second = self._tracks("second", filter(self._has_second, self._base))
 
     def _tracks(self, variant: str, names: Any) -> dict[str, StreamRun]:
+        """Return a new run of each named stream under this variant, stepped up to the present year."""
         if not (names := set(names)):
             return {}
         scenario = self.scenario()
@@ -80,9 +82,11 @@ class Run:
         return tracks
 
     def _has_second(self, name: str) -> bool:
+        """Return whether this stream needs a second run."""
         return bool(self.second_rule) or self._edits(name, "first") != self._edits(name, "second")
 
     def _edits(self, name: str, variant: str) -> Edits:
+        """Return the user's changes that apply to a stream's `first` or `second` run."""
         edits = {year: changes for year, changes in self.edits[name].items() if changes}
         if variant == "first":
             return edits
@@ -93,12 +97,13 @@ class Run:
         return {year: changes for year, changes in edits.items() if changes}
 
     def _edit(self, name: str, year: int, changes: Mapping[str, Any]) -> None:
+        """Record changes to a stream's parameters from this year on."""
         self.edits[name][year] = Parameters.merged(self.edits[name].get(year, {}), changes)
 
     # What a user does. Each acts from the next step.
 
     def change(self, settings: Mapping[str, Any], *, start: bool = False) -> None:
-        """New values of parameters, in every stream. `hatch_factor` scales each one's own hatch."""
+        """Set parameters in every stream. `hatch_factor` multiplies each stream's own hatch."""
         for name, (_, p, _) in self._base.items():
             changes = dict(settings)
             if (factor := changes.pop("hatch_factor", None)) is not None:
@@ -113,10 +118,12 @@ class Run:
             self._edit(name, 0 if start else self.year + 1, changes)
 
     def set_barrier(self, name: str, segment: str, passability: float) -> None:
+        """Set the passability at a segment's lower end."""
         self._bar(name, segment, passability, self.year + 1)
         self._add_seconds()
 
     def _bar(self, name: str, segment: str, passability: float, year: int) -> None:
+        """Record a barrier from this year on, in every stream that spawners reach through it."""
         for other, (stream, _, _) in self._base.items():  # in a delta it can be another's way in
             if other == name or segment in stream.places_beside:
                 self._edit(other, year, {"barriers": {segment: passability}})
@@ -165,6 +172,7 @@ class Run:
             self._edit(name, year, {"treat_below": own.treat_below})
 
     def _add_seconds(self) -> None:
+        """Start a second run for each stream that now needs one."""
         new = (name for name in self._base if name not in self.second and self._has_second(name))
         self.second |= self._tracks("second", new)
 
@@ -177,15 +185,17 @@ class Run:
     # Reading
 
     def models(self, name: str) -> list[StreamModel]:
+        """Return a stream's first model, and its second if it has one."""
         return [tracks[name].model for tracks in (self.first, self.second) if name in tracks]
 
     def coming(self, name: str) -> Parameters:
-        """The parameters with the user's changes that wait for the next step."""
+        """Return a stream's parameters as they will be in the next step."""
         return self.first[name].model.parameters.changed_in_year(
             0, self.edits[name].get(self.year + 1, {})
         )
 
     def coming_habitat(self, name: str) -> Habitat:
+        """Return a stream's habitat with the barriers of the next step."""
         model = self.first[name].model
         waiting = "barriers" in self.edits[name].get(self.year + 1, {})
         if waiting:
@@ -193,13 +203,14 @@ class Run:
         return model.habitat
 
     def points(self, name: str) -> list[str]:
-        """Where the user has put lampricide in for the next step."""
+        """Return the segments where the user has put lampricide in for the next step."""
         edits = self.edits[name].get(self.year + 1, {})
         if "treat_years" in edits:
             return list(edits.get("treat_below") or ())
         return []
 
     def to_be_treated(self, name: str) -> np.ndarray:
+        """Return a mask of the segments that the user's treatment will reach in the next step."""
         stream = self.first[name].model.stream
         if "treat_years" not in self.edits[name].get(self.year + 1, {}):
             return np.zeros(len(stream), dtype=bool)
@@ -207,6 +218,7 @@ class Run:
 
     @cached_property
     def _shared(self) -> dict[str, Any]:
+        """The parameters that both variants of `scenario` start from."""
         p = next(iter(self._base.values())).parameters
         limit = {}
         if p.engine == "individual":
@@ -214,7 +226,10 @@ class Run:
         return limit | {"history_years": p.history_years} | dict(self.source.parameters)
 
     def scenario(self, years: int | None = None) -> Scenario:
-        """The scenario that repeats this run. Its variants are `first`, and any `second`."""
+        """Return the scenario that repeats this run.
+
+        Its variants are `first`, and `second` if there is one.
+        """
         base = next(iter(self.source.variants.values()), {})
         variants = {}
         for variant in (

@@ -1,4 +1,4 @@
-"""Serving the app, to this machine only."""
+"""Serving the app, to this computer only."""
 
 import os
 import socket
@@ -19,7 +19,10 @@ USUAL_PORT = 8765
 
 
 def _application() -> Any:
-    """Solara's, with the map's script. The page reads files, so no other site's page may drive it."""
+    """Return Solara's web application, with the map's script added.
+
+    The page can read files, so requests from any other site's page are refused.
+    """
     from solara.server.starlette import app
     from starlette.datastructures import Headers
     from starlette.responses import Response
@@ -40,7 +43,7 @@ def _application() -> Any:
 
 
 def listen(port: int | None) -> socket.socket:
-    """A socket on `port`. With none given, on the usual port or else any free one."""
+    """Return a socket on `port`. With None, it is on the usual port, or else any free one."""
     try:
         return socket.create_server((HOST, USUAL_PORT if port is None else port))
     except (OSError, OverflowError) as error:

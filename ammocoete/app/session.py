@@ -1,4 +1,4 @@
-"""What one visitor has open and has chosen, and the Mesa model that steps it."""
+"""`Session`: what one browser has open and has chosen, and the Mesa model that steps it."""
 
 import threading
 from collections.abc import Iterable, Mapping
@@ -20,7 +20,10 @@ _MOST_WAIT_S = 10
 
 
 class Session:
-    """It is kept by the server, so it outlasts a reload. Whatever fails leaves it as it was."""
+    """One browser's state.
+
+    The server keeps it, so it outlasts a reload. A failed action leaves it unchanged.
+    """
 
     def __init__(self, rivers: Iterable[River]) -> None:
         self.lock = threading.RLock()  # Play, uploads and the band each have a thread
@@ -35,6 +38,7 @@ class Session:
         self.open(next(iter(self.rivers.values())))
 
     def open(self, river: River) -> None:
+        """Show a river from its start, with none of the user's changes."""
         run = Run(river.scenario, {}, {}, "")
         for _ in range(min(int(river.starts_in_year), LAST_YEAR)):
             run.step()
@@ -50,7 +54,7 @@ class Session:
         self.colour = "Larvae"
 
     def reopen(self, river: River) -> None:
-        """The same river, read again with other barriers. Its lines may have been cut anew."""
+        """Show the same river with another file of barriers, keeping the user's settings."""
         before = vars(self).copy()
         try:
             self.open(river)
@@ -69,15 +73,17 @@ class Session:
         self.map_state = MapState(self.run, self.map_state)
 
     def clear(self) -> None:
+        """Undo all the user's changes, and go back to year 0."""
         self.restart(settings={}, barriers={}, second="")
 
     @property
     def parameters(self) -> Parameters:
-        """Those of the chosen stream, as the controls show them."""
+        """The chosen stream's parameters, as the controls show them."""
         return self.run.coming(self.stream)
 
     @property
     def hatch_rules(self) -> list[str]:
+        """The hatch rules that this river can use."""
         counted = all(
             not np.isnan(s.column("nests")).any() for s in self.river.scenario.loaded.values()
         )
@@ -85,13 +91,16 @@ class Session:
         return list(dict.fromkeys(rules))
 
     def set_biology(self, biology: str) -> None:
+        """Restart under another biology."""
         settings = {k: v for k, v in self.choices["settings"].items() if k != "crowding_mortality"}
         self.restart(terms=self.river.terms(biology), settings=settings)
 
     def set_rules(self, rules: str) -> None:
+        """Restart under other rules of movement."""
         self.restart(terms=self.choices["terms"] | {"rules": rules})
 
     def change(self, changes: Mapping[str, Any]) -> None:
+        """Change parameters from the next step, or from the start if this is year 0."""
         settings = self.choices["settings"] | dict(changes)
         if self.run.year == 0:
             self.restart(settings=settings)
@@ -100,12 +109,16 @@ class Session:
             self.choices["settings"] = settings
 
     def pick(self, row: int | None) -> None:
+        """Select a row of the map, and its stream. None clears the selection."""
         self.picked = row
         if row is not None:
             self.stream = self.map_state.place(row)[0]
 
     def set_barrier(self, passability: float) -> None:
-        """At the lower end of the picked segment. In year 0, as if it had always been there."""
+        """Set the passability at the picked segment's lower end.
+
+        In year 0, it applies from the start.
+        """
         if not 0 <= passability <= 1:
             raise InputError("Passability is the share of spawners that get past: from 0 to 1.")
         name = self.stream
@@ -127,6 +140,7 @@ class Session:
         self.run.treat(self.stream, sorted({*self.run.points(self.stream)} ^ {self._picked_id}))
 
     def treat_all(self) -> None:
+        """Treat the whole of the chosen stream, and take a step."""
         self.run.treat(self.stream, None)
         self.run.step()
 
@@ -138,7 +152,7 @@ class Session:
 
 
 class SessionModel(mesa.Model):
-    """A page's hold on a visit. Mesa steps it, and makes a new one at Reset."""
+    """The Mesa model that SolaraViz steps. It drives a `Session`, and Reset makes a new one."""
 
     def __init__(self, session: Session, resume: bool = False) -> None:
         super().__init__(rng=0)  # each stream's model has the scenario's own seed
@@ -161,10 +175,11 @@ RIVERS: list[River] = []  # that every visitor is offered
 
 
 def offer(own: River | None) -> None:
+    """Set the rivers that every visitor is offered: any of the user's `own`, and then the examples."""
     RIVERS[:] = [*([own] if own else []), *examples()]
 
 
 @lru_cache(maxsize=8)
 def session_of(browser: str) -> Session:
-    """A browser's visit, which a reload finds again."""
+    """Return a browser's session, which is made on its first visit."""
     return Session(RIVERS)

@@ -1,4 +1,4 @@
-"""The parts of the page that only show things, as HTML. A user's words are escaped here."""
+"""The parts of the app's page that only display things, as HTML. Users' text is escaped here."""
 
 import base64
 from html import escape
@@ -22,7 +22,7 @@ _TILES = {
     "transformers": ("Transformers", "", "Left for the lake this year."),
     "reachable_km": ("Reachable", " km", "What spawners can get to."),
     "wua_small_m2": ("WUA, small", " m²", "Bed that small larvae can use."),
-    "pau_small_m2": ("PAU, small", " m²", "What they need, packed close."),
+    "pau_small_m2": ("PAU, small", " m²", "Filled by them at peak density."),
     "hsi": ("HSI", "", "PAU ÷ WUA, over all sizes."),
 }
 _IN_FULL = {
@@ -38,17 +38,19 @@ _CHART_LINES = {
     ),
     "field": (
         "The line takes every rate at its best guess. Dotted is a treatment.",
-        f"Shading is the forecast's 90% band, from {DRAWS} draws. Log scales.",
+        f"Shading is the 90% prediction interval of {DRAWS} draws. Log scales.",
         "Half of the larvae as long as the green line transform.",
     ),
 }
 
 
 def _image(png: bytes, alt: str) -> str:
+    """Return a PNG as an inline HTML image."""
     return f'<img alt="{alt}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
 
 
 def _sides(session: Session) -> list[str]:
+    """Return the labels of the chosen stream's first run, and of its second if it has one."""
     rule = f"{session.run.first[session.stream].model.parameters.hatch_rule} hatch rule"
     if session.run.second_rule:
         return [rule, f"{session.run.second_rule} hatch rule"]
@@ -58,6 +60,7 @@ def _sides(session: Session) -> list[str]:
 
 
 def totals(session: Session, band: pd.DataFrame | None) -> str:
+    """Return the heading, and the tiles of this year's totals."""
     run = session.run
     name = session.stream
     models = run.models(name)
@@ -108,6 +111,7 @@ def totals(session: Session, band: pd.DataFrame | None) -> str:
 
 
 def ribbon(session: Session) -> str:
+    """Return the picture of an unbranched stream's bed, or "" for any other river."""
     if not (scene := session.map_state.scene):
         return ""
     picture = charts.ribbon_picture(scene, session.run.models(session.stream), _sides(session))
@@ -118,6 +122,7 @@ def ribbon(session: Session) -> str:
 
 
 def history(session: Session, band: pd.DataFrame | None, band_status: str) -> str:
+    """Return the charts by year and by length, with a line under each that explains it."""
     lines = list(_CHART_LINES["field" if session.parameters.biology == "field" else "thesis"])
     lines[1] = escape(band_status) or lines[1]
     picture = charts.history_picture(session.run.models(session.stream), band)
@@ -128,6 +133,7 @@ def history(session: Session, band: pd.DataFrame | None, band_status: str) -> st
 
 
 def segment(session: Session, row: int) -> str:
+    """Return one segment's numbers, and its chart by year."""
     name, index = session.map_state.place(row)
     model = session.run.first[name].model
     habitat = session.run.coming_habitat(name)
@@ -143,6 +149,7 @@ def segment(session: Session, row: int) -> str:
 
 
 def notes(session: Session) -> str:
+    """Return the list of what was estimated or assumed, with any warnings."""
     model = session.run.first[session.stream].model
     scenario = session.run.source
     own = [note for note in model.result.notes if note.text != model.stream.caveat]

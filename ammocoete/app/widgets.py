@@ -1,4 +1,4 @@
-"""The two parts of the page that run in the browser."""
+"""The two Vue components that run in the browser: the map, and the button that opens files."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,11 +14,14 @@ def RiverMap(
     event_pick: Callable[[Any], None],
     event_choose: Callable[[str], None],
 ) -> None:
-    """`shapes` and `colouring` are JSON, as `MapState` makes them."""
+    """The interactive map. `shapes` and `colouring` are JSON from `MapState`."""
 
 
 @solara.component_vue("assets/app_open.vue")
 def OpenButton(
     label: str, name: str, most_bytes: float, disabled: bool, event_opened: Callable[..., None]
 ) -> None:
-    """It sends the chosen files' `names` and `size`, and unless that is too great their contents."""
+    """A button that sends the chosen files' `names` and `size`.
+
+    It sends their contents too, unless they are too large.
+    """

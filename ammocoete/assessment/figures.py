@@ -12,7 +12,10 @@ INTERVALS_CAPTION = "Lines are 95% intervals; an arrow has no upper limit."
 
 
 def top_rows(table: pd.DataFrame, by: str, what: str, caption: str) -> tuple[pd.DataFrame, str]:
-    """The rows that fit a page, in their given order, and a caption that says if some do not."""
+    """Return the rows that fit on a page, and a caption that says if any were cut.
+
+    The rows keep their given order.
+    """
     if len(table) <= MOST_ROWS:
         return table, caption
     kept = table.sort_values(by, ascending=False, kind="stable").head(MOST_ROWS).sort_index()
@@ -22,7 +25,7 @@ def top_rows(table: pd.DataFrame, by: str, what: str, caption: str) -> tuple[pd.
 def draw_intervals(
     ax: Axes, values: pd.DataFrame, label: str, colour: str = style.BLUE, least_reach: float = 0
 ) -> None:
-    """A dot and a line for each row of (value, lower, upper), on a log scale if they span far."""
+    """Draw a dot and a line for each row of (value, lower, upper), on a log scale if they span far."""
     value, lower, upper = values.to_numpy(dtype=float).T
     rows = np.arange(len(value))
     ends = np.r_[value, upper, least_reach]

@@ -1,4 +1,8 @@
-"""Columns that could change an answer: each is used, or stops the work with its cure."""
+"""Checks that a field sheet's species, years and counts are never silently ignored.
+
+A column that could change an estimate is either used, or stops the work with a message that says what
+to do.
+"""
 
 import re
 from collections.abc import Collection, Iterable, Sequence
@@ -16,6 +20,7 @@ from ammocoete.tables.table import RawTable, TypedTable
 
 
 def _words(name: str, *fallback_names: str) -> Column:
+    """Return an optional text column with these fallback names."""
     return Column(name, "text", required=False, blank=True, fallback_names=fallback_names)
 
 
@@ -63,7 +68,10 @@ _YEAR_IN_TEXT = re.compile(r"(?<!\d)(?:19|20)\d\d(?=\d{4}$|\D|$)")
 
 
 def cells_of(raw: RawTable, column: Column) -> pd.Series | None:
-    """One column as text, with "" for no value, without reading the rest. None if it is absent."""
+    """Return one column as text, with "" for no value, or None if it is absent.
+
+    No other column is checked.
+    """
     column = replace(column, required=False)
     rename = {k: v for k, v in raw.rename.items() if squash(k) in column.spellings}
     faults = raw.faults()
@@ -81,7 +89,10 @@ def cells_of(raw: RawTable, column: Column) -> pd.Series | None:
 
 
 def sea_lampreys(raw: RawTable, wanted: Collection[str] = ()) -> np.ndarray:
-    """Which rows are of the species `wanted`, or else sea lampreys. All are, if none has a species."""
+    """Return a mask of the rows of the `wanted` species, or by default of sea lampreys.
+
+    In a table with no species, that is every row.
+    """
     names = cells_of(raw, SPECIES)
     faults = raw.faults()
     asked = set(map(squash, [wanted] if isinstance(wanted, str) else wanted))
@@ -116,7 +127,7 @@ def sea_lampreys(raw: RawTable, wanted: Collection[str] = ()) -> np.ndarray:
 
 
 def of_species(raw: RawTable, wanted: Collection[str] = ()) -> RawTable:
-    """The rows that `sea_lampreys` picks, with a note of any others."""
+    """Return the rows that `sea_lampreys` picks, with a note of any that were left out."""
     kept = sea_lampreys(raw, wanted)
     names = cells_of(raw, SPECIES)
     if kept.all() or names is None:
@@ -127,7 +138,7 @@ def of_species(raw: RawTable, wanted: Collection[str] = ()) -> RawTable:
 
 
 def years_of(raw: RawTable) -> pd.Series | None:
-    """Each row's year as text, from a year or a date, or None if the table has neither."""
+    """Return each row's year as text, from a year or a date column, or None if the table has neither."""
     for column in (YEAR, DATE):
         if (cells := cells_of(raw, column)) is not None and cells.any():
             years = {text: _year_in(text) or text * (column is YEAR) for text in cells.unique()}
@@ -137,6 +148,7 @@ def years_of(raw: RawTable) -> pd.Series | None:
 
 
 def _year_in(text: str) -> str:
+    """Return the four-digit year in a date or a label, or ""."""
     whole = _YEAR_IN_TEXT.search(text)
     short = _SHORT_DATE.match(text)
     if whole:
@@ -147,7 +159,7 @@ def _year_in(text: str) -> str:
 def refuse_mixture(
     raw: RawTable, name: str, values: pd.Series | None, cure: str, faults: Faults
 ) -> None:
-    """Refuse a table in which one stream has several `values` of `name`, which would be pooled."""
+    """Add a fault if one stream's rows have several `values` of `name`, which would be pooled."""
     if values is None:
         return
     streams = cells_of(raw, Column("stream", "text"))
@@ -164,6 +176,7 @@ def refuse_mixture(
 
 
 def refuse_mixtures(raw: RawTable, columns: Iterable[Column], faults: Faults) -> None:
+    """Apply `refuse_mixture` to each of these columns."""
     for column in columns:
         cure = f"Keep the rows of one, or give --column {column.name}=none to count them all."
         refuse_mixture(raw, column.name, cells_of(raw, column), cure, faults)
@@ -172,7 +185,10 @@ def refuse_mixtures(raw: RawTable, columns: Iterable[Column], faults: Faults) ->
 def check_tally(
     raw: RawTable, table: TypedTable, name: str, within: Sequence[str], faults: Faults
 ) -> None:
-    """Refuse a tally that only numbers the rows, or a column that may be one and was not read."""
+    """Add a fault if the count of animals may be wrong.
+
+    That is so if the column `name` only numbers the rows, or if an unread column may be the count.
+    """
     for header in table.unused:
         if re.search("(un|not)measured|pluscount", squash(header)):
             faults.add(
@@ -200,6 +216,7 @@ def check_tally(
 
 
 def _ask(header: str, name: str, doubt: str, faults: Faults) -> None:
+    """Add a fault that asks whether `header` is the count, with the flag for each answer."""
     cure = (
         f'If it is the count, give --column "{name}={header}". If not, give --column {name}=none.'
     )
@@ -207,14 +224,17 @@ def _ask(header: str, name: str, doubt: str, faults: Faults) -> None:
 
 
 def holds_counts(raw: RawTable, header: str) -> bool:
-    """Whether a column's numbers are all whole, and not all 1."""
+    """Return whether a column's numbers are all whole, and not all 1."""
     cells = raw.cells.iloc[:, raw.headers.index(header)]
     values = pd.to_numeric(cells, errors="coerce").dropna()
     return bool(len(values) and (values % 1 == 0).all() and (values != 1).any())
 
 
 def _may_number_the_rows(table: pd.DataFrame, name: str, within: Sequence[str]) -> bool:
-    """No number comes twice in a plot, and they often rise by one, or are just those from 1 up."""
+    """Return whether a count looks like row numbers.
+
+    It does if none repeats within a plot, and they mostly rise by one.
+    """
     counts = table[name].to_numpy()
     if len(counts) < 3 or table.duplicated([*within, name]).any():
         return False

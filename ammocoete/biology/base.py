@@ -94,11 +94,9 @@ class BaseBiology(ABC):
         """Return hatchlings' mean drift in m, and how many of them each segment has room for."""
 
     def restlessness(self, density_per_m2: np.ndarray, suitability: np.ndarray) -> np.ndarray:
-        """Return the share of larvae that are restless, some of which then move (Ferreri 1990, eq.
+        """Return the share of larvae that are restless, some of which then move.
 
-        15).
-
-        Both biologies use this rate, since none has been measured.
+        It is equation 15 of Ferreri (1990). Both biologies use it, since none has been measured.
 
         Args:
             density_per_m2: What `density` gave.
@@ -106,9 +104,8 @@ class BaseBiology(ABC):
         """
         p = self.parameters
         x = density_per_m2 / p.restless_half_density
-        # It is far faster.
         if p.restless_power == 3:
-            crowding = x * x * x
+            crowding = x * x * x  # far faster than a power
         else:
             crowding = x**p.restless_power
         crowded = p.restless_base + p.restless_crowding - p.restless_crowding / (1 + crowding)

@@ -86,8 +86,7 @@ class FieldBiology(BaseBiology):
         return -np.log(np.where(age == 0, p.first_year_survival, p.larval_survival))
 
     def growth(self, density_per_m2: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the growth line: a daily rate through the first year, and then von Bertalanffy's
-        curve.
+        """Return the growth line: a daily rate in the first year, then von Bertalanffy's curve.
 
         That curve has the daily rate at half of L∞. Crowding slows both, and leaves L∞ alone.
         """
@@ -99,10 +98,9 @@ class FieldBiology(BaseBiology):
         return np.where(age == 0, season_mm, intercept_mm), np.where(age == 0, 1.0, slope)
 
     def transformation(self, length_mm: np.ndarray) -> np.ndarray:
-        """Return the chance of metamorphosis, which is logistic in last autumn's length (Steeves 2002,
-        eq.
+        """Return the chance of metamorphosis.
 
-        A.7).
+        It is logistic in last autumn's length (Steeves 2002, eq. A.7).
         """
         midpoint_mm, slope = _curve(self.parameters)
         return expit(slope * (length_mm - midpoint_mm))

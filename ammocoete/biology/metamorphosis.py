@@ -6,7 +6,7 @@ from functools import cache
 from ammocoete.core.errors import did_you_mean, listing
 from ammocoete.tables.columns import squash
 
-# Steeves 2002, Table A1, as (intercept, slope per mm). The thesis prints their headings swapped.
+# Steeves 2002, Table A1, as (intercept, slope per mm). Steeves prints their headings swapped.
 REGIONS = {
     "Lake Ontario South Shore": (-25.821, 0.201),
     "Lake Ontario/Lake Erie North Shore": (-33.917, 0.267),

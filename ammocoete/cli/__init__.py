@@ -1,4 +1,7 @@
-"""The command line: thin commands over the study. Heavy imports stay inside the commands."""
+"""The command line: flags, and thin commands over the library.
+
+Heavy imports stay inside the commands, so that `ammocoete --help` is quick.
+"""
 
 import io
 import sys
@@ -87,6 +90,7 @@ app.add_typer(adults.app, name="adults")
 
 
 def main() -> None:
+    """Run the `ammocoete` command."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows pipe may lack a letter such as ²
             stream.reconfigure(errors="replace")

@@ -27,6 +27,7 @@ class Correction(StrEnum):
 
 
 def _file(holds: str) -> Any:
+    """Return the optional FILE argument, whose help says what it `holds`."""
     text = f"{holds} Without a file, a made-up example."
     return typer.Argument(metavar="FILE", show_default=False, help=text)
 

@@ -58,7 +58,7 @@ def forecast(
     polygons: Polygons = False,
     figures: Figures = FigureFormat.png,
 ) -> None:
-    """Forecast a river's larvae and transformers, with a 90% band.
+    """Forecast a river's larvae and transformers, with a 90% prediction interval.
 
     Years count from a treatment in year 0. It uses measured rates and the network rules. Each draw
     is saved as it ends, so the same command resumes. With no STREAMS, it forecasts the four creeks.

@@ -85,6 +85,10 @@ def run_lake(
     workers: Workers,
     figures: FigureFormat,
 ) -> None:
+    """Run a lake study and write its results.
+
+    `compare` uses this too, for a scenario with a `[lake]` table.
+    """
     from ammocoete.studies.lake.study import LakeStudy
 
     study = LakeStudy(scenario, options)

@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Flags that several commands share, and the parsing of their values."""
 
 import functools
 import inspect
@@ -26,6 +26,7 @@ class FigureFormat(StrEnum):
 
 
 def option(flag: str, metavar: str | None, text: str) -> Any:
+    """Return a Typer option whose help does not show its default."""
     return typer.Option(flag, metavar=metavar, help=text, show_default=False)
 
 
@@ -182,6 +183,7 @@ Seed = Annotated[int | None, option("--seed", "N", "The seed of the random numbe
 
 
 def pairs(items: list[str] | None, flag: str) -> dict[str, str]:
+    """Return the `NAME=VALUE` items of a repeated flag as a dict."""
     values = {}
     for item in items or []:
         name, equals, value = item.partition("=")
@@ -192,7 +194,7 @@ def pairs(items: list[str] | None, flag: str) -> dict[str, str]:
 
 
 def settings(items: list[str] | None) -> dict[str, Any]:
-    """`--set` values. Lists and tables are written as in TOML; the rest is checked as text."""
+    """Return the `--set` values as nested parameters. Lists and tables are written as in TOML."""
     values: dict[str, Any] = {}
     for item in items or []:
         ((name, text),) = pairs([item], "--set").items()
@@ -215,6 +217,7 @@ def settings(items: list[str] | None) -> dict[str, Any]:
 
 
 def _insert(into: dict[str, Any], values: Mapping[str, Any], item: str) -> None:
+    """Merge nested `values` into a dict, refusing a name that `item` sets a second time."""
     for key, value in values.items():
         if isinstance(into.get(key), dict) and isinstance(value, dict):
             _insert(into[key], value, item)
@@ -223,5 +226,5 @@ def _insert(into: dict[str, Any], values: Mapping[str, Any], item: str) -> None:
 
 
 def given(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that the user gave."""
+    """Return only the options that the user gave."""
     return {name: value for name, value in values.items() if value not in (None, [], {})}

@@ -1,4 +1,4 @@
-"""What every command shares: one door for its tables, and one way to hand over its results."""
+"""`results`: the block in which every command reads its tables and hands over its output."""
 
 from __future__ import annotations
 
@@ -25,7 +25,10 @@ _MOST_ROWS = 32
 
 @dataclass(kw_only=True)
 class Results(Output):
-    """One command's output, which is printed as it comes and published when the command ends."""
+    """One command's `Output`, which is printed as it comes.
+
+    It also reads the command's input tables.
+    """
 
     folder: Path
     rename: Mapping[str, str]  # from --column
@@ -72,7 +75,7 @@ class Results(Output):
         required: Collection[str],
         sheets: list[str] | None = None,
     ) -> dict[str, Any]:
-        """The `cells` of each table in a folder or a workbook."""
+        """Return the `cells` of each of a survey's tables, from a folder or a workbook."""
         from ammocoete.assessment.larvae.files import find_tables
 
         def read(name: str) -> RawTable:
@@ -116,7 +119,12 @@ def results(
     exports: Sequence[str] | None = None,
     polygons: bool = False,
 ) -> Iterator[Results]:
-    """On success the files appear in `out`, and the notes on screen. See `results_folder`."""
+    """Yield a command's `Results`.
+
+    When the block ends, its files appear in `out` and its notes are printed.
+
+    `expect` names files that it will write, so that a clash is found before the work.
+    """
     from ammocoete.report.folder import results_folder
 
     with results_folder(out, command, expect) as folder:

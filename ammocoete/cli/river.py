@@ -1,4 +1,4 @@
-"""The options that say which river is meant and under what settings, and the scenario they make."""
+"""`River`: the flags of every command that reads a river, and the scenario that they make."""
 
 from __future__ import annotations
 
@@ -111,8 +111,10 @@ class River:
         *,
         every_variant: bool = False,
     ) -> Scenario:
-        """The scenario file if there is one, under these options. With no river at all, the
-        `examples`, or else the four creeks."""
+        """Return the scenario that these flags describe, on top of any `--scenario` file.
+
+        With no river given, it is of the `examples`, or else of the four creeks.
+        """
         from ammocoete.core.examples import CREEKS, EXAMPLES, PREFIX
         from ammocoete.scenarios.files import read_scenario
         from ammocoete.scenarios.scenario import Scenario
@@ -149,7 +151,7 @@ class River:
         )
 
     def parameters(self, **others: object) -> dict[str, Any]:
-        """The layer of settings that the options give, with a command's `others`."""
+        """Return the parameters that these flags set, with a command's `others`."""
         named = {"rules": self.rules, "substrate": self.substrate, "preferences": self.preferences}
         kinds = None
         if self.habitat_in:
@@ -160,7 +162,7 @@ class River:
 
 
 def _is_data(path: Path) -> bool:
-    """Whether there is a user's file or folder at `path`, rather than nothing or our results."""
+    """Return whether `path` is a user's file or folder, and not absent or one of our results folders."""
     from ammocoete.report.folder import MANIFEST
 
     return path.exists() and not (path / MANIFEST).exists()

@@ -126,6 +126,7 @@ def habitat(
 
 
 def _simulate(model: StreamModel, advance: Callable[[int], None], gif: Path | None) -> Result:
+    """Run a model to its end and return its result, writing a GIF of it if `gif` is a path."""
     from ammocoete.sim.animation import Animation
 
     animation = Animation(model) if gif else None
@@ -142,7 +143,7 @@ def _simulate(model: StreamModel, advance: Callable[[int], None], gif: Path | No
 
 
 def check_exports(scenario: Scenario, formats: list[str] | None, polygons: bool) -> list[str]:
-    """The GIS files that will be written."""
+    """Return the names of the GIS files that will be written, or raise an `InputError` if they cannot be."""
     from ammocoete.report.gis import FORMATS
 
     if unknown := [name for name in formats or [] if name not in FORMATS]:

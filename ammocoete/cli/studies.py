@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 
 def open_scenario(file: Path, biology: str | None) -> Scenario:
-    """A scenario file, with the option's biology in place of its baseline's."""
+    """Read a scenario file, with the `--biology` flag's value in place of its baseline's."""
     from ammocoete.scenarios.files import read_scenario
     from ammocoete.scenarios.specs import with_values
 

@@ -30,10 +30,12 @@ if TYPE_CHECKING:
 
 
 def argument(metavar: str, text: str) -> Any:
+    """Return a Typer argument whose help does not show its default."""
     return typer.Argument(metavar=metavar, help=text, show_default=False)
 
 
 def with_default(flag: str, metavar: str, text: str) -> Any:
+    """Return a Typer option whose help shows its default."""
     return typer.Option(flag, metavar=metavar, help=text)
 
 
@@ -69,7 +71,7 @@ Year = Annotated[
 
 
 def source_of(files: Results, path: Path | None, command: str) -> Path:
-    """The user's input, or else the bundled example. Either way an example gets its caveat."""
+    """Return the user's input, or else the command's bundled example, whose caveat is then added."""
     from ammocoete.core.examples import SURVEY_EXAMPLES, SURVEYS
 
     name, caveat = SURVEY_EXAMPLES[command]
@@ -88,7 +90,10 @@ def catchability_model(
     weights: str | None,
     sheet: str | None = None,
 ) -> CatchabilityModel:
-    """Fitted to the user's trials, or to Steeves's own if a fit is asked for, or as published."""
+    """Return the model of catchability.
+
+    It is fitted to the user's trials, refitted to those of Steeves (2002), or as published.
+    """
     from ammocoete.assessment import CatchabilityModel, fit_catchability
     from ammocoete.assessment.larvae.columns import TRIALS
     from ammocoete.core.examples import SURVEYS
@@ -297,7 +302,7 @@ def estr(
     interval: Annotated[
         str,
         with_default(
-            "--interval", "skewed|thesis", "Ours, or the thesis's bootstrap, which is too narrow."
+            "--interval", "skewed|thesis", "Ours, or Steeves's bootstrap, which is too narrow."
         ),
     ] = "skewed",
     species: Species = None,
@@ -364,9 +369,8 @@ def area(
     from ammocoete.assessment.larvae.area import DEEPWATER
     from ammocoete.assessment.larvae.columns import AREA
 
-    if catchability.casefold() == DEEPWATER:
-        chance = DEEPWATER
-    else:
+    chance: float | str = DEEPWATER
+    if catchability.casefold() != DEEPWATER:
         chance = _chance(catchability, DEEPWATER)
     with results("survey area", out, ["area.csv"], figures, column, workbook) as files:
         sheets = files.survey(source_of(files, survey, "area"), AREA, ["strata", "samples"], sheet)
@@ -375,7 +379,7 @@ def area(
 
 
 def _fixed_catchability(text: str | None, fitting: bool) -> float | None:
-    """The fixed chance that the options ask for, or None for a model."""
+    """Return the fixed chance of capture that the flags ask for, or None if they ask for a model."""
     from ammocoete.assessment.larvae.stream_totals import FIXED_CATCHABILITY
 
     if text is None:
@@ -388,6 +392,7 @@ def _fixed_catchability(text: str | None, fitting: bool) -> float | None:
 
 
 def _chance(text: str, instead: str) -> float:
+    """Return the value of `--catchability` as a number. The error suggests the word `instead`."""
     try:
         return float(text)
     except ValueError:

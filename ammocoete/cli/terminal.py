@@ -1,4 +1,4 @@
-"""What a command shows: short tables, notes and progress. Only the screen rounds."""
+"""Printing to the terminal: short tables, notes and progress bars."""
 
 from __future__ import annotations
 
@@ -28,7 +28,10 @@ def _console(stderr: bool = False) -> Console:
 
 
 def _print(console: Console, shown: RenderableType, **options: Any) -> None:
-    """If the reader has gone, as `head` does, the command goes on to save its results."""
+    """Print with Rich.
+
+    If the reader has closed the pipe, as `head` does, go on silently to save the results.
+    """
     try:
         console.print(shown, **options)
     except (BrokenPipeError, SystemExit):  # newer versions of Rich turn the first into the second
@@ -42,7 +45,7 @@ def say(text: str, *, stderr: bool = False, style: str = "", wrap: bool = False)
 
 
 def show_notes(notes: Iterable[Note]) -> None:
-    """Warnings first, and apart from the rest."""
+    """Print the warnings, and then the other notes."""
     for severity, alike in groupby(merge_notes(notes), lambda note: note.severity):
         say("")
         for note in alike:
@@ -50,7 +53,7 @@ def show_notes(notes: Iterable[Note]) -> None:
 
 
 def show_table(frame: pd.DataFrame, title: str = "", most: int = 20) -> None:
-    """Print the first rows."""
+    """Print a table's first `most` rows, with its numbers rounded."""
     import pandas as pd
     from rich import box
     from rich.table import Table

@@ -126,7 +126,7 @@ class Settings(BaseModel, metaclass=_ShortHelp):
         if fault["type"] == "missing":
             return f"{place} is missing. Add it."
         message = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-        if not (message.endswith((".", "?"))):
+        if not message.endswith((".", "?")):
             message += "."
         if place:
             return f"{place} = {fault['input']!r}: {message}"

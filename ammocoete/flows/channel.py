@@ -11,8 +11,9 @@ from ammocoete.habitat.parameters import HabitatParameters
 
 
 def sums_by_segment(segment: np.ndarray, usual: Cells, slow_m2: np.ndarray) -> pd.DataFrame:
-    """Return each segment's wetted area and volume at the `usual` flow, and its area of each class of
-    bed.
+    """Return each segment's wetted area and volume, and its area of each class of bed.
+
+    The first two are at the `usual` flow.
 
     Sand and silt count only as far as they stay fit for larvae, which `slow_m2` says. The rest count
     if they are wet, since spawners need their gravel only for a season.

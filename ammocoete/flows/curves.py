@@ -22,8 +22,9 @@ _LARGEST_MM = 1e6
 
 
 class Curve(NamedTuple):
-    """Suitability against a variable: linear between points, level below the first, and 0 above the
-    last.
+    """Suitability against a variable.
+
+    It is linear between points, level below the first, and 0 above the last.
 
     A repeated value makes a step.
     """
@@ -45,8 +46,9 @@ class StageCurves(NamedTuple):
 
 
 def default_curves(stage: str) -> StageCurves:
-    """Return a stage's default curves: any depth, slow water for a larva, and Ferreri's (1990) Table 2
-    for the bed.
+    """Return a stage's default curves.
+
+    They allow any depth, need slow water for a larva, and rate the bed by Ferreri's (1990) Table 2.
 
     A stage that is not one of ours needs only to be wet.
     """

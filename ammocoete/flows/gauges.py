@@ -229,8 +229,9 @@ def _share_beyond(days: pd.DataFrame, flows_m3s: np.ndarray) -> float:
 
 
 def daily_wua(days: pd.DataFrame, by_flow: pd.DataFrame) -> pd.DataFrame:
-    """Return the days with each stage's WUA, which is linear between the modelled flows and blank
-    beyond them.
+    """Return the days, with each stage's WUA.
+
+    It is linear between the modelled flows, and blank beyond them.
     """
     columns = {}
     for stage, own in by_flow.groupby("stage", sort=False):

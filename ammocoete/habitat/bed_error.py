@@ -26,8 +26,9 @@ def drawn_share(predicted: np.ndarray, normal: np.ndarray, spread: float) -> np.
 def drawn_bed(
     stream: Stream, columns: Mapping[str, np.ndarray], area_m2: np.ndarray, p: HabitatParameters
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """Return the columns and areas, with each estimated width and predicted share of sand and silt
-    drawn.
+    """Return the columns and areas of one random bed.
+
+    Each estimated width and each predicted share of sand and silt is drawn.
 
     What was measured stays, and a bed that was tuned to observed means keeps them on average.
     """

@@ -66,8 +66,9 @@ DETAILS_AS_TEXT = tuple(_optional(c.name, "text", aliases=c.aliases) for c in DE
 
 
 def channel_columns(headers: Iterable[object], mapped: Iterable[str]) -> tuple[Column, ...]:
-    """Return the columns to read from a channel table with these `headers` and `--column` names
-    (`mapped`).
+    """Return the columns to read from a channel table with these `headers`.
+
+    `mapped` has the names that `--column` gave.
 
     One with areas by type needs no length.
     """

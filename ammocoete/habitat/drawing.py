@@ -55,10 +55,7 @@ class _Lines(NamedTuple):
 def _projected(segments: pd.DataFrame, network: Network, web: bool) -> _Lines:
     """Return the segments' own lines, without the bends that are too small to see."""
     lines = segments.geometry.to_numpy()
-    if web:
-        crs = _WEB_MERCATOR
-    else:
-        crs = local_crs(lines, segments.crs)
+    crs = _WEB_MERCATOR if web else local_crs(lines, segments.crs)
     lines = reproject(lines, segments.crs, crs)
     west, south, east, north = shapely.total_bounds(lines).tolist()
     detail = WEB_DETAIL if web else _FIGURE_DETAIL
@@ -79,8 +76,9 @@ def _projected(segments: pd.DataFrame, network: Network, web: bool) -> _Lines:
 
 
 def _diagram(network: Network, length_m: np.ndarray) -> _Lines:
-    """Return the network as a diagram, with distance from the mouth to the east and a lane for each
-    headwater.
+    """Return the network as a diagram.
+
+    Distance from the mouth runs to the east, and each headwater has a lane.
     """
     below = network.downstream
     springs = network.sum_from_above(~np.isin(np.arange(len(below)), below) * 1)

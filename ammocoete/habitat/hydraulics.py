@@ -90,8 +90,9 @@ def complete_hydraulics(
 
 
 def _fill_between_known(given: np.ndarray, estimate: np.ndarray, stream: Stream) -> np.ndarray:
-    """Return `given` with each blank estimated, but kept between the values that are given above and
-    below it.
+    """Return `given` with each blank estimated.
+
+    An estimate is kept between the values that are given above and below it.
     """
     missing = np.isnan(given)
     network = stream.network

@@ -125,9 +125,7 @@ class Habitat(Presentable):
         return self.table({})
 
     def table(self, results: dict[str, np.ndarray]) -> pd.DataFrame:
-        """Return a table of segments: the habitat's columns, then `results`, then the user's other
-        columns.
-        """
+        """Return a table of segments: the habitat's columns, `results`, and the user's others."""
         columns = dict(self.columns)
         columns |= {f"{c}_m2": self.area_m2[:, i] for i, c in enumerate(CLASSES)}
         columns |= {f"wua_{stage}_m2": self.wua_m2[:, i] for i, stage in enumerate(STAGES)}

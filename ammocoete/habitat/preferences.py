@@ -26,11 +26,10 @@ TABLE_3 = {
 
 
 def bovee_curve(grain_mm: np.ndarray, a: float, b: float, c: float, d: float) -> np.ndarray:
-    """Return the preference for a grain size: 1 at `a` mm, and 0 from `b` mm up (Ferreri 1990, eq.
+    """Return the preference for a grain size (Ferreri 1990, eq. 1).
 
-    1).
-
-    `c` shapes the fall towards coarser grains, and `d` the fall towards finer ones.
+    It is 1 at `a` mm, and 0 from `b` mm up. `c` shapes the fall towards coarser grains, and `d` the
+    fall towards finer ones.
     """
     ratio = np.maximum((b - np.asarray(grain_mm, dtype=float)) / (b - a), 0.0)
     with np.errstate(over="ignore", divide="ignore"):

@@ -21,11 +21,10 @@ Bed = tuple[np.ndarray, np.ndarray]
 
 
 def thesis_bed(depth_m: np.ndarray, count_from_mouth: np.ndarray, p: HabitatParameters) -> Bed:
-    """Return a normal spread of grain sizes, from a logarithmic velocity profile (Ferreri 1990, eqs.
+    """Return a normal spread of grain sizes, from a logarithmic velocity profile.
 
-    3–8).
-
-    Mean velocity and von Kármán's constant cancel between equations 5 and 6, so they are not here.
+    These are equations 3 to 8 of Ferreri (1990). Mean velocity and von Kármán's constant cancel between
+    equations 5 and 6, so they are not here.
     """
     adjustment = p.shear_factor / p.shear_factor_decay ** np.minimum(
         count_from_mouth, p.shear_factor_segments

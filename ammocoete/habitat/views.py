@@ -116,7 +116,7 @@ def by_substrate(segments: pd.DataFrame) -> Shading:
     key = [(c.replace("_", " "), style.SUBSTRATE_COLOURS[c]) for c in CLASSES]
     key.append(("unusable bed", NO_VALUE_COLOUR))
     found = np.unique(chosen[segments["bed_m2"].to_numpy() > 0])
-    if not (len(found)):
+    if not len(found):
         found = np.array([len(CLASSES)])
     classes = np.searchsorted(found, chosen).clip(max=len(found) - 1)
     return Shading("Commonest substrate", [key[i] for i in found], classes)

@@ -73,8 +73,9 @@ def export(segments: pd.DataFrame, path: Path, polygons: bool) -> None:
 
 
 def _write(segments: pd.DataFrame, path: Path, polygons: bool) -> None:
-    """Write the segments, and with `polygons` their channels' outlines, under names that the format
-    allows.
+    """Write the segments, under names that the format allows.
+
+    With `polygons`, write their channels' outlines too.
     """
     # GeoPackage keeps two names for itself, and no format tells names apart by their case.
     taken = {"fid", "geom"}
@@ -152,7 +153,7 @@ def short_names(names: Iterable[str]) -> dict[str, str]:
         if len(short) > 10:
             words = [_ABBREVIATIONS.get(word, word) for word in short.split("_")]
             short = "_".join(filter(None, words))
-            if not (len(short) <= 10):
+            if len(short) > 10:
                 short = short.replace("_m2", "")[:10]
         stem = short
         count = 1

@@ -1,6 +1,6 @@
 """Drawing a river's segments as a Matplotlib map."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -70,6 +70,7 @@ def river_map(drawing: Drawing, shadings: tuple[Shading, Shading], caption: str)
         axes, key_axes = figure.subplots(2, 2, height_ratios=[panel_in, 1])
 
     bed = drawing.has_habitat
+    place: dict[str, Any]
     if stacked:
         place = {"loc": "center left"}
     else:

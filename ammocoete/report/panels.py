@@ -18,8 +18,9 @@ MOST_ROWS = 60
 
 
 def largest(summary: pd.DataFrame, most: int, caption: str) -> tuple[pd.DataFrame, str]:
-    """Return the rows of the `most` largest streams in their given order, and the caption, which says
-    if any were cut.
+    """Return the rows of the `most` largest streams, and a caption that says if any were cut.
+
+    The rows keep their given order.
     """
     if len(summary) <= most:
         return summary, caption

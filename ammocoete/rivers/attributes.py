@@ -152,8 +152,9 @@ def read_attributes(
 
 
 def _tidy(cells: pd.DataFrame) -> pd.DataFrame:
-    """Return the fields as text or numbers, under names that differ by more than case, as GIS formats
-    need.
+    """Return the fields as text or numbers.
+
+    Their names differ by more than case, as GIS formats need.
     """
     tidy: dict[str, pd.Series] = {}
     seen = set()
@@ -262,9 +263,8 @@ def _notes_on_unmarked(layout: Layout, told: set[str]) -> list[Note]:
 def _link_fields(fields: Fields, layout: Layout) -> tuple[str, str] | None:
     """Return the fields that hold each line's id and the id below it, or None if there are none."""
     if fields.has("downstream"):
-        pairs = ()
-    else:
-        pairs = (*layout.links, *USUAL_LINKS)
+        return None
+    pairs = (*layout.links, *USUAL_LINKS)
     return next((pair for pair in pairs if all(map(fields.has, pair))), None)
 
 

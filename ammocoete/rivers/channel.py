@@ -223,8 +223,9 @@ def count_from_mouth(network: Network, columns: Mapping[str, np.ndarray]) -> np.
 def _fill_slopes(
     slope: np.ndarray, network: Network, size: np.ndarray, share: bool
 ) -> dict[str, np.ndarray]:
-    """Return the slopes, with each missing one as the mean of the nearest known below and above, and
-    its flag.
+    """Return the slopes, and a flag for each that was missing.
+
+    A missing one is the mean of the nearest known ones below and above.
 
     With `share`, a stream that has none at all takes the median of the other streams.
     """

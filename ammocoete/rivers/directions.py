@@ -45,8 +45,9 @@ def straight_on(
     onward: Sequence[Sequence[int]],
     length_m: np.ndarray,
 ) -> list[int]:
-    """Return the one of `ways` that clearly keeps `inflow`'s heading and is not a stub, or else all of
-    them.
+    """Return the one of `ways` that clearly keeps `inflow`'s heading, or else all of them.
+
+    A stub is never chosen.
     """
     if len(ways) < 2 or shapely.is_missing(lines[[inflow, *ways]]).any():
         return list(ways)
@@ -139,8 +140,9 @@ def _main_inflows(inflows: list[int], attributes: LineAttributes) -> list[int]:
 
 
 def lines_to_turn(start: np.ndarray, end: np.ndarray, settled: np.ndarray) -> np.ndarray:
-    """Return a mask of the fewest lines to reverse so that all that touch the `settled` ones drain into
-    them.
+    """Return a mask of the lines to reverse.
+
+    They are the fewest that make all lines that touch the `settled` ones drain into them.
     """
     nodes = max(start.max(), end.max()) + 1
     free = np.flatnonzero(~settled)

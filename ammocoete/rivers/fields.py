@@ -114,7 +114,7 @@ def layout_of(fields: Fields) -> Layout:
 
     A `downstream` field of our own outranks any.
     """
-    if not (fields.has("downstream")):
+    if not fields.has("downstream"):
         for layout in LAYOUTS:
             sign = layout.needs_values
             if all(map(fields.has, layout.needs)) and (not sign or _mostly(fields, sign)):

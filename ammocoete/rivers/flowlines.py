@@ -108,7 +108,7 @@ def streams_from_lines(
         table, network, names, notes, lines=lines, crs=drawn.crs, share_slopes=True
     )
     missing_km = {}
-    if not (is_our_export(cells.columns)):
+    if not is_our_export(cells.columns):
         missing_km = missing_above(linker, network)
     return [with_missing_river_warning(stream, missing_km) for stream in streams]
 

@@ -197,8 +197,9 @@ def coordinate_system(code: str) -> pyproj.CRS:
 def with_crs(
     frame: pd.DataFrame, source: object, crs: str | None, flag: str = "--crs"
 ) -> pd.DataFrame:
-    """Return the layer with `crs` if that is given, after checking that its coordinate system can be
-    right.
+    """Return the layer, with `crs` if that is given.
+
+    Raise an `InputError` if its coordinate system cannot be right.
     """
     if not len(frame):
         raise InputError(f"{source}: this layer has no features. Name another, or export it again.")

@@ -119,8 +119,9 @@ def _junctions(
 
 
 def pieces_of(cuts: Cuts, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return three arrays with a value for each piece: its segment, its number up that, and its share
-    of it.
+    """Return three arrays, with a value for each piece.
+
+    They hold its segment, its number up that segment, and its share of it.
     """
     counts = np.ones(count, dtype=int)
     counts[list(cuts)] = [len(shares) + 1 for shares in cuts.values()]

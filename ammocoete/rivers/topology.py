@@ -86,8 +86,9 @@ def link_nodes(
     lines: np.ndarray,
     attributes: LineAttributes,
 ) -> tuple[Links, np.ndarray]:
-    """Return the links of lines with these end nodes and `onward` lines, and the mouth that each drains
-    to.
+    """Return the links of the lines, and the mouth that each drains to.
+
+    They come from each line's end nodes and its `onward` line.
     """
     downstream, outlet, broken = _choose(onward, lines, attributes)
     side_links = side_links_of(downstream, onward, start == end)

@@ -124,10 +124,9 @@ def measure(model: StreamModel, cells: Mapping[str, Any]) -> float:
     """Return the model's present value of what one observation measured."""
     name = cells["measure"]
     age = cells["age"]
+    places: list[int] | slice = slice(None)
     if cells["segment"]:
         places = model.stream.places[cells["segment"]]
-    else:
-        places = slice(None)
     if name == "length_mm":
         larvae = model.larvae
         inside = np.zeros(len(model.stream), dtype=bool)

@@ -61,7 +61,7 @@ def read_preferences(path: Path, streams: Mapping[str, Stream]) -> TableParamete
     stages = table.columns.intersection(STAGES)
     if stages.empty:
         faults.add(f"there is no column for a stage. Add any of {listing(STAGES)}.")
-    if not (curves):
+    if not curves:
         for stage in stages:
             faults.add_rows(
                 "a preference is from 0 to 1. Correct it.", table.index[table[stage] > 1], stage

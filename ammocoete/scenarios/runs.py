@@ -60,8 +60,9 @@ class RunKeys:
         self._hashes: dict[int, tuple[object, str]] = {}
 
     def _of_code(self, code: object) -> str:
-        """Return the fingerprint of some code as it was when first seen, since running it may change
-        its state.
+        """Return the fingerprint of some code as it was when first seen.
+
+        Running it may change its state.
         """
         if id(code) not in self._hashes:
             self._hashes[id(code)] = code, fingerprint(code)

@@ -152,9 +152,7 @@ class Scenario:
                 yield Case(variant, dict(zip(self.sweep, values, strict=True)))
 
     def check_run_count(self, streams: int) -> int:
-        """Return the number of runs on this many streams, or raise an `InputError` if it is over the
-        limit.
-        """
+        """Return the number of runs on this many streams, or raise an `InputError` if too many."""
         cases = max(len(self.variants), 1) * math.prod(map(len, self.sweep.values()))
         runs = cases * self.replicates * streams
         if runs > MAX_RUNS:

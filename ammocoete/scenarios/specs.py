@@ -74,8 +74,9 @@ class RunSpec(NamedTuple):
         return model
 
     def run(self, seed: int) -> Result:
-        """Return the result of a whole run for an ensemble: on one thread, and with HSI for its last
-        year only.
+        """Return the result of a whole run for an ensemble.
+
+        It runs on one thread, and has HSI for its last year only.
         """
         with closing(self.model(seed, threads=1)) as model:
             model.population.yearly_hsi = bool(self.processes)
@@ -90,8 +91,9 @@ def names_a_table(name: str, value: Any) -> bool:
 
 
 def run_specs(scenario: Scenario, case: Case | None = None, *more: Layer) -> list[RunSpec]:
-    """Return each stream's `RunSpec` for `case` (by default the baseline, unswept), with `more` layers
-    on top.
+    """Return each stream's `RunSpec` for `case`, with `more` layers on top.
+
+    The default case is the baseline, unswept.
 
     A later layer overrides an earlier one, and within a layer one stream's values override the
     shared ones. A shared setting that names segments applies in the streams that have them.

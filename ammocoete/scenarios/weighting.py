@@ -28,8 +28,9 @@ def effective_draws(weights: np.ndarray) -> float:
 
 
 def band(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the weighted median and the limits of the 90% prediction interval, over the first axis of
-    `values`.
+    """Return the weighted median and the limits of the 90% prediction interval.
+
+    They are taken over the first axis of `values`.
     """
     flat = values.reshape(len(values), -1)
     limits = np.empty((len(BAND), flat.shape[1]))

@@ -203,8 +203,7 @@ class Animation:
     def save(self, path: Path) -> None:
         """Write the frames as a looping GIF."""
         first, *rest = self._frames
+        durations: list[int] | int = _LAST_FRAME_MS  # Pillow takes no list for a single frame
         if rest:
-            durations = [*[_FRAME_MS] * len(rest), _LAST_FRAME_MS]
-        else:
-            durations = _LAST_FRAME_MS
+            durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
         first.save(path, save_all=True, append_images=rest, duration=durations, loop=0)

@@ -299,8 +299,9 @@ class StreamModel(MesaModel):
         )
 
     def _closing_notes(self) -> list[Note]:
-        """Return warnings of treatments and changes that the run never reached, and the cohort engine's
-        note.
+        """Return the cohort engine's note, and warnings of what the run never reached.
+
+        Those are treatments and changes that were set for a later year.
         """
         p = self._start
         missed = []

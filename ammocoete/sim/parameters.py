@@ -206,9 +206,7 @@ class Parameters(BiologyParameters, HabitatParameters):
         return self
 
     def changed(self, changes: Mapping[str, Any], source: str = "") -> Self:
-        """Return a copy as `overlay` does, except that `barriers` and `from_year` replace the earlier
-        ones.
-        """
+        """Return a copy as `overlay` does, but replace `barriers` and `from_year` whole."""
         cleared = {name: "none" for name in _ADDING_UP if name in changes}
         return self.checked(self.merged(self.given() | cleared, changes), source)
 

@@ -134,8 +134,9 @@ class Population:
         return checked_rates(rate, self._source("mortality"))
 
     def _lampricide(self) -> np.ndarray | None:
-        """Return lampricide's instantaneous mortality and add its cost, or return None in an untreated
-        year.
+        """Return lampricide's instantaneous mortality, and add its cost.
+
+        In an untreated year, return None.
         """
         setup = self.setup
         orders = self._orders

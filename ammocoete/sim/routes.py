@@ -115,8 +115,9 @@ def spread_hatch(
     order: np.ndarray,
     downstream: np.ndarray,
 ) -> np.ndarray:
-    """Return how much of the hatch in `spawning` settles in each segment, and last how much reaches the
-    lake.
+    """Return how much of the hatch in `spawning` settles in each segment.
+
+    One more value at the end is how much reaches the lake.
     """
     settled = np.zeros(len(room) + 1)
     arriving = np.append(spawning[1], 0.0)

@@ -55,8 +55,9 @@ class StreamSetup:
         return round(float(self.hatch_shares.sum()), 12)
 
     def settled(self, hatch: float) -> np.ndarray:
-        """Return the share of a hatch of this size that settles in each segment, and last the share in
-        the lake.
+        """Return the share of a hatch of this size that settles in each segment.
+
+        One more value at the end is the share that reaches the lake.
         """
         if hatch not in self._settled:
             p = self.parameters

@@ -9,8 +9,9 @@ _TOTAL_KILL = 1e9  # an instantaneous rate that leaves nothing
 
 
 def is_due(p: Parameters, orders: Orders, year: int, large_larvae: float) -> bool:
-    """Return whether to treat this year: by its orders, or else by the years, the interval or the
-    threshold.
+    """Return whether to treat this year.
+
+    Orders come first, and then the years, the interval or the threshold.
     """
     if orders.treat is not None or orders.kill is not None:
         return orders.treat is not False
@@ -42,11 +43,10 @@ def lampricide(treated: np.ndarray, p: Parameters, orders: Orders) -> np.ndarray
 
 
 def fates(natural: np.ndarray, lampricide: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the chances of surviving a treated year, and of being killed by it (Ferreri 1990, eq.
+    """Return the chances of surviving a treated year, and of being killed by the treatment.
 
-    12).
-
-    The two causes compete, so they share the deaths in proportion to their rates.
+    The two causes of death compete, so they share the deaths in proportion to their rates (Ferreri
+    1990, eq. 12).
     """
     total = natural + lampricide
     survival = np.exp(-total)

@@ -80,7 +80,7 @@ FIELD_LIMITS = (
     "Unless a survey was given, nothing here knows whether sea lampreys spawn in this stream at all. "
     "Temperature, chemistry and floods are left out.",
     "A predicted bed is rough. Transects of Type 1 and Type 2 habitat are much better.",
-    "Spawners reach all that no barrier cuts off. A dam that was not given is not there.",
+    "Spawners reach all that no barrier cuts off. Only the dams that you supply are modelled.",
 )
 
 

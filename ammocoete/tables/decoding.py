@@ -55,7 +55,7 @@ def decode(data: bytes, name: object) -> tuple[str, str]:
             encoding = "utf-16-be"
     # Western words never have four accented letters running, as other alphabets' bytes would be.
     western = []
-    if not (re.search(rb"[\x80-\x9f\xa1-\xff]{4}", data)):
+    if not re.search(rb"[\x80-\x9f\xa1-\xff]{4}", data):
         western = ["cp1252"]
     for codec in [encoding] if encoding else ["utf-8", *western]:
         try:

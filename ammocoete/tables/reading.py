@@ -88,8 +88,9 @@ def read_cells(
 
 
 def _header(rows: Iterable[Sequence[Any]], known: set[str]) -> tuple[int, int, int]:
-    """Return the score of the likeliest header row: its known names, its filled cells, and minus its
-    position.
+    """Return the score of the likeliest header row.
+
+    It is that row's known names, its filled cells, and minus its position.
     """
     scores = [
         (len({squash(cell) for cell in row} & known), sum(cell != "" for cell in row), -place)

@@ -86,7 +86,7 @@ def _table_9() -> Iterator[Check]:
         for (column, panel), printed in zip(_PANELS.items(), TABLE_9[stream], strict=True):
             value = row[column]
             se = row["se" if column == "n" else f"{column}_se"]
-            # The thesis's limits stop at 0, and ours at the animals seen, so take them from the se.
+            # Steeves's limits stop at 0, and ours at the animals seen, so take them from the se.
             values = (value, max(value - 1.96 * se, 0), value + 1.96 * se)
             for name, theirs, mine in zip(
                 ("", ", lower", ", upper"), printed, values, strict=False

@@ -1,4 +1,4 @@
-"""One lake's weighted two-way ANOVA (Adams et al. 2021), and the real error of its fills."""
+"""The weighted ANOVA that fills a lake's missing runs (Adams et al. 2021), and its real error."""
 
 from __future__ import annotations
 
@@ -52,22 +52,27 @@ class StreamYearAnova:
 
     @classmethod
     def of(cls, rows: pd.DataFrame) -> StreamYearAnova:
-        """The fit to those of a lake's index-stream rows that have an estimate."""
+        """Return the fit to those of a lake's index-stream rows that have an estimate."""
         known = rows.dropna(subset="PEmr")
         return cls(*(known[name].to_numpy() for name in ("lscode", "year", "PEmr", "CVmr")))
 
     def _design(self, codes: ArrayLike, years: ArrayLike) -> np.ndarray:
+        """Return the design matrix: a dummy for each stream and year, less some to give full rank."""
         dummies = [np.equal.outer(codes, self._codes), np.equal.outer(years, self._years)]
         return np.hstack(dummies)[:, self._free].astype(float)
 
     def can_fill(self, code: float, year: int) -> bool:
+        """Return whether the fit links this stream to this year, so that it can predict their run."""
         if not self.residual_df or code not in self._codes or year not in self._years:
             return False
         place = len(self._codes) + np.searchsorted(self._years, year)
         return bool(self._group[np.searchsorted(self._codes, code)] == self._group[place])
 
     def fill(self, codes: ArrayLike, year: int) -> dict[str, np.ndarray]:
-        """One year's fills: the program's value and CV, our limits, and their mean correlation."""
+        """Return one year's filled runs.
+
+        They have the control program's value and CV, our limits, and their mean correlation.
+        """
         count = np.size(codes)
         design = self._design(codes, np.full(count, year))
         log_fill = design @ self._fit.params
@@ -87,7 +92,7 @@ class StreamYearAnova:
         }
 
     def summary(self) -> dict[str, float]:
-        """The columns of the paper's Table 3. The F tests take stream first, then year."""
+        """Return the columns of the paper's Table 3. The F tests take stream first, and then year."""
         counts: dict[str, float] = {
             "estimates": len(self._stream),
             "streams": len(self._codes),

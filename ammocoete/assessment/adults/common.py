@@ -1,4 +1,4 @@
-"""What the adult tables share: lakes, codes, names, estimates and their CVs, checked by row."""
+"""The columns that the adult tables share, and the reading and checking of their rows."""
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
@@ -35,7 +35,9 @@ def read_rows(
     keep_others: bool = False,
     notes: list[Note] | None = None,
 ) -> tuple[pd.DataFrame, Faults]:
-    """Return the table conformed and numbered from 0, with `lake` and `lscode` as numbers, and its faults.
+    """Return the conformed table and its faults.
+
+    Its rows are numbered from 0, and its `lake` and `lscode` are numbers.
 
     The faults are not yet raised, so that the caller can add those that span rows. Remarks on
     the table are added to `notes`.
@@ -71,7 +73,10 @@ def read_rows(
 def read_words(
     table: pd.DataFrame, column: str, read: Callable[[str], float | str], faults: Faults
 ) -> pd.Series:
-    """A text column as the numbers that `read` gives. Text from `read` is a fault."""
+    """Return a text column as the numbers that `read` gives.
+
+    Any text that `read` returns is a fault.
+    """
     numbers = {}
     for text in table[column].unique():
         value = read(text) if text else np.nan
@@ -83,7 +88,7 @@ def read_words(
 
 
 def check_estimates(table: pd.DataFrame, faults: Faults) -> list[Note]:
-    """Add the faults of `PEmr` and `CVmr`, and give notes on what is only doubtful."""
+    """Add the faults of `PEmr` and `CVmr`, and return notes on values that are only doubtful."""
     estimate = table["PEmr"]
     cv = table["CVmr"]
     rows = table[ROW]
@@ -138,7 +143,7 @@ def check_estimates(table: pd.DataFrame, faults: Faults) -> list[Note]:
 def row_note(
     faults: Faults, rows: Iterable[object], text: str, severity: Severity = "note"
 ) -> list[Note]:
-    """A note that names the source and these rows, or none if there are no rows."""
+    """Return a note that names the source and these rows, or no note if there are no rows."""
     rows = list(rows)
     place = f"{faults.source}, row{'s' if len(rows) > 1 else ''} {listing(rows)}"
     if rows:
@@ -147,14 +152,14 @@ def row_note(
 
 
 def year_ranges(years: Iterable[float]) -> str:
-    """`1980-1985, 1992`."""
+    """Return years as text, such as `1980-1985, 1992`."""
     ordered = enumerate(sorted({int(year) for year in years}))
     runs = [[year for _, year in run] for _, run in groupby(ordered, lambda p: p[1] - p[0])]
     return ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
 
 
 def stream_labels(table: pd.DataFrame) -> pd.Series:
-    """One label for each `lscode`: its latest name, with the code where names are shared."""
+    """Return a label for each row's `lscode`: its latest name, with the code if two streams share a name."""
     named = table[table["strname"] != ""].sort_values("year", kind="stable")
     names = named.groupby("lscode")["strname"].last()
     shared = names.map(str.casefold).duplicated(keep=False)

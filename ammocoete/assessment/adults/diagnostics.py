@@ -52,6 +52,7 @@ def adult_index_coverage(streams: pd.DataFrame) -> pd.DataFrame:
 
 
 def _leave_one_out(rows: pd.DataFrame) -> Iterator[tuple[float, ...]]:
+    """Yield each estimate with the value and intervals that would fill it if it were missing."""
     codes = rows["lscode"].to_numpy()
     years = rows["year"].to_numpy()
     estimates = rows["PEmr"].to_numpy()

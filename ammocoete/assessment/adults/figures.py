@@ -1,4 +1,4 @@
-"""The status chart: a lake's Adult Index against its target."""
+"""The figures of adult estimates: runs, lake totals, and a lake's status against its target."""
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -16,7 +16,7 @@ _HEADROOM = 1.6  # times the largest index: one wide interval must not flatten t
 
 @style.styled
 def status_chart(status: pd.DataFrame, caveat: str = "") -> Figure:
-    """One lake's rows of `adult_status`, of which at least one has an index."""
+    """Draw one lake's Adult Index against its target, from its rows of `adult_status`."""
     status = status[status["year"] >= status.dropna(subset="index")["year"].min()]
     years = status["year"]
     latest = status.iloc[-1]
@@ -59,6 +59,7 @@ def _label_axes(ax: Axes, adults: str = "Adults in the index streams") -> None:
 
 
 def _verdict(latest: pd.Series) -> str:
+    """Return a chart's title: the lake's latest status and trend."""
     status = {"Met": "target met", "Above": "above target", "": "no status"}[latest["status"]]
     if latest["trend"]:
         trend = f"{latest['trend'].lower()} over five years"
@@ -69,7 +70,7 @@ def _verdict(latest: pd.Series) -> str:
 
 @style.styled
 def by_lake(lakes: pd.DataFrame, column: str, title: str, caption: str) -> Figure:
-    """A panel for each lake, with `column` by year and its interval if it has one."""
+    """Draw a panel for each lake, with `column` by year and its interval if it has one."""
     groups = lakes.dropna(subset=column).groupby("lake", sort=False)
     if "lower" in lakes:
         caption = f"Bars are 95% intervals, cut off if they are very wide. {caption}"
@@ -90,6 +91,7 @@ def by_lake(lakes: pd.DataFrame, column: str, title: str, caption: str) -> Figur
 
 @style.styled
 def runs_figure(runs: pd.DataFrame, caption: str) -> Figure:
+    """Draw each spawning run with its interval."""
     shown, caption = top_rows(runs, "PEmr", "runs", f"{INTERVALS_CAPTION} {caption}")
     names = row_names(shown, "stream")
     figure, (ax,) = rows_figure(names, 1, "Spawning runs", caption)

@@ -136,7 +136,7 @@ def adult_index(
 
 
 def _count_estimates(table: pd.DataFrame) -> None:
-    """A mark-recapture estimate is its own contribution, with its own limits or its CV's."""
+    """Set each mark-recapture estimate as its stream's contribution, with its own limits or its CV's."""
     table.loc[~table["index"], RESULTS] = np.nan
     known = table["index"] & table["PEmr"].notna()
     new = known & table[NEW]
@@ -151,7 +151,7 @@ def _count_estimates(table: pd.DataFrame) -> None:
 def _fill_gaps(
     table: pd.DataFrame, lake: pd.DataFrame, anova: StreamYearAnova, faults: Faults
 ) -> None:
-    """Fill a lake's new gaps in `table`, and give limits to frozen fills that have none."""
+    """Fill a lake's new gaps in `table`, and give limits to earlier (frozen) fills that have none."""
     enough = lake.groupby("year")["PEmr"].transform("count") >= FEWEST_ESTIMATES
     frozen_fill = lake["PEmr"].isna() & lake["indexContrib"].notna()
     several = frozen_fill.groupby(lake["year"]).transform("sum") > 1
@@ -180,6 +180,7 @@ def _fill_gaps(
 
 
 def _why_not_fitted(code: float, lake: pd.DataFrame, anova: StreamYearAnova) -> str:
+    """Return the message for a gap that the ANOVA cannot fill."""
     if lake.loc[lake["lscode"] == code, "PEmr"].isna().all():
         reason = f"stream {code:.3f} has no estimate in any year"
     elif not anova.residual_df:
@@ -193,6 +194,7 @@ def _why_not_fitted(code: float, lake: pd.DataFrame, anova: StreamYearAnova) -> 
 
 
 def _lakes(table: pd.DataFrame, index_streams: IndexStreams) -> pd.DataFrame:
+    """Return the table of lakes: a row for each lake and year, from its first year to the last."""
     lake_years = []
     for lake, rows in table.groupby("lake"):
         codes = index_streams[lake]
@@ -209,7 +211,10 @@ def _lakes(table: pd.DataFrame, index_streams: IndexStreams) -> pd.DataFrame:
 
 
 def _total(rows: pd.DataFrame, codes: frozenset[float]) -> dict[str, Any]:
-    """One lake-year, from its stream rows alone: so frozen streams give a frozen lake."""
+    """Return one lake-year's index and intervals.
+
+    It uses only the stream rows, so past years never change.
+    """
     member = rows["index"].to_numpy()
     estimate, value, cv, lower, upper, correlation = (
         rows[name].to_numpy(dtype=float)[member] for name in ("PEmr", *RESULTS)
@@ -250,6 +255,7 @@ def _total(rows: pd.DataFrame, codes: frozenset[float]) -> dict[str, Any]:
 
 
 def _keep_stored_intervals(lakes: pd.DataFrame, previous_lakes: TableInput) -> None:
+    """Copy past years' `ilo` and `ihi` from the previous table of lakes, after checking that it matches."""
     stored, faults = common.read_rows(previous_lakes, PREVIOUS_LAKE_COLUMNS)
     refuse_repeats(stored, ["lake", "year"], faults, stored[ROW])
     faults.raise_any()
@@ -267,6 +273,7 @@ def _keep_stored_intervals(lakes: pd.DataFrame, previous_lakes: TableInput) -> N
 
 
 def _lake_notes(lakes: pd.DataFrame) -> list[Note]:
+    """Return warnings of lake-years that have no index, or whose index is mostly filled."""
     notes = [
         warning(f"{lake_name(lake)}, {common.year_ranges(rows['year'])}: {note}.")
         for (lake, note), rows in lakes[lakes["note"] != ""].groupby(["lake", "note"])
@@ -282,6 +289,7 @@ def _lake_notes(lakes: pd.DataFrame) -> list[Note]:
 
 
 def _spawners(table: pd.DataFrame) -> pd.DataFrame:
+    """Return each known run, in the form that `--spawners` and `lake --observed` read."""
     runs = table.assign(
         stream=common.stream_labels(table), spawners=table["indexContrib"].fillna(table["PEmr"])
     )

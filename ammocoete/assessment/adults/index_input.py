@@ -1,4 +1,4 @@
-"""The Adult Index's input: new estimates and frozen history, checked against each other."""
+"""Reading the Adult Index's input: new estimates, and past years (the history), which never change."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -64,7 +64,7 @@ def read_index_input(
     previous: TableInput | None,
     index_streams: Iterable[float | str] | None,
 ) -> IndexInput:
-    """Check both tables and join them, or raise all that is wrong with either."""
+    """Return the two tables checked and joined, or raise all that is wrong with either."""
     new, faults, notes = _read(estimates, ESTIMATE_COLUMNS)
     old = new.iloc[:0]
     old_faults = Faults("")
@@ -113,7 +113,7 @@ def read_index_input(
 
 
 def index_rows(streams: pd.DataFrame) -> pd.DataFrame:
-    """The checked rows of the index streams: those flagged in `index`, or else the built-in."""
+    """Return the checked rows of the index streams: those flagged in `index`, or else the built-in ones."""
     table, faults, _ = _read(streams, ESTIMATE_COLUMNS)
     members = set(table.loc[table["index"] == 1, "lscode"]) or set(INDEX_STREAMS)
     if not faults and not table["lscode"].isin(members).any():
@@ -124,6 +124,7 @@ def index_rows(streams: pd.DataFrame) -> pd.DataFrame:
 
 
 def _read(raw: TableInput, columns: Sequence[Column]) -> tuple[pd.DataFrame, Faults, list[Note]]:
+    """Return one table of streams with all its optional columns, its faults so far, and notes."""
     table, faults = common.read_rows(raw, columns, keep_others=True)
     refuse_repeats(table, ["lscode", "year"], faults, table[ROW])
     notes = common.check_estimates(table, faults)
@@ -138,15 +139,18 @@ def _read(raw: TableInput, columns: Sequence[Column]) -> tuple[pd.DataFrame, Fau
 
 
 def _by_lake(codes: Iterable[float]) -> IndexStreams:
+    """Return stream codes grouped by their lake."""
     known = set(codes)
     return {lake: frozenset(c for c in known if int(c) == lake) for lake in map(int, known)}
 
 
 def _codes(codes: Iterable[float]) -> str:
+    """Return stream codes as text for a message."""
     return listing((f"{code:.3f}" for code in sorted(codes)), 12)
 
 
 def _named(index_streams: Iterable[float | str] | None) -> IndexStreams:
+    """Return the index streams that the user named, by lake."""
     read = [read_code(code) for code in (() if index_streams is None else index_streams)]
     if wrong := [f"the index streams: {why}" for why in read if isinstance(why, str)]:
         raise InputError(*wrong)
@@ -156,6 +160,7 @@ def _named(index_streams: Iterable[float | str] | None) -> IndexStreams:
 def _check_new_rows(
     new: pd.DataFrame, old: pd.DataFrame, chosen: IndexStreams, faults: Faults
 ) -> None:
+    """Add faults for unknown streams, years that the history has already, and missing index streams."""
     new = new.dropna(subset=["lscode", "year"])
     known = set(INDEX_STREAMS).union(
         *chosen.values(), old["lscode"], new.loc[new["strname"] != "", "lscode"]
@@ -192,6 +197,7 @@ def _check_new_rows(
 
 
 def _check_size(table: pd.DataFrame, members: Iterable[float], faults: Faults) -> None:
+    """Add a fault for a lake with too many estimates to fit."""
     counts = table[table["lscode"].isin(members)].groupby("lake")["PEmr"].count()
     for lake in counts.index[counts > MOST_ESTIMATES]:
         faults.add(
@@ -201,6 +207,7 @@ def _check_size(table: pd.DataFrame, members: Iterable[float], faults: Faults) -
 
 
 def _notes_on_new(new: pd.DataFrame, members: frozenset[float], faults: Faults) -> list[Note]:
+    """Return notes on columns of the new estimates that were overruled or not counted."""
     notes = []
     if new["indexContrib"].notna().any():
         notes.append(
@@ -225,6 +232,7 @@ def _notes_on_new(new: pd.DataFrame, members: frozenset[float], faults: Faults) 
 
 
 def _notes_on_history(old: pd.DataFrame, members: frozenset[float], faults: Faults) -> list[Note]:
+    """Return notes on past rows whose values disagree with one another."""
     old = old[old["lscode"].isin(members)]
     return common.row_note(
         faults,
@@ -240,7 +248,7 @@ def _notes_on_history(old: pd.DataFrame, members: frozenset[float], faults: Faul
 
 
 def _names(table: pd.DataFrame) -> pd.Series:
-    """Each row's own name, or else its stream's latest, or else the built-in one."""
+    """Return each row's own stream name, or else its stream's latest, or else the built-in one."""
     named = table["strname"] != ""
     latest = table[named].groupby("lscode")["strname"].last().to_dict()
     names = table["lscode"].map(lambda code: latest.get(code, INDEX_STREAMS.get(code, "")))

@@ -8,17 +8,18 @@ Z95 = float(ndtri(0.975))
 
 
 def t95(df: float) -> float:
+    """Return Student's t for a 95% interval with `df` degrees of freedom."""
     return float(stdtrit(df, 0.975))
 
 
 def lognormal_limits(estimate: ArrayLike, cv_pct: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """Limits for a mark-recapture estimate, whose errors are skewed upwards."""
+    """Return the 95% limits of a mark-recapture estimate, whose errors are skewed upwards."""
     factor = np.exp(Z95 * np.sqrt(np.log1p((np.asarray(cv_pct) / 100) ** 2)))
     return np.asarray(estimate) / factor, np.asarray(estimate) * factor
 
 
 def uncaught_limits(unmarked: float, marked: float, recaptured: float) -> np.ndarray:
-    """Limits for the unmarked lampreys that passed a trap uncaught.
+    """Return the 95% limits of the number of unmarked lampreys that passed a trap uncaught.
 
     They are the missing cell of the table of marked or not by caught or not. Its odds ratio is 1,
     so the usual variance of a log odds ratio applies, with a half added to each cell.
@@ -30,7 +31,9 @@ def uncaught_limits(unmarked: float, marked: float, recaptured: float) -> np.nda
 
 
 def summed_margin(margins: np.ndarray, filled: np.ndarray, correlation: float) -> float:
-    """A sum's distance to its limit, from each part's distance to its limit on that side.
+    """Return the distance from a sum to one of its limits.
+
+    It is worked out from each part's distance to its own limit on that side.
 
     They add as standard errors do, which keeps the skew of the parts. Filled parts share the
     error of their year's effect, and so have a `correlation`. The others are independent.

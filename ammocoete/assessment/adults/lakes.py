@@ -42,16 +42,17 @@ _NUMBERS = {name.casefold(): number for number, name in LAKES.items()}
 
 
 def lake_name(lake: int) -> str:
+    """Return a lake's full name, such as `Lake Huron`, from its number."""
     return f"Lake {LAKES[int(lake)]}"
 
 
 def _decimal(text: str) -> float:
-    """A number whose point or comma can only be a decimal mark, or 0 if `text` is no number."""
+    """Return a number whose point or comma can only be a decimal mark, or 0 if `text` is not a number."""
     return read_number(text.replace(",", "."), ".") or 0.0
 
 
 def read_lake(cell: object) -> int | str:
-    """A lake's number, from its number or its name, or why this is neither."""
+    """Return a lake's number from its number or name, or else a message that says why it is neither."""
     text = as_text(cell)
     key = text.casefold().removeprefix("lake ").strip()
     if (number := _decimal(key)) in LAKES:
@@ -63,7 +64,7 @@ def read_lake(cell: object) -> int | str:
 
 
 def read_code(cell: object) -> float | str:
-    """A stream's code, or why this is not one."""
+    """Return a stream's code, such as 3.010, or else a message that says why it is not one."""
     text = as_text(cell)
     number = _decimal(text)
     if 1 < number < 6 and abs(number - (code := round(number, 3))) < 1e-6 and code % 1:
@@ -75,4 +76,5 @@ def read_code(cell: object) -> float | str:
 
 
 def built_in_streams(lake: int) -> frozenset[float]:
+    """Return the codes of the control program's index streams in a lake."""
     return frozenset(code for code in INDEX_STREAMS if int(code) == lake)

@@ -162,6 +162,7 @@ def lakewide_abundance(
 
 
 def _read(streams: TableInput) -> tuple[pd.DataFrame, Faults, list[Note]]:
+    """Return the checked table of stream-years, a collector for later faults, and notes."""
     raw = raw_table(streams)
     table, faults = common.read_rows(raw, COLUMNS)
     absent = {"strname": "", "region": "", "tper": 1}
@@ -209,7 +210,7 @@ def _read(streams: TableInput) -> tuple[pd.DataFrame, Faults, list[Note]]:
 
 
 def _sampled_runs(table: pd.DataFrame, faults: Faults) -> list[Note]:
-    """Add the mark-recapture and trap catch estimates (eq. 4, 5 and 7) to `table`."""
+    """Add the runs that traps measured (eqs. 4, 5 and 7) to `table`, and return notes."""
     catch = table["trapcatch"]
     estimate = table["PEmr"]
     parts = pd.DataFrame({"catch": catch, "run": estimate, "sd": estimate * table["CVmr"]})
@@ -234,6 +235,7 @@ def _sampled_runs(table: pd.DataFrame, faults: Faults) -> list[Note]:
 
 
 def _choose_fitted_rows(table: pd.DataFrame, published: bool, faults: Faults) -> list[Note]:
+    """Mark the rows that the regression is fitted to as `in_fit`, and return notes."""
     sampled = table["spawners"].notna()
     described = table[list(_DESCRIBED_BY)].notna().all(axis=1)
     table["in_fit"] = sampled & table.get("build", described) & (not published)
@@ -251,10 +253,12 @@ def _choose_fitted_rows(table: pd.DataFrame, published: bool, faults: Faults) ->
 
 
 def _fit(lake: pd.DataFrame) -> Regression:
+    """Return the regression fitted to one lake's rows."""
     return regression.fit(lake[lake["in_fit"]], by_region=lake["region_dummy"].nunique() > 1)
 
 
 def _totals(table: pd.DataFrame) -> pd.DataFrame:
+    """Return each lake-year's spawners, in all and by source."""
     spawners = table["spawners"]
     names = [source.replace("-", "_").replace(" ", "_") for source in SOURCES]
     parts = {
@@ -279,6 +283,7 @@ def _totals(table: pd.DataFrame) -> pd.DataFrame:
 def _result_notes(
     table: pd.DataFrame, lakes: pd.DataFrame, models: dict[int, Regression], published: bool
 ) -> list[Note]:
+    """Return notes on missing totals, extrapolation, large corrections and assumed terms."""
     notes = [
         warning(f"{lake_name(lake)}, {common.year_ranges(rows['year'])}: {note}.")
         for (lake, note), rows in lakes[lakes["note"] != ""].groupby(["lake", "note"])
@@ -320,6 +325,7 @@ def _result_notes(
 
 
 def _fits(models: dict[int, Regression]) -> pd.DataFrame:
+    """Return a row for each lake on how well its regression fits."""
     return pd.DataFrame(
         [(k, m.estimates, m.residual_df, m.mse, m.r2, *m.range_km2) for k, m in models.items()],
         columns=["lake", "estimates", "residual_df", "mse", "r2", "least_km2", "most_km2"],
@@ -327,6 +333,7 @@ def _fits(models: dict[int, Regression]) -> pd.DataFrame:
 
 
 def _coefficients(models: dict[int, Regression]) -> pd.DataFrame:
+    """Return each lake's terms, with their standard errors and F statistics."""
     terms = []
     for lake, model in models.items():
         terms += [(lake, t, b, model.errors[t]) for t, b in model.coefficients.items()]

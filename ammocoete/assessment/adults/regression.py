@@ -32,12 +32,15 @@ _TABLE_1_RANGE_KM2 = {1: (20, 2270), 2: (19, 10938), 3: (21, 5830), 4: (12, 1774
 
 
 class CannotFitError(Exception):
-    """Why a lake's estimates do not determine the regression."""
+    """A lake's estimates do not determine the regression. The message says why."""
 
 
 @dataclass(frozen=True)
 class Regression:
-    """One lake's model. Its streams have `drainage_km2`, `region_dummy`, `secondary`, `lasttrt`."""
+    """One lake's regression.
+
+    Its methods take rows of `drainage_km2`, `region_dummy`, `secondary` and `lasttrt`.
+    """
 
     coefficients: pd.Series
     errors: pd.Series
@@ -50,20 +53,24 @@ class Regression:
     r2: float = math.nan
 
     def log_spawners(self, streams: pd.DataFrame) -> pd.Series:
-        """NaN where a stream's description is incomplete, or its year has no effect."""
+        """Return each predicted log run.
+
+        It is NaN where a row is incomplete, or its year has no fitted effect.
+        """
         logs = _terms(streams, self.years)[self.coefficients.index] @ self.coefficients
         if self.years:
             return logs.where(streams["year"].isin(self.years))
         return logs
 
     def prediction_variance(self, streams: pd.DataFrame) -> pd.Series:
-        """The variance of the fitted mean, plus the mean square error."""
+        """Return the variance of each fitted mean, plus the mean square error."""
         assert self.covariance is not None
         design = _terms(streams, self.years)[self.covariance.index]
         return (design @ self.covariance * design).sum(axis=1, skipna=False) + self.mse
 
 
 def _terms(streams: pd.DataFrame, years: tuple[int, ...]) -> pd.DataFrame:
+    """Return the design matrix of these streams, with an effect for each of `years`."""
     log_area = np.log(streams["drainage_km2"].to_numpy())
     region = streams["region_dummy"].to_numpy()
     terms = {
@@ -81,13 +88,14 @@ def _terms(streams: pd.DataFrame, years: tuple[int, ...]) -> pd.DataFrame:
 
 
 def published(lake: int) -> Regression:
+    """Return a lake's regression as Mullett et al. (2003) print it."""
     rows = {term: lakes[int(lake) - 1] for term, lakes in _TABLE_3.items() if lake <= len(lakes)}
     table = pd.DataFrame.from_dict(rows, orient="index")
     return Regression(table[0], table[1], _TABLE_2_MSE[lake], _TABLE_1_RANGE_KM2[lake])
 
 
 def drainage_powers(lake: int) -> list[float]:
-    """The power of drainage area that runs go by in Table 3: one for each of the lake's regions."""
+    """Return the power of drainage area in Table 3, for each of the lake's regions."""
     terms = published(lake).coefficients
     return [
         float(terms["drainage"] + extra)
@@ -97,7 +105,10 @@ def drainage_powers(lake: int) -> list[float]:
 
 
 def fit(sampled: pd.DataFrame, by_region: bool) -> Regression:
-    """Weighted least squares on rows that add `year`, `spawners` and `cv_pct`."""
+    """Return the regression fitted by weighted least squares.
+
+    The rows also have `year`, `spawners` and `cv_pct`.
+    """
     from statsmodels.regression.linear_model import WLS
 
     if sampled.empty:
@@ -135,7 +146,7 @@ def fit(sampled: pd.DataFrame, by_region: bool) -> Regression:
 
 
 def read_region(lake: int, cell: object) -> float | str:
-    """A region's dummy variable, or why this is not a region of the lake."""
+    """Return a region's dummy variable, or else a message that says why it is not a region of the lake."""
     text = as_text(cell)
     if lake not in REGIONS:
         return f"{lake_name(lake)} has no regions. Leave the region out."
@@ -146,7 +157,7 @@ def read_region(lake: int, cell: object) -> float | str:
 
 
 def read_potential(cell: object) -> float | str:
-    """1 for a secondary producer of larvae and 0 for a primary, or why this is neither."""
+    """Return 1 for a secondary producer of larvae and 0 for a primary, or else a message."""
     text = as_text(cell)
     key = text.casefold().removesuffix(".0").removesuffix(",0")
     return {"1": 0, "primary": 0, "2": 1, "secondary": 1}.get(
@@ -201,9 +212,8 @@ def predict_spawners(
     """
     number = read_lake(lake)
     secondary = read_potential(potential)
-    if region is None or isinstance(number, str):
-        dummy = 0.5
-    else:
+    dummy: float | str = 0.5
+    if region is not None and not isinstance(number, str):
         dummy = read_region(number, region)
     faults = [value for value in (number, dummy, secondary) if isinstance(value, str)]
     if not (_is_finite(drainage_km2) and 0 < drainage_km2 <= 1e7):

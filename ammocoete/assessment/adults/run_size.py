@@ -24,6 +24,8 @@ _RESULTS = "method trapcatch marked recaptured PEmr variance CVmr lower upper no
 
 @dataclass(frozen=True)
 class _Estimate:
+    """One season's run, with its 95% interval."""
+
     run: float
     variance: float  # as its paper prints it
     lower: float
@@ -86,16 +88,15 @@ def adult_run_size(
 
 
 def _summary(season: Season, method: str) -> dict[str, Any]:
+    """Return one season's row of the results."""
     catch = int(season.unmarked.sum())
     marked = int(season.marked.sum())
     recaptured = int(season.recaptured.sum())
     counts = {"method": method, "trapcatch": catch, "marked": marked, "recaptured": recaptured}
     if recaptured < FEWEST_RECAPTURES:
         return {**counts, "note": "no estimate: under three recaptures"}
-    if method == "petersen":
-        estimate = _petersen(season)
-    else:
-        estimate = _schaefer(season)
+    estimator = _petersen if method == "petersen" else _schaefer
+    estimate = estimator(season)
     if estimate is None:
         return {**counts, "note": "no estimate: no week has both recaptures and unmarked lampreys"}
     run = estimate.run
@@ -118,7 +119,10 @@ def _summary(season: Season, method: str) -> dict[str, Any]:
 
 
 def _petersen(season: Season) -> _Estimate:
-    """The adjusted pooled Petersen estimate, in the letters of Adams et al. 2021."""
+    """Return the adjusted pooled Petersen estimate.
+
+    The variables have the letters of Adams et al. (2021).
+    """
     unmarked = season.unmarked
     marked = season.marked
     recaptured = season.recaptured
@@ -152,7 +156,10 @@ def _petersen(season: Season) -> _Estimate:
 
 
 def _notes_on_mixing(season: Season) -> list[str]:
-    """Pearson's test that each week's marks came back at one rate, which is what pooling assumes."""
+    """Return a note if pooling the weeks is unsafe.
+
+    It is when their marks came back at unequal rates, by Pearson's test.
+    """
     released = season.marked @ np.equal.outer(season.week, season.marks)
     returned = season.by_mark.sum(axis=1)[released > 0]
     released = released[released > 0]
@@ -171,7 +178,10 @@ def _notes_on_mixing(season: Season) -> list[str]:
 
 
 def _schaefer(season: Season) -> _Estimate | None:
-    """The modified Schaefer estimate (Mullett et al. 2003, eq. 2 and 3)."""
+    """Return the modified Schaefer estimate, or None if there is none.
+
+    It is equations 2 and 3 of Mullett et al. 2003.
+    """
     in_week = np.equal.outer(season.week, np.unique(season.week))
     r = season.by_mark @ in_week  # week of marking i by week of recovery j
     m = season.marked @ np.equal.outer(season.week, season.marks)

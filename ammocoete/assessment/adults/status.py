@@ -106,6 +106,7 @@ def adult_status(lakes: TableInput, targets: TableInput | None = None) -> pd.Dat
 
 
 def _read_lakes(lakes: TableInput) -> pd.DataFrame:
+    """Return the checked table of each lake's index by year."""
     table, faults = common.read_rows(lakes, LAKE_COLUMNS)
     refuse_repeats(table, ["lake", "year"], faults, table[ROW])
     faults.raise_any()
@@ -113,6 +114,7 @@ def _read_lakes(lakes: TableInput) -> pd.DataFrame:
 
 
 def _read_targets(targets: TableInput) -> dict[int, float]:
+    """Return the user's targets, by the lake's number."""
     table, faults = common.read_rows(targets, TARGET_COLUMNS)
     refuse_repeats(table, ["lake"], faults, table[ROW])
     faults.raise_any()
@@ -122,6 +124,7 @@ def _read_targets(targets: TableInput) -> dict[int, float]:
 
 
 def _targets(table: pd.DataFrame, targets: TableInput | None) -> pd.DataFrame:
+    """Return each lake's target: the user's, or else a share of its mean index over the set years."""
     given = {}
     if targets is not None:
         given = _read_targets(targets)
@@ -146,6 +149,7 @@ def _targets(table: pd.DataFrame, targets: TableInput | None) -> pd.DataFrame:
 
 
 def _judge(index: pd.Series, year: int, target: float, caveat: str) -> dict[str, Any]:
+    """Return a lake's status and trend in one year, from its `index` by year."""
     from scipy.stats import linregress
 
     recent = index.loc[year - MEAN_YEARS + 1 : year]

@@ -82,7 +82,7 @@ class Season:
 
 
 def _mark_columns(headers: Iterable[object]) -> dict[int, str]:
-    """Each week of marking, and the header of the column that counts recaptures of its mark."""
+    """Return the header that counts recaptures of each week's mark, by that week."""
     matches = {str(header): _BY_MARK.fullmatch(squash(header)) for header in headers}
     return {int(match[1]): header for header, match in matches.items() if match}
 
@@ -90,7 +90,10 @@ def _mark_columns(headers: Iterable[object]) -> dict[int, str]:
 def read_seasons(
     records: TableInput, by_mark: bool, species: Collection[str] = ()
 ) -> tuple[list[Season], list[Note]]:
-    """The seasons in `records`, and notes. `by_mark` requires the recaptures of each week's mark."""
+    """Return the seasons in the trap records, and notes.
+
+    `by_mark` requires recaptures by week of marking.
+    """
     raw = guards.of_species(raw_table(records, "records"), species)
     marks = {
         week: replace(
@@ -175,7 +178,7 @@ def read_seasons(
 
 
 def _days(table: pd.DataFrame) -> pd.Series:
-    """Each record's time, in days from any one start."""
+    """Return each record's time, in days from an arbitrary start."""
     if "date" in table:
         return (table["date"] - table["date"].min()).dt.days
     week = table["week"]
@@ -191,7 +194,7 @@ def _days(table: pd.DataFrame) -> pd.Series:
 
 
 def _join_over_new_year(table: pd.DataFrame) -> list[Note]:
-    """Give the records of a run that goes on over New Year its later year."""
+    """Give a run that goes on over New Year its later year in every record, and return a note of it."""
     if "year" not in table:
         return []
     ordered = table.sort_values(["stream", "day"])
@@ -213,6 +216,7 @@ def _join_over_new_year(table: pd.DataFrame) -> list[Note]:
 
 
 def _check_columns(table: pd.DataFrame, has_marks: bool, by_mark: bool, faults: Faults) -> None:
+    """Add a fault for each column that the method needs and the table lacks."""
     if "date" not in table and "week" not in table:
         faults.add("there is no column date or week. Add one.")
     if "unmarked" not in table and "total_catch" not in table:
@@ -232,6 +236,7 @@ def _check_columns(table: pd.DataFrame, has_marks: bool, by_mark: bool, faults: 
 
 
 def _derive(table: pd.DataFrame, name: str, values: pd.Series, how: str, faults: Faults) -> None:
+    """Set the column `name` to `values`, adding a fault wherever the table gave a different value."""
     faults.add_rows(
         f"this is not {how} recaptures. Correct one of them.",
         table.loc[table.get(name, values) != values, ROW],
@@ -241,7 +246,7 @@ def _derive(table: pd.DataFrame, name: str, values: pd.Series, how: str, faults:
 
 
 def _check_spellings(table: pd.DataFrame, faults: Faults) -> None:
-    """A second spelling of a stream would split its season in two."""
+    """Add a fault for a second spelling of a stream, which would split its season in two."""
     if "lscode" in table:
         same = table["lscode"]
     else:
@@ -254,7 +259,7 @@ def _check_spellings(table: pd.DataFrame, faults: Faults) -> None:
 
 
 def _check_counts(table: pd.DataFrame, marks: dict[int, Column], faults: Faults) -> None:
-    """Name the first row of each season at which its running totals become impossible."""
+    """Add a fault at the first row of each season where the running totals become impossible."""
 
     def so_far(counts: pd.Series) -> pd.Series:
         return counts.groupby(table["season"]).cumsum()

@@ -18,6 +18,7 @@ _HEADINGS = {
 
 
 def _headings(columns: str) -> dict[str, str]:
+    """Return the screen's heading for each of these columns, which are parted by spaces."""
     return {c: _HEADINGS.get(c, c.replace("_", " ").capitalize()) for c in columns.split()}
 
 
@@ -110,12 +111,14 @@ def present_status(output: Output, table: pd.DataFrame, targets: pd.DataFrame) -
 
 
 def _named(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with its lakes' names in place of their numbers."""
     return table.assign(lake=table["lake"].map(lambda lake: LAKES.get(lake, lake)))
 
 
 def _show_latest(
     output: Output, lakes: pd.DataFrame, headings: Mapping[str, str], title: str
 ) -> None:
+    """Show each lake's latest year."""
     latest = _named(lakes.groupby("lake").tail(1))
     output.show(latest, {"lake": "Lake", "year": "Year", **headings}, title)
 

@@ -105,7 +105,10 @@ def allocate_effort(habitats: TableInput, sites: int | None = None) -> pd.DataFr
 
 
 def _whole_sites(effort: np.ndarray, present: np.ndarray, sites: int) -> np.ndarray:
-    """One site to each habitat, then each further site where it does most for its cost."""
+    """Return whole numbers of sites.
+
+    Each habitat gets one, and each next site goes where it does most for its cost.
+    """
     counts = present.astype(float)
     for _ in range(sites - int(counts.sum())):
         counts[np.argmax(effort**2 / np.maximum(counts * (counts + 1), 1))] += 1

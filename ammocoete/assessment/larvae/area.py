@@ -143,6 +143,7 @@ def estimate_area(
 def _checked_catches(
     tables: dict[str, pd.DataFrame], faults: dict[str, Faults], had_other_species: bool
 ) -> list[Catch]:
+    """Return each sample's catch, or raise the faults that the tables have between them."""
     strata = tables["strata"]
     samples = tables["samples"]
     refuse_repeats(strata, ["stratum"], faults["strata"])
@@ -169,6 +170,7 @@ def _checked_catches(
 
 
 def _stratum(name: str, area_m2: Any, samples: pd.DataFrame, catchability: float) -> dict[str, Any]:
+    """Return one stratum's row of the results."""
     count = len(samples)
     catch = int(samples["caught"].sum())
     sampled_m2 = samples["area_m2"].sum()
@@ -210,13 +212,14 @@ def _stratum(name: str, area_m2: Any, samples: pd.DataFrame, catchability: float
 
 
 def _limits(row: dict[str, Any], df: float) -> dict[str, float]:
+    """Return the `lower` and `upper` limits of a row's larvae, by the skewed interval."""
     cv = relative_error(row["larvae"], row["se"], row["catch"])
     lower, upper = row["larvae"] * skewed_factors(cv, df, _LIMITS)
     return {"lower": min(max(lower, row["catch"]), row["larvae"]), "upper": upper}
 
 
 def _overall(strata: pd.DataFrame) -> dict[str, Any]:
-    """The strata are sampled apart, so their variances add. Satterthwaite gives the degrees of freedom."""
+    """Return the row for all strata. Their variances add, with Satterthwaite's degrees of freedom."""
     known = strata[strata["samples"] > 0]
     row = {
         name: known[name].sum() for name in ("larvae", "area_m2", "samples", "sampled_m2", "catch")

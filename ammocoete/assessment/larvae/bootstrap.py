@@ -1,4 +1,4 @@
-"""The nested bootstrap of a stream's survey, and the draws of the rates that it depends on."""
+"""The uncertainty of an ESTR estimate: resampling a stream's records, and drawing its rates."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -22,16 +22,16 @@ from ammocoete.biology.metamorphosis import GROWTH_CV, MIDPOINT_SD_MM, REGIONS
 _RECORDS = ("site", "habitat", "catch", "length")  # in the kernel's order
 INPUTS = (*_RECORDS, "ratio", "catchability", "growth", "metamorphosis")
 
-# The thesis's 46 ratios are unpublished. This is the spread that its Tables 8 and 11 imply: the
+# Steeves's (2002) 46 ratios are unpublished. This is the spread that Tables 8 and 11 imply: the
 # CV that a stream loses when the ratio is held, over the share of its larvae in Type 2 habitat.
 RATIO_CV = 0.71
-# The SD of the logit of catchability among the six streams of the thesis's trials.
+# The SD of the logit of catchability among the six streams of Steeves's trials.
 CATCHABILITY_SD = 0.67
 
 
 @dataclass(frozen=True)
 class Method:
-    """How a survey's records become totals, and what is known of each rate's spread."""
+    """The settings that turn a survey's records into totals, and what is known of each rate's spread."""
 
     by_site: bool
     catchability: float | CatchabilityModel
@@ -40,18 +40,18 @@ class Method:
     growth_sd: Mapping[str, float]  # by region
     curves: Mapping[str, np.ndarray]
     seed: int
-    skewed: bool  # the interval: our own, or else the thesis's bootstrap as it stands
+    skewed: bool  # the interval: our own, or else Steeves's bootstrap as it stands
 
 
 def point_estimate(stream: SurveyedStream, method: Method) -> np.ndarray:
-    """Larvae and transformers, with every input at its nominal value."""
+    """Return a stream's larvae and transformers, with nothing resampled."""
     return bootstrap(stream, method, 1, INPUTS)[0]
 
 
 def bootstrap(
     stream: SurveyedStream, method: Method, draws: int, held: Collection[str]
 ) -> np.ndarray:
-    """Larvae and transformers, a row for each draw, with the inputs in `held` not varied.
+    """Return larvae and transformers, with a row for each draw. The inputs in `held` are not varied.
 
     Each input has its own random numbers, so holding one leaves the others' draws much as they
     were, and a comparison shows that input rather than chance.
@@ -59,6 +59,7 @@ def bootstrap(
     from ammocoete.assessment.larvae.bootstrap_kernel import draw_totals
 
     def rng(name: str) -> np.random.Generator | None:
+        """Return the generator of one input, or None if it is held."""
         # One model of catchability serves every stream, so its error is shared among them.
         owner = "" if name == "catchability" else stream.name
         if name in held:
@@ -87,7 +88,10 @@ def bootstrap(
 
 
 def site_totals(stream: SurveyedStream, method: Method, densities: np.ndarray) -> np.ndarray:
-    """The stream's larvae if it were all like each site. A site's gap is filled with the mean."""
+    """R, for each site, the stream's larvae if it were all like that site.
+
+    A site with no plots or no transects takes the stream's mean of them.
+    """
     records = stream.records
 
     def means(values: np.ndarray, first: np.ndarray) -> np.ndarray:
@@ -108,7 +112,10 @@ def skewed_draws(
     resampled: np.ndarray,
     held: Collection[str],
 ) -> np.ndarray:
-    """Draws of larvae about the mean of `site_totals`, and of transformers as their share in `resampled`."""
+    """Return draws of larvae and transformers under the skewed interval.
+
+    Larvae are drawn about the mean of `by_site`. Transformers are their share in the `resampled` draws.
+    """
     draws = len(resampled)
     sites = stream.sites_fished
     larvae, transformers = point_estimate(stream, method)
@@ -138,6 +145,7 @@ Rng = np.random.Generator | None
 def _logits(
     stream: SurveyedStream, model: float | CatchabilityModel, draws: int, rng: Rng
 ) -> np.ndarray:
+    """Return each draw's `logit_terms` of catchability, or zeros if that is fixed."""
     if not isinstance(model, CatchabilityModel):
         return np.zeros((draws, 4))
     coefficients = np.tile(model.coefficients, (draws, 1))
@@ -149,6 +157,7 @@ def _logits(
 
 
 def _ratios(method: Method, draws: int, rng: Rng) -> np.ndarray:
+    """Return each draw's density in Type 2 habitat over that in Type 1."""
     if rng is None:
         return np.full(draws, method.type2_ratio)
     if method.ratios is None:
@@ -157,6 +166,7 @@ def _ratios(method: Method, draws: int, rng: Rng) -> np.ndarray:
 
 
 def _growth(stream: SurveyedStream, method: Method, draws: int, rng: Rng) -> np.ndarray:
+    """Return each draw's growth in mm a day."""
     if rng is None:
         return np.full(draws, float(stream.growth_mm_day))
     sd = method.growth_sd.get(stream.region, GROWTH_CV * stream.growth_mm_day)
@@ -164,6 +174,7 @@ def _growth(stream: SurveyedStream, method: Method, draws: int, rng: Rng) -> np.
 
 
 def _curves(stream: SurveyedStream, method: Method, draws: int, rng: Rng) -> np.ndarray:
+    """Return each draw's intercept and slope of metamorphosis."""
     if rng and stream.region in method.curves:
         return np.ascontiguousarray(rng.choice(method.curves[stream.region], draws))
     curves = np.tile(REGIONS[stream.region], (draws, 1))

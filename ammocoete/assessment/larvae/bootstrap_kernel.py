@@ -1,5 +1,7 @@
-"""Steeves's Appendix A over resampled records, compiled. One draw with nothing resampled is the
-point estimate, so the equations are written once."""
+"""The compiled loop of Steeves's (2002) Appendix A, over resampled records.
+
+One draw with nothing resampled is the point estimate, so the equations are written only once.
+"""
 
 import math
 
@@ -12,7 +14,7 @@ from ammocoete.core.compiling import kernel, kernel_making_arrays
 
 @kernel
 def solve_density(caught_m2: float, escaped_m2: float, crowding: float) -> float:
-    """The root of density = caught + escaped × density^crowding, for crowding under 1.
+    """Return the root of density = caught + escaped × density^crowding, for crowding under 1.
 
     Each larva caught stands for 1 / catchability = 1 + its odds of escape, and those odds are
     their value at 1 larva per m² times density^crowding. In logs the equation is concave and
@@ -31,7 +33,10 @@ def solve_density(caught_m2: float, escaped_m2: float, crowding: float) -> float
 
 @kernel
 def _fill_decay(table: np.ndarray, rate: float, lengths_mm: np.ndarray) -> None:
-    """exp(−rate × length). Most lengths are 1 mm past the last, which takes only a product."""
+    """Fill `table` with exp(−rate × length).
+
+    Most lengths are 1 mm past the last, which needs only a product.
+    """
     per_mm, value, last = math.exp(-rate), 1.0, 0.0
     for i in range(len(lengths_mm)):
         length = lengths_mm[i]
@@ -52,7 +57,7 @@ def draw_totals(
     resample: tuple[bool, bool, bool, bool],
     rngs: tuple[Generator, Generator, Generator, Generator],
 ) -> np.ndarray:
-    """Larvae and transformers, a row for each draw.
+    """Return larvae and transformers, with a row for each draw.
 
     `logit` (as `logit_terms` gives it), `ratio`, `growth_mm_day` and `curve` have a row for each
     draw. `logit` applies where `fixed_catchability` is NaN. `resample` and `rngs` are for sites,

@@ -31,7 +31,7 @@ _ROUNDING_PCT = 2  # four whole percentages can pass 100 by this much
 
 
 def check_sheets(typed: Mapping[str, TypedTable]) -> None:
-    """Name the impossible records of conformed tables by row, and respell their known words."""
+    """Raise the faults in a profile survey's tables, and give known words their standard spelling."""
     tables = frames_of(typed)
     faults = fault_collectors(typed)
     branches = tables["branches"]
@@ -86,6 +86,10 @@ def check_sheets(typed: Mapping[str, TypedTable]) -> None:
 
 
 def _check_branches(table: pd.DataFrame, faults: Faults) -> None:
+    """Add faults for branches that are repeated or cannot join their stream.
+
+    Set a blank `outlet_m` to 0.
+    """
     if not 1 <= len(table) <= MAX_BRANCHES:
         faults.add(f"give from 1 to {MAX_BRANCHES:,} branches.")
         return
@@ -117,7 +121,7 @@ def _check_branches(table: pd.DataFrame, faults: Faults) -> None:
 def build_branches(
     tables: Mapping[str, pd.DataFrame], box_cox: bool
 ) -> tuple[dict[str, list[Branch]], dict[str, str]]:
-    """The branches of each stream that can be profiled, and the reason for each that cannot."""
+    """Return the branches of each stream that can be profiled, and the reason for each stream that cannot."""
     measured = "transects" in tables
     table = tables["transects" if measured else "profiles"]
     rows_of = places(keys(table, "stream", "branch"))
@@ -149,6 +153,7 @@ def build_branches(
 
 
 def _fitted(rows: pd.DataFrame, box_cox: bool) -> dict[str, Trend]:
+    """Return a branch's trends, fitted to its transects."""
     distance = rows["distance_m"].to_numpy()
     return {
         name: fit_trend(
@@ -159,6 +164,7 @@ def _fitted(rows: pd.DataFrame, box_cox: bool) -> dict[str, Trend]:
 
 
 def _given(rows: pd.DataFrame) -> dict[str, Trend]:
+    """Return a branch's trends, from the user's coefficients."""
     return {
         row["variable"]: Trend(
             row["power"], _SHIFT[row["variable"]], np.array([row["b0"], row["b1"], row["b11"]])

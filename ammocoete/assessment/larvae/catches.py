@@ -1,4 +1,4 @@
-"""From a survey's sheets to the larvae of each plot: of one species and year, measured or not."""
+"""Turning a survey's sheets into each plot's catch, of one species in one year."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -22,6 +22,8 @@ Key = tuple[str, ...]
 
 
 class Catch(NamedTuple):
+    """The larvae from one plot: the lengths of those measured, and the number that were only counted."""
+
     lengths_mm: np.ndarray  # sorted
     unmeasured: int
 
@@ -122,7 +124,7 @@ def conform_survey(
 
 
 def _of_species(table: TypedTable, key: list[str], species: Collection[str]) -> TypedTable:
-    """Plots with a row for each species, as one row each. One with none of ours is still a plot."""
+    """Return plots that have a row for each species as one row each, counting only our species."""
     plots = table.frame
     counts = list(plots.columns.intersection(["catch", "unmeasured"]))
     caught = (plots[counts] > 0).any(axis=1).to_numpy()
@@ -148,7 +150,7 @@ def catches_of(
     faults: Mapping[str, Faults],
     had_other_species: bool,
 ) -> dict[Key, Catch]:
-    """Each plot's catch, by its columns `names`. The last of those is what a plot is called."""
+    """Return each plot's catch, keyed by its columns `names`. The last name is `plot` or `sample`."""
     plot_keys = keys(plots, *names)
     of_plots = faults[f"{names[-1]}s"]
     of_larvae = faults["larvae"]
@@ -201,7 +203,7 @@ def catches_of(
 
 
 def _unknown(key: Key, known: Sequence[Key], names: Sequence[str]) -> tuple[str, str]:
-    """The first part of `key` that the plots lack, which is the likely slip, and its column."""
+    """Return the message and the column for a larva whose plot is not listed, naming the likely slip."""
     for depth in range(len(names)):
         beside = {other[depth] for other in known if other[:depth] == key[:depth]}
         if key[depth] not in beside:
@@ -221,8 +223,11 @@ def _unknown(key: Key, known: Sequence[Key], names: Sequence[str]) -> tuple[str,
 
 
 def with_lengths(catches: Sequence[Catch]) -> list[np.ndarray]:
-    """Each plot's lengths. Larvae that were only counted are spread evenly over those of their own
-    plot, or else of all the plots. They are NaN if none at all was measured."""
+    """Return the lengths of all of each plot's larvae.
+
+    Those that were only counted are spread evenly over the lengths in their own plot, or else in all
+    plots. They are NaN if none at all was measured.
+    """
     everywhere = np.sort(np.concatenate([[], *(catch.lengths_mm for catch in catches)]))
     whole = []
     for lengths_mm, unmeasured in catches:
@@ -233,7 +238,7 @@ def with_lengths(catches: Sequence[Catch]) -> list[np.ndarray]:
 
 
 def habitat_types(typed: TypedTable, faults: Faults) -> np.ndarray:
-    """Each row's habitat type: 1, 2 or 3, and 1 where the table has none."""
+    """Return each row's habitat type: 1, 2 or 3. It is 1 if the table gives none."""
     table = typed.frame
     if "habitat_type" not in table:
         return np.ones(len(table), dtype=int)

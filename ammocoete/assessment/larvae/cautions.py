@@ -1,4 +1,4 @@
-"""What an ESTR estimate must tell its user: of each stream, and of the method."""
+"""The warnings on each stream's ESTR estimate, and the assumptions of the method."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
@@ -21,6 +21,7 @@ def cautions(
     draws: int,
     row: Mapping[str, Any],
 ) -> Iterator[str]:
+    """Yield a sentence for each reason to doubt one stream's estimate."""
     records = stream.records
     if not stream.catch:
         yield "No larva was caught."
@@ -63,6 +64,7 @@ def cautions(
 def assumptions(
     surveyed: Sequence[SurveyedStream], method: Method, held: Collection[str]
 ) -> Iterator[str]:
+    """Yield a sentence for each assumption behind the estimates and their intervals."""
     if isinstance(method.catchability, CatchabilityModel):
         yield from method.catchability.notes
     else:

@@ -1,4 +1,4 @@
-"""Checks that the larval estimators share."""
+"""Helpers that the larval estimators share, to check their tables and arguments."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Integral, Real
@@ -39,15 +39,17 @@ def frames_of(tables: Mapping[str, TypedTable]) -> dict[str, pd.DataFrame]:
 
 
 def fault_collectors(tables: Mapping[str, TypedTable]) -> dict[str, Faults]:
+    """Return an empty collector of faults for each table, by name."""
     return {name: table.faults() for name, table in tables.items()}
 
 
 def keys(table: pd.DataFrame, *names: str) -> list[tuple[str, ...]]:
+    """Return each row's values in these columns, as a tuple."""
     return list(zip(*(table[name].tolist() for name in names), strict=True))
 
 
 def places(labels: Iterable[Label]) -> dict[Label, np.ndarray]:
-    """The positions of each label, in order of first appearance."""
+    """Return the positions of each label, in order of first appearance."""
     positions: dict[Label, list[int]] = {}
     for place, label in enumerate(labels):
         positions.setdefault(label, []).append(place)
@@ -57,7 +59,10 @@ def places(labels: Iterable[Label]) -> dict[Label, np.ndarray]:
 def match_words(
     table: pd.DataFrame, column: str, known: Sequence[str], faults: Faults
 ) -> list[str]:
-    """Each cell as the known word that it spells, whatever its case and spacing."""
+    """Return each cell as the `known` word that it spells, in any case and spacing.
+
+    Any other is a fault.
+    """
     words = {squash(word): word for word in known}
     cells = table[column].tolist()
     for cell, rows in places(cells).items():
@@ -72,6 +77,7 @@ def match_words(
 
 
 def check_choice(name: str, value: object, known: Sequence[str]) -> None:
+    """Raise an `InputError` unless the argument `name` is one of `known`."""
     if value not in known:
         raise InputError(
             f"{name} cannot be {value!r}.{did_you_mean(str(value), known)} Use {listing(known)}."
@@ -79,12 +85,14 @@ def check_choice(name: str, value: object, known: Sequence[str]) -> None:
 
 
 def check_range(name: str, value: object, low: float, high: float) -> float:
+    """Return the argument `name` as a float, or raise an `InputError` unless it is from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
         raise InputError(f"{name} must be a number from {low:,g} to {high:,.12g}, not {value!r}.")
     return float(value)
 
 
 def check_draws(draws: int, seed: int) -> None:
+    """Raise an `InputError` unless the number of draws and the seed can be used."""
     if not isinstance(draws, Integral) or not (draws == 0 or MIN_DRAWS <= draws <= MAX_DRAWS):
         raise InputError(
             f"draws must be a whole number from {MIN_DRAWS} to {MAX_DRAWS:,}, or 0 for no "

@@ -14,6 +14,7 @@ MAX_LENGTH_M = 2_000_000
 
 
 def _count(name: str, *aliases: str, optional: bool = False) -> Column:
+    """Return a column of whole numbers of animals."""
     return Column(
         name,
         "integer",

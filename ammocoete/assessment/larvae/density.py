@@ -43,6 +43,7 @@ _SPARE_SITES = 3  # beyond one for each term: with fewer, the scatter cannot be 
 def _design(
     kind: str, habitat: np.ndarray, below_ha: np.ndarray, petersen: np.ndarray
 ) -> np.ndarray:
+    """Return the design matrix of the `full` or `reduced` model."""
     one = np.ones(len(habitat))
     p = petersen.astype(float)
     if kind == "full":
@@ -53,12 +54,16 @@ def _design(
 
 
 def _is_fast(habitat: np.ndarray) -> np.ndarray:
+    """Return a mask of the runs and glides."""
     return np.isin(habitat, ["run", "glide"])
 
 
 @dataclass(frozen=True, eq=False)
 class DensityModel:
-    """`known` is false for a term that the sites could not fix, which is then 0."""
+    """A model of larval density.
+
+    `known` is false for a term that the sites could not fit, which is then 0.
+    """
 
     kind: str
     coefficients: np.ndarray
@@ -68,11 +73,13 @@ class DensityModel:
 
     @classmethod
     def published(cls, kind: str) -> DensityModel:
+        """Return the model as Table 8 prints it."""
         estimate, se = np.array(list(TABLE_8[kind].values())).T
         return cls(kind, estimate, np.diag(se**2), np.ones(len(se), dtype=bool))
 
     @property
     def table(self) -> pd.DataFrame:
+        """Each `term` with its `estimate` and `se`."""
         se = np.where(self.known, np.sqrt(np.diag(self.covariance)), np.nan)
         return pd.DataFrame(
             {"term": list(TABLE_8[self.kind]), "estimate": self.coefficients, "se": se}
@@ -85,7 +92,7 @@ class DensityModel:
         petersen: np.ndarray,
         coefficients: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Larvae per m², with a row for each row of `coefficients` if given.
+        """Return larvae per m², with a row for each row of `coefficients` if that is given.
 
         The full model can be negative. Either is infinite past the end of its transform.
         """
@@ -103,26 +110,33 @@ class DensityModel:
             return np.where(present > 0, density, 0)
 
     def draw(self, draws: int, rng: np.random.Generator) -> np.ndarray:
+        """Return random coefficients, with a row for each draw."""
         return self.coefficients + t_draws(self.covariance, self.df, draws, rng)
 
     def extremes(self) -> np.ndarray:
-        """Every coefficient at the 95% limit that lowers density, and at the one that raises it."""
+        """Return two rows of coefficients, each coefficient at one of its 95% limits.
+
+        The first row has the limits that lower density, and the second those that raise it.
+        """
         if self.kind == "reduced":
             raising = np.array([1, 1, -1, -1, -1])
         else:
-            raising = 1
+            raising = np.ones(len(self.coefficients))
         step = 1.96 * np.sqrt(np.diag(self.covariance)) * raising
         return np.array([self.coefficients - step, self.coefficients + step])
 
 
 def cells(area_ha: float) -> tuple[np.ndarray, np.ndarray]:
-    """The habitat and R·A of a stream's sixteen cells, reach by reach."""
+    """Return the habitat and R·A of a stream's sixteen cells: four habitats in four reaches."""
     below_ha = np.repeat(list(SHARE_BELOW.values()), len(HABITATS)) * area_ha
     return np.tile(HABITATS, len(REACHES)), below_ha
 
 
 def fit_density(kind: str, sites: pd.DataFrame, source: str) -> DensityModel:
-    """Fit to rows of `stream`, `site`, `habitat`, `below_ha`, `petersen` and `density_m2`."""
+    """Return the model fitted to a table of sites.
+
+    It has `stream`, `site`, `habitat`, `below_ha`, `petersen` and `density_m2`.
+    """
     from statsmodels.regression.linear_model import OLS
 
     habitat = sites["habitat"].to_numpy()
@@ -184,7 +198,7 @@ def fit_density(kind: str, sites: pd.DataFrame, source: str) -> DensityModel:
 
 
 def _independent(design: np.ndarray) -> np.ndarray:
-    """The columns that add something to those before them."""
+    """Return a mask of the columns that are linearly independent of those before them."""
     known = np.zeros(design.shape[1], dtype=bool)
     scaled = design / np.abs(design).max(axis=0, initial=1e-12)
     for column in range(design.shape[1] if len(design) else 0):

@@ -93,7 +93,10 @@ class CatchabilityModel(Presentable):
 
     @classmethod
     def published(cls) -> CatchabilityModel:
-        """Table 6, with the covariance of a refit to the thesis's trials: it prints none."""
+        """Return Steeves's (2002) Table 6.
+
+        It prints no covariance, so that is from a refit to its trials.
+        """
         covariance = np.array(REFIT_CORRELATION) * np.outer(REFIT_SE, REFIT_SE)
         return cls(
             np.array(TABLE_6),
@@ -117,8 +120,12 @@ class CatchabilityModel(Presentable):
 
 
 def logit_terms(coefficients: np.ndarray, conductivity_us: ArrayLike) -> list[np.ndarray]:
-    """In water of one conductivity: the logit's constant, and its slopes on length, log density
-    and depth. The first axis of `coefficients` runs over `TERMS`."""
+    """Return the terms of the logit at one conductivity.
+
+    They are its constant, and its slopes on length, log density and depth.
+
+    The first axis of `coefficients` runs over `TERMS`.
+    """
     b = coefficients
     c = np.asarray(conductivity_us, dtype=float)
     return [b[2] * c, b[0] + b[4] * c, b[1] + b[5] * c, b[3] + b[6] * c]
@@ -131,11 +138,13 @@ def _logit(
     depth_m: np.ndarray,
     conductivity_us: np.ndarray,
 ) -> np.ndarray:
+    """Return the log odds of capture."""
     constant, per_mm, per_log_density, per_m = logit_terms(coefficients, conductivity_us)
     return constant + per_mm * length_mm + per_log_density * np.log(density_m2) + per_m * depth_m
 
 
 def _positive(**values: ArrayLike) -> list[np.ndarray]:
+    """Return the arguments as arrays, or raise an `InputError` unless every value is finite and above 0."""
     arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
     if bad := [name for name, a in arrays.items() if not (np.isfinite(a) & (a > 0)).all()]:
         raise InputError(*(f"{name} must be finite and above 0. Correct it." for name in bad))
@@ -282,7 +291,7 @@ def fit_catchability(
 
 
 def trial_outcomes(trials: TableInput, exclude: Sequence[str] = ()) -> pd.DataFrame:
-    """The checked trials, with each row's `abundance` and `caught_share`, and its plot's density."""
+    """Return the checked trials, with each row's `abundance` and `caught_share`, and its plot's density."""
     raw = raw_table(trials, "trials")
     table = conform(raw, TRIALS).frame
     faults = raw.faults()
@@ -332,6 +341,7 @@ def _fit(
     plots: np.ndarray,
     source: str,
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return the coefficients of a weighted logistic regression, and their covariance."""
     from statsmodels.genmod.families import Binomial
     from statsmodels.genmod.generalized_linear_model import GLM
 

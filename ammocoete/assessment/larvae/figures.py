@@ -23,6 +23,7 @@ _HABITAT_COLOURS = dict(
 
 @style.styled
 def removal_figure(table: pd.DataFrame, caption: str) -> Figure:
+    """Draw each site's removal estimate, and its density if there are areas."""
     shown, caption = top_rows(
         table, "catch", "sites", f"{INTERVALS_CAPTION} A tick is the catch. {caption}"
     )
@@ -39,6 +40,7 @@ def removal_figure(table: pd.DataFrame, caption: str) -> Figure:
 
 @style.styled
 def recapture_figure(table: pd.DataFrame, caption: str) -> Figure:
+    """Draw each site's mark-recapture estimate, and its sea lampreys and transformers if counted."""
     shown, caption = top_rows(table, "n", "sites", f"{INTERVALS_CAPTION} {caption}")
     parts = [name for name in ("sea_lamprey", "transformers") if name in shown]
     figure, axes = rows_figure(
@@ -53,6 +55,7 @@ def recapture_figure(table: pd.DataFrame, caption: str) -> Figure:
 
 @style.styled
 def area_figure(table: pd.DataFrame, caption: str) -> Figure:
+    """Draw each stratum's larvae and density."""
     shown, caption = top_rows(table, "larvae", "strata", f"{INTERVALS_CAPTION} {caption}")
     figure, axes = rows_figure(shown["stratum"], 2, "Larvae by stratum", caption)
     totals = shown[["larvae", "lower", "upper"]]
@@ -63,7 +66,7 @@ def area_figure(table: pd.DataFrame, caption: str) -> Figure:
 
 @style.styled
 def efficiency_figure(catchability: Callable[..., np.ndarray], caption: str) -> Figure:
-    """Catchability against length, varying one condition at a time as in Steeves's Figures 4-6."""
+    """Draw catchability against length, varying one condition at a time (Steeves 2002, Figures 4–6)."""
     usual = {"density_m2": 5.0, "depth_m": 0.3, "conductivity_us": 200.0}
     varied = {
         "density_m2": ("Density (per m²)", (0.5, 5, 25)),
@@ -87,6 +90,7 @@ def efficiency_figure(catchability: Callable[..., np.ndarray], caption: str) -> 
 
 @style.styled
 def allocation_figure(table: pd.DataFrame, caption: str) -> Figure:
+    """Draw each habitat's share of the stream, beside its best share of the sites."""
     if "stream" not in table:
         table = table.assign(stream="")
     names = table["stream"].unique()[:MOST_ROWS]
@@ -115,6 +119,7 @@ def allocation_figure(table: pd.DataFrame, caption: str) -> Figure:
 
 @style.styled
 def profile_totals_figure(streams: pd.DataFrame, caption: str) -> Figure:
+    """Draw each stream's area and its larvae, with any corrected total."""
     caption = f"{INTERVALS_CAPTION} The model's own total runs low. {caption}"
     shown, caption = top_rows(streams, "larvae", "streams", caption)
     corrected = bool(shown["corrected"].notna().any())
@@ -136,7 +141,7 @@ def profile_totals_figure(streams: pd.DataFrame, caption: str) -> Figure:
 def profiles_figure(
     steps: pd.DataFrame, reaches: pd.DataFrame, measured: pd.DataFrame | None, caption: str
 ) -> Figure:
-    """Each branch's fitted width, filled by habitat. `measured` holds the transects."""
+    """Draw each branch's fitted width, filled by habitat. `measured` has the transects."""
     branches = sorted(
         steps.groupby(["stream", "branch"], sort=False), key=lambda b: -np.ptp(b[1]["from_mouth_m"])
     )
@@ -178,6 +183,7 @@ def profiles_figure(
 
 
 def _ranked(streams: pd.DataFrame, caption: str) -> tuple[pd.DataFrame, str]:
+    """Return the streams that fit on a page in order of rank, and the caption, which says if any were cut."""
     if len(streams) > MOST_ROWS:
         caption = f"The first {MOST_ROWS} of {len(streams):,} streams. {caption}"
     return streams.sort_values("rank", kind="stable").head(MOST_ROWS), caption
@@ -185,6 +191,7 @@ def _ranked(streams: pd.DataFrame, caption: str) -> tuple[pd.DataFrame, str]:
 
 @style.styled
 def estr_figure(streams: pd.DataFrame, caption: str) -> Figure:
+    """Draw each stream's larvae and next year's transformers."""
     shown, caption = _ranked(streams, f"In order of rank. Lines are 95% intervals. {caption}")
 
     figure, axes = rows_figure(shown["stream"], 2, "Larvae, and next year's transformers", caption)
@@ -196,6 +203,7 @@ def estr_figure(streams: pd.DataFrame, caption: str) -> Figure:
 
 @style.styled
 def ranking_figure(streams: pd.DataFrame, caption: str) -> Figure:
+    """Draw each stream's transformers per dollar, and with a budget its chance of being treated."""
     shown, caption = _ranked(streams.dropna(subset="rank"), f"Lines are 95% intervals. {caption}")
     budgeted = "on_list" in shown
     figure, axes = rows_figure(shown["stream"], 1 + budgeted, "The treatment ranking", caption)
@@ -222,7 +230,7 @@ def ranking_figure(streams: pd.DataFrame, caption: str) -> Figure:
 
 @style.styled
 def sources_figure(sources: pd.DataFrame, streams: pd.DataFrame, caption: str) -> Figure:
-    """How much of each interval's width goes when one input is held."""
+    """Draw how much each interval narrows when one input is held."""
     caption = (
         "The percentage by which the 95% interval narrows when one input is held. Unless samples "
         f"were given, the spreads of ratio, growth and metamorphosis are assumed. {caption}"

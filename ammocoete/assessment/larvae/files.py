@@ -1,4 +1,4 @@
-"""Where a survey's tables are: in the files of a folder, or on the sheets of one workbook."""
+"""Finding a survey's tables: as the files of a folder, or the sheets of one workbook."""
 
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
@@ -17,7 +17,10 @@ def find_tables(
     required: Collection[str],
     called: Mapping[str, str],
 ) -> tuple[dict[str, tuple[Path, str | None]], list[Note]]:
-    """Each table's file and sheet, and notes. It goes by its own name, or by what it is `called`."""
+    """Return each table's file and sheet, and notes.
+
+    A table has its own name, or the one in `called`.
+    """
     if not path.exists():
         raise InputError(f"{path}: there is no such folder or workbook. Check its name.")
     present: dict[str, tuple[Path, str | None]]

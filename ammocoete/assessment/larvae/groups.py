@@ -54,7 +54,7 @@ _RESULTS = {
 
 
 def group_columns(raw: RawTable, others: Iterable[str]) -> list[Column]:
-    """The usual groups that `raw` has, and the `others` that its user names."""
+    """Return the usual grouping columns that a sheet has, and the `others` that its user names."""
     headers = {squash(header): header for header in raw.headers}
     there = {*headers, *map(squash, raw.rename)}
     # A misspelt site, year or species is a fault. Other like names are the user's own.
@@ -74,7 +74,7 @@ def group_columns(raw: RawTable, others: Iterable[str]) -> list[Column]:
 
 
 def fill_down(table: pd.DataFrame, names: Sequence[str]) -> None:
-    """A site's one year or habitat is often written on its first row alone."""
+    """Fill blank groups in place, where a site's one year or habitat is written only on its first row."""
     for name in names[1:]:
         if (table[name] == "").any():
             given = table[name].mask(table[name] == "").groupby(table[names[0]])
@@ -84,11 +84,12 @@ def fill_down(table: pd.DataFrame, names: Sequence[str]) -> None:
 
 
 def label(key: Iterable[object]) -> str:
+    """Return a group's values as one name."""
     return " ".join(str(part) for part in key if part != "")
 
 
 def labels(table: pd.DataFrame) -> pd.Series:
-    """A name for each row of a result, from the columns before its `n`."""
+    """Return a name for each row of a result, from the columns before its `n`."""
     names = table.columns[: table.columns.get_loc("n")]
     return pd.Series(
         map(label, table[names].itertuples(index=False)), index=table.index, dtype=object
@@ -96,7 +97,10 @@ def labels(table: pd.DataFrame) -> pd.Series:
 
 
 def likeness(one: str, other: str) -> float:
-    """From 0 to 1, how likely two names are to be one, mistyped. Other numbers make other names."""
+    """Return from 0 to 1 how likely two names are to be one mistyped.
+
+    Names with different numbers get 0.
+    """
     if re.findall(r"\d+", one) != re.findall(r"\d+", other):
         return 0.0
     return difflib.SequenceMatcher(None, squash(one), squash(other)).ratio()

@@ -1,4 +1,4 @@
-"""A removal sheet in any of its layouts, as each visit's catches by pass."""
+"""Reading a removal sheet, in any of its layouts, as each visit's catches by pass."""
 
 import difflib
 import math
@@ -38,12 +38,16 @@ Key = tuple[str, ...]
 
 
 class Visit(NamedTuple):
+    """The passes at one site on one occasion, for one kind of animal."""
+
     key: Key
     catches: list[float]  # NaN for a pass that was not fished
     area_m2: float
 
 
 class Sheet(NamedTuple):
+    """A removal sheet once it is read. `groups` names the parts of each visit's key."""
+
     groups: list[str]
     visits: list[Visit]
     has_areas: bool
@@ -194,6 +198,7 @@ def _checked_visits(
 
 
 def _lengths(cells: pd.DataFrame) -> np.ndarray | None:
+    """Return the sheet's column of animals' lengths as text, or None if it has none."""
     places = [
         i for i, header in enumerate(cells.columns) if _FISH_LENGTHS.fullmatch(squash(header))
     ]
@@ -220,7 +225,7 @@ def _with_unfished_blank(raw: RawTable, counts: Sequence[Column]) -> RawTable:
 
 
 def _pass_columns(raw: RawTable) -> list[Column]:
-    """A column for each pass, if that is how they are laid out."""
+    """Return a column for each pass if the sheet is laid out that way, or else none."""
     asked = raw.rename
     headers = [
         *asked,
@@ -256,7 +261,7 @@ def _pass_columns(raw: RawTable) -> list[Column]:
 def _check_no_pass_is_missed(
     raw: RawTable, unused: Sequence[str], wide: Sequence[Column], faults: Faults
 ) -> None:
-    """A misspelt header on the last pass would lose its catches."""
+    """Raise a fault if an unused header may be one more pass, whose catches would be lost."""
     last = squash(wide[-1].aliases[0])
     after = len(wide) + 1
     expected = last.replace(str(len(wide)), str(after))
@@ -277,7 +282,7 @@ def _check_no_pass_is_missed(
 
 
 def _without_conditions(table: pd.DataFrame, names: list[str]) -> list[str]:
-    """A date or a water stage that changes from one pass to the next does not part a visit."""
+    """Return the group names without any that changes between the passes of one visit, such as a date."""
     for name in [
         name for name in names[1:] if name not in ("species", "sex", "year", "stream", "lake")
     ]:
@@ -291,6 +296,10 @@ def _without_conditions(table: pd.DataFrame, names: list[str]) -> list[str]:
 def _cure_for_repeats(
     cells: pd.DataFrame, unused: Sequence[str], table: pd.DataFrame, names: list[str]
 ) -> str:
+    """Return advice for a repeated pass.
+
+    It names an unused column that tells the rows apart, if there is one.
+    """
     if cells.index.is_unique and cells.columns.is_unique:
         for header in unused:
             other = cells.rename(columns=str)[header].map(as_text).reindex(table.index)
@@ -304,7 +313,10 @@ def _cure_for_repeats(
 def _misspelling_faults(
     catches: dict[Key, dict[int, float]], rows: dict[Key, pd.Index], by_fish: bool, source: str
 ) -> Faults:
-    """A mistyped name splits a visit in two, and leaves one part short of a pass, or of fish."""
+    """Return faults for names that look mistyped.
+
+    Such a name splits a visit into parts that lack a pass or animals.
+    """
     slips = {}
     for key, own in catches.items():
         gapped = len(own) < max(own)
@@ -328,6 +340,7 @@ def _misspelling_faults(
 
 
 def _likeness(one: Key, other: Key) -> float:
+    """Return how alike two visits' keys are if they differ in only one part, or else 0."""
     differing = [(a, b) for a, b in zip(one, other, strict=True) if a != b]
     if len(differing) == 1:
         return groups.likeness(*differing[0])
@@ -337,7 +350,10 @@ def _likeness(one: Key, other: Key) -> float:
 def _fill_empty_passes(
     catches: dict[Key, dict[int, float]], names: list[str], by_fish: bool
 ) -> list[Note]:
-    """A pass that caught none of a kind may have no row. It is known by the other kinds, or by later passes."""
+    """Add a catch of 0 for each pass that was fished but has no row, and return notes.
+
+    A pass is known to have been fished from the other kinds of animal, or from later passes.
+    """
     kinds = {column.name for column in groups.KINDS}
     visit_of = {
         key: tuple(part for part, name in zip(key, names, strict=True) if name not in kinds)

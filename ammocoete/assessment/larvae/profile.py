@@ -196,6 +196,7 @@ def estimate_profile(
 
 
 def _stacked(frames: Sequence[pd.DataFrame], names: list[str]) -> pd.DataFrame:
+    """Return the frames as one table with these columns, which is empty if there are none."""
     if frames:
         return pd.concat(frames, ignore_index=True)[names]
     return pd.DataFrame(columns=names)
@@ -215,6 +216,7 @@ class _Density:
 def _density(
     kind: str, given: TypedTable | None, areas_ha: Mapping[str, float], draws: int, seed: int
 ) -> _Density:
+    """Return the density model: fitted to the sites if they are `given`, or else as published."""
     rng = generator(seed, "density")
     if given is None:
         note = warning(
@@ -266,6 +268,7 @@ def _stream(
     density: _Density,
     seed: int,
 ) -> tuple[dict[str, Any], pd.DataFrame]:
+    """Return one stream's row of totals, and its table by reach and habitat."""
     model = density.model
     drawn = density.drawn
     limits_m = reach_limits(branches)
@@ -318,6 +321,7 @@ def _stream(
 def _cautions(
     branches: Sequence[Branch], row: Mapping[str, Any], cells: pd.DataFrame, most_below_ha: float
 ) -> Iterator[str]:
+    """Yield a sentence for each reason to doubt one stream's total."""
     if np.isnan(row["larvae"]):
         yield "No estimate: the model's density is infinite in part of the stream."
     if np.isinf(row.get("upper", 0)):
@@ -335,6 +339,7 @@ def _cautions(
 
 
 def _habitat_shortfall(ratios: Mapping[Branch, np.ndarray]) -> list[Note]:
+    """Return a note if the fitted profiles give less habitat than the transects measured."""
     areas = {branch: branch.habitat_m2(reach_limits([branch])) for branch in ratios}
     fitted = sum(area.sum() for area in areas.values())
     measured = sum(area @ ratios[branch] for branch, area in areas.items())
@@ -349,6 +354,7 @@ def _habitat_shortfall(ratios: Mapping[Branch, np.ndarray]) -> list[Note]:
 
 
 def _steps(branch: Branch) -> pd.DataFrame:
+    """Return a branch's fitted width and habitat at each step along it."""
     distance = branch.middles_m
     return pd.DataFrame(
         {
@@ -371,7 +377,7 @@ _DRAWS_AT_ONCE = 500
 
 
 def habitat_ratios(branch: Branch, transects: pd.DataFrame) -> np.ndarray:
-    """For the sixteen cells: the habitat measured on a branch's transects, over that fitted."""
+    """R, for each of the sixteen cells, the habitat measured on a branch's transects over that fitted."""
     distance = transects["distance_m"].to_numpy()
     fitted = branch.percentages(distance) @ branch.trends["width"].at(distance)
     measured = transects["width_m"].to_numpy() @ transects[PERCENTS].to_numpy()
@@ -382,7 +388,7 @@ def habitat_ratios(branch: Branch, transects: pd.DataFrame) -> np.ndarray:
 def density_ratios(
     model: DensityModel, sites: pd.DataFrame, drawn: np.ndarray, rng: np.random.Generator
 ) -> tuple[float, np.ndarray]:
-    """The density seen at the sites over that fitted, and the same for each draw.
+    """Return the density seen at the sites over that fitted, and the same for each draw.
 
     A draw weights the sites at random (the Bayesian bootstrap). An error in the level of its
     coefficients cancels in the corrected total, and the error of the sites' mean takes its place.

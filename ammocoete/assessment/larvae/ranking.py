@@ -15,7 +15,10 @@ _ROUNDING = 1 + 1e-12  # a sum of decimal costs may pass an equal budget by this
 def rank_streams(
     table: pd.DataFrame, draws: np.ndarray, budget: float | None
 ) -> tuple[pd.DataFrame, list[Note]]:
-    """`table` with its ranking, and notes. `draws` has a column of transformers for each row."""
+    """Return `table` with its ranking added, and notes.
+
+    `draws` has a column of transformers for each stream.
+    """
     kill = table["transformers"].to_numpy()
     cost = table["cost"].to_numpy()
     if np.isnan(cost).all():
@@ -64,17 +67,23 @@ def rank_streams(
 
 
 def per_dollar(kill: np.ndarray, cost: np.ndarray) -> np.ndarray:
-    """What streams are ranked by. One that costs nothing comes first, if it has any to kill."""
+    """Return transformers killed per dollar.
+
+    A stream that costs nothing comes first, if it has any to kill.
+    """
     return kill / np.maximum(cost, 1e-100)
 
 
 def treatment_list(kills: np.ndarray, cost: np.ndarray, budget: float) -> np.ndarray:
-    """For each row of `kills`, the streams that its ranking treats."""
+    """R, for each row of `kills`, a mask of the streams that its ranking treats within the budget."""
     return fund_in_order(per_dollar(kills, cost), cost, budget)
 
 
 def fund_in_order(priority: np.ndarray, cost: np.ndarray, budget: float) -> np.ndarray:
-    """For each row of `priority`: from the highest, take each stream over 0 that money is left for."""
+    """R, for each row of `priority`, a mask of the streams that are paid for.
+
+    From the highest priority down, each stream over 0 is taken if the money left covers it.
+    """
     order = np.argsort(-priority, axis=1, kind="stable")
     return _taken(
         np.ascontiguousarray(order),
@@ -86,6 +95,7 @@ def fund_in_order(priority: np.ndarray, cost: np.ndarray, budget: float) -> np.n
 
 @kernel_making_arrays
 def _taken(order: np.ndarray, wanted: np.ndarray, cost: np.ndarray, budget: float) -> np.ndarray:
+    """Return the masks of `fund_in_order`, given each row's order of streams."""
     taken = np.zeros(order.shape, np.bool_)
     for row in range(len(order)):
         left = budget
@@ -97,7 +107,7 @@ def _taken(order: np.ndarray, wanted: np.ndarray, cost: np.ndarray, budget: floa
 
 
 def best_set(kill: np.ndarray, cost: np.ndarray, budget: float) -> tuple[np.ndarray, bool]:
-    """The streams that kill the most within the budget, and whether that was proved."""
+    """Return a mask of the streams that kill the most within the budget, and whether that was proved."""
     worth = (kill > 0) & (cost <= budget)
     if not worth.any():
         return worth, True

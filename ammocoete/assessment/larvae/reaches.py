@@ -21,7 +21,7 @@ _DRAWS_AT_ONCE = 1000
 
 @dataclass(frozen=True, eq=False)
 class Branch:
-    """`outlet_m` is the distance along the water from the stream's mouth to the branch's foot."""
+    """One branch of a stream. `outlet_m` is the distance from the stream's mouth to its lower end."""
 
     stream: str
     name: str
@@ -37,20 +37,26 @@ class Branch:
 
     @property
     def middles_m(self) -> np.ndarray:
+        """The middle of each step, downstream from the top of the branch."""
         return (self.edges_m[1:] + self.edges_m[:-1]) / 2
 
     @property
     def from_mouth_m(self) -> np.ndarray:
+        """The distance of each step's end from the stream's mouth."""
         return self.outlet_m + self.length_m - self.edges_m
 
     @cached_property
     def bed_m2(self) -> np.ndarray:
+        """The area of bed in each step."""
         return self.trends["width"].at(self.middles_m) * self.edges_m[1]
 
     def percentages(
         self, distance_m: np.ndarray, coefficients: Mapping[str, np.ndarray] | None = None
     ) -> np.ndarray:
-        """Each habitat along the first axis, scaled down where together they would pass 100."""
+        """Return each habitat's percentage, along the first axis.
+
+        Where together they would pass 100, they are scaled down.
+        """
         each = np.array(
             [self.trends[h].at(distance_m, (coefficients or {}).get(h)) for h in HABITATS]
         )
@@ -60,7 +66,7 @@ class Branch:
     def habitat_m2(
         self, limits_m: np.ndarray, coefficients: Mapping[str, np.ndarray] | None = None
     ) -> np.ndarray:
-        """The area of the sixteen cells, reach by reach, along the last axis."""
+        """Return the area of each habitat in each reach, as sixteen cells along the last axis."""
         top = self.from_mouth_m[:-1, None]
         foot = self.from_mouth_m[1:, None]
         inside_m = np.maximum(np.minimum(top, limits_m[:-1]) - np.maximum(foot, limits_m[1:]), 0)
@@ -69,6 +75,7 @@ class Branch:
         return np.moveaxis(areas, 0, -1).reshape(*areas.shape[1:-1], -1)
 
     def draw_habitat_m2(self, limits_m: np.ndarray, draws: int, seed: int) -> np.ndarray:
+        """Return `habitat_m2` for random coefficients, with a row for each draw."""
         drawn = {
             name: trend.draw(draws, generator(seed, self.stream, self.name, name))
             for name, trend in self.trends.items()
@@ -81,7 +88,7 @@ class Branch:
 
 
 def reach_limits(branches: Sequence[Branch]) -> np.ndarray:
-    """The five distances from the mouth that bound the reaches, from the headwaters down."""
+    """Return the five distances from the mouth that bound the four reaches, from the headwaters down."""
     marks = np.unique(np.concatenate([branch.from_mouth_m for branch in branches]))
     below = np.zeros(len(marks))
     for branch in branches:

@@ -122,6 +122,10 @@ def estimate_recapture(
 
 
 def _whole(m: int, c: int, r: int, method: str, interval: str) -> tuple[Estimate, str]:
+    """Return the estimate of all animals, and a note.
+
+    It comes from those marked (m), examined (c) and recaptured (r).
+    """
     if m == 0 or c == 0:
         return _NONE, f"No estimate: none were {'marked' if m == 0 else 'examined'}."
     if method == "petersen":
@@ -148,7 +152,7 @@ def _whole(m: int, c: int, r: int, method: str, interval: str) -> tuple[Estimate
 
 
 def _exact_interval(m: int, c: int, r: int) -> tuple[float, float]:
-    """The populations in which `r` recaptures are in neither 2.5% tail."""
+    """Return the least and greatest population in which `r` recaptures are in neither 2.5% tail."""
     seen = m + c - r
     lower = first_true(lambda n: _at_most(r, n, m, c) >= _TAIL, seen)
     if r == 0:
@@ -157,7 +161,7 @@ def _exact_interval(m: int, c: int, r: int) -> tuple[float, float]:
 
 
 def _at_most(r: int, n: int, m: int, c: int) -> float:
-    """The hypergeometric chance of `r` recaptures or fewer.
+    """Return the hypergeometric chance of `r` recaptures or fewer.
 
     SciPy's takes time in proportion to `n`, which with one recapture is in the billions. This
     builds each term from the one before it.
@@ -170,7 +174,7 @@ def _at_most(r: int, n: int, m: int, c: int) -> float:
 
 
 def _part(whole: Estimate, count: float, examined: int, interval: str) -> Estimate:
-    """The abundance of a kind that made up `count` of those examined (Steeves 2002, chapter 2)."""
+    """Return the abundance of a kind that made up `count` of those examined (Steeves 2002, chapter 2)."""
     n, se, lower, upper = whole
     if math.isnan(n) or math.isnan(count):
         return _NONE

@@ -30,7 +30,7 @@ _LOOSE = 5  # times the estimate: an upper limit past this gets a note
 
 @dataclass(frozen=True)
 class _Catches:
-    """All that the estimators use of a site's catches."""
+    """The three numbers that the estimators need from a site's catches."""
 
     passes: int
     total: int
@@ -42,10 +42,11 @@ class _Catches:
 
     @property
     def declining(self) -> bool:
+        """Whether the catches fall from pass to pass, on the whole."""
         return 2 * self.escapes < (self.passes - 1) * self.total
 
     def misses(self, n: int) -> int:
-        """How often, in a population of `n`, an animal at large evaded a pass."""
+        """Return how often an animal evaded a pass, if the population was `n`."""
         return self.escapes + self.passes * (n - self.total)
 
 
@@ -106,7 +107,7 @@ def estimate_removal(
 
 
 def _visit(catches: Sequence[float], method: str) -> dict[str, object]:
-    """The estimate from the passes that were fished."""
+    """Return one visit's row of the results, from the passes that were fished."""
     fished = [int(catch) for catch in catches if not math.isnan(catch)]
     if not fished or any(map(math.isnan, catches[: len(fished)])):
         if fished:
@@ -127,7 +128,7 @@ def _visit(catches: Sequence[float], method: str) -> dict[str, object]:
 
 
 def _fit(catches: Sequence[int]) -> float:
-    """The p-value of Pearson's test of the catches against Zippin's fit, or NaN if there can be none."""
+    """Return the p-value of Pearson's test of Zippin's fit, or NaN if there is no test."""
     site = _Catches.of(catches)
     if not (site.declining and site.escapes):
         return math.nan
@@ -146,6 +147,7 @@ def _fit(catches: Sequence[int]) -> float:
 
 
 def _site(catches: Sequence[int], method: str) -> dict[str, object]:
+    """Return the estimate, its interval and its note, for catches with no pass missing."""
     site = _Catches.of(catches)
     n = se = p = lower = upper = math.nan
     if site.passes == 1 and method != "total":
@@ -187,7 +189,10 @@ def _site(catches: Sequence[int], method: str) -> dict[str, object]:
 
 
 def _zippin(site: _Catches) -> tuple[float, float]:
-    """The p at which the expected escapes per animal caught are those seen (Zippin 1956)."""
+    """Return the population and the chance of capture, by Zippin's (1956) method.
+
+    At those values, the expected escapes are those that were seen.
+    """
     before = np.arange(site.passes)
 
     def excess(q: float) -> float:
@@ -201,7 +206,7 @@ def _zippin(site: _Catches) -> tuple[float, float]:
 
 
 def _carle_strub(site: _Catches) -> tuple[float, float]:
-    """The likeliest whole number under a flat prior on p (Carle and Strub 1978)."""
+    """Return the likeliest whole population under a flat prior on p, and that p (Carle and Strub 1978)."""
 
     def past_peak(n: int) -> bool:  # in whole numbers, so that a tie is seen as one
         steps = range(site.misses(n) + 1, site.misses(n) + site.passes + 1)
@@ -213,7 +218,7 @@ def _carle_strub(site: _Catches) -> tuple[float, float]:
 
 
 def _standard_error(n: float, p: float, passes: int) -> float:
-    """Zippin's large-sample value."""
+    """Return Zippin's large-sample standard error of the population."""
     missed = (1 - p) ** passes
     information = (1 - missed) ** 2 - (p * passes) ** 2 * (1 - p) ** (passes - 1)
     if information > 0:
@@ -223,7 +228,7 @@ def _standard_error(n: float, p: float, passes: int) -> float:
 
 @lru_cache(maxsize=4096)
 def _interval(site: _Catches) -> tuple[float, float]:
-    """The middle 95% of Carle and Strub's likelihood, weighted by 1/n.
+    """Return the middle 95% of Carle and Strub's likelihood, weighted by 1/n.
 
     With a few dozen larvae, the usual ± 1.96 se and the profile likelihood both stop too low,
     because they take a lucky first pass for a high p. Averaging over p does not.

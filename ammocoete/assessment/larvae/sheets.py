@@ -1,4 +1,4 @@
-"""The four sheets of a stream-ranking survey, checked against each other and packed by stream."""
+"""Checking the four sheets of an ESTR survey against each other, and packing them by stream."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -47,12 +47,15 @@ class Records(NamedTuple):
     lengths_mm: np.ndarray  # the distinct lengths
 
     def lengths_in(self, plot: int) -> np.ndarray:
+        """Return the lengths of the larvae that were caught in one plot."""
         larvae = slice(self.first_larva[plot], self.first_larva[plot + 1])
         return self.lengths_mm[self.length_class[larvae]]
 
 
 @dataclass(frozen=True)
 class SurveyedStream:
+    """One stream's survey, ready for estimation."""
+
     name: str
     length_m: float
     region: str
@@ -72,17 +75,19 @@ class SurveyedStream:
 
     @property
     def sites_fished(self) -> int:
+        """The number of sites that have a plot."""
         return int(np.count_nonzero(np.diff(self.records.first_plot)))
 
     @property
     def has_lengths(self) -> bool:
+        """Whether any larva was measured, or else none was caught."""
         return self.unmeasured < self.catch or not self.catch
 
 
 def surveyed_streams(
     typed: Mapping[str, TypedTable], modelled: bool, had_other_species: bool
 ) -> list[SurveyedStream]:
-    """Each stream's records, from conformed tables. Impossible records are named by row.
+    """Return each stream's survey, or raise the faults that the tables have between them.
 
     The regions in the tables are respelled as in `REGIONS`.
     """
@@ -153,6 +158,7 @@ def surveyed_streams(
 
 
 def _require(table: pd.DataFrame, name: str, faults: Faults) -> None:
+    """Add faults if a column that modelled catchability needs is absent or has blanks."""
     cure = "or use a fixed catchability."
     if name not in table:
         faults.add(f"modelled catchability needs the column {name}. Add it, {cure}")
@@ -162,6 +168,7 @@ def _require(table: pd.DataFrame, name: str, faults: Faults) -> None:
 
 
 def _days_to_grow(streams: pd.DataFrame, plots: pd.DataFrame, faults: Faults) -> np.ndarray:
+    """Return the days from each plot's date to the end of its stream's growing season."""
     ends = dict(zip(streams["stream"], streams["season_end"].to_numpy(), strict=True))
     end = np.array([ends.get(name, "NaT") for name in plots["stream"]], dtype="datetime64[s]")
     days = (end - plots["date"].to_numpy()) / np.timedelta64(1, "D")
@@ -177,7 +184,7 @@ def _days_to_grow(streams: pd.DataFrame, plots: pd.DataFrame, faults: Faults) ->
 def _by_site(
     rows: np.ndarray, site_of: np.ndarray, sites: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`rows` in the order of `sites`, and where each site's begin."""
+    """Return `rows` in the order of `sites`, and the position at which each site's rows begin."""
     groups = places(site_of[rows])
     parts = [rows[groups.get(site, _NO_ROWS)] for site in sites]
     return np.concatenate([_NO_ROWS, *parts]), np.cumsum([0, *map(len, parts)])
@@ -191,6 +198,7 @@ def _pack(
     plot_keys: list[Key],
     catches: Mapping[Key, Catch],
 ) -> SurveyedStream:
+    """Return one stream's survey, from its `row` and the positions of its transects and plots."""
     sites = list(
         dict.fromkeys([*columns["plot_site"][plots], *columns["transect_site"][transects]])
     )
@@ -229,7 +237,7 @@ def _pack(
 
 
 def gaps(stream: SurveyedStream) -> list[str]:
-    """What is missing from some of a stream's sites."""
+    """Return a phrase for the sites that lack transects, and for those that lack plots."""
     firsts = {"transect": stream.records.first_transect, "plot": stream.records.first_plot}
     lacking = {
         kind: [stream.sites[i] for i in np.flatnonzero(np.diff(first) == 0)]

@@ -1,4 +1,4 @@
-"""The Empiric Stream Ranking system (Steeves 2002, Appendix A): from plots to transformers."""
+"""`estr`: the Empiric Stream Ranking system (Steeves 2002, Appendix A), from plots to transformers."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
@@ -216,6 +216,7 @@ def _method(
     seed: int,
     skewed: bool,
 ) -> Method:
+    """Return the method's settings, with any of the user's samples of ratios, growth and curves."""
     tables = frames_of(typed)
 
     def by_region(name: str) -> dict[Any, pd.DataFrame]:
@@ -254,6 +255,7 @@ def _method(
 def _check_scope(
     surveyed: Sequence[SurveyedStream], draws: int, sources: bool, budget: float | None
 ) -> None:
+    """Raise an `InputError` if the draws are too many, or the options need data that is missing."""
     if len(surveyed) * draws > MAX_STREAM_DRAWS:
         raise InputError(f"Streams × draws is over the limit of {MAX_STREAM_DRAWS:,}. Draw fewer.")
     if sources and not draws:
@@ -265,6 +267,7 @@ def _check_scope(
 
 
 def _plot_densities(stream: SurveyedStream, model: float | CatchabilityModel) -> np.ndarray:
+    """Return each plot's larvae per m², corrected for catchability."""
     records = stream.records
     if not isinstance(model, CatchabilityModel):
         return np.diff(records.first_larva) / (model * records.area_m2)
@@ -277,6 +280,7 @@ def _plot_densities(stream: SurveyedStream, model: float | CatchabilityModel) ->
 
 
 def _plot_rows(stream: SurveyedStream, densities: np.ndarray) -> list[tuple[Any, ...]]:
+    """Return one stream's rows of the table of plots."""
     areas = stream.records.area_m2
     catches = np.diff(stream.records.first_larva)
     return [
@@ -286,6 +290,7 @@ def _plot_rows(stream: SurveyedStream, densities: np.ndarray) -> list[tuple[Any,
 
 
 def _description(stream: SurveyedStream, densities: np.ndarray) -> dict[str, Any]:
+    """Return a stream's effort, catch, mean density and areas of habitat."""
     widths = (stream.records.type1_m, stream.records.type2_m, stream.type3_m)
     return {
         "stream": stream.name,
@@ -301,7 +306,7 @@ def _description(stream: SurveyedStream, densities: np.ndarray) -> dict[str, Any
 
 
 def _why_no_estimate(stream: SurveyedStream, method: Method, densities: np.ndarray) -> str:
-    """Why a stream can have no estimate, or nothing if it can."""
+    """Return why a stream can have no estimate, or "" if it can have one."""
     if not stream.plots or not len(stream.type3_m):
         return f"it has no {'transects' if stream.plots else 'plots'}"
     if method.by_site and (missing := gaps(stream)):
@@ -319,6 +324,7 @@ def _why_no_estimate(stream: SurveyedStream, method: Method, densities: np.ndarr
 
 
 def _estimates(stream: SurveyedStream, method: Method, totals: np.ndarray) -> dict[str, float]:
+    """Return a stream's larvae and transformers, with their intervals from the draws in `totals`."""
     values: list[float] = []
     for value, drawn in zip(point_estimate(stream, method), totals.T, strict=True):
         lower, upper = percentiles(drawn)
@@ -336,7 +342,10 @@ def _estimates(stream: SurveyedStream, method: Method, totals: np.ndarray) -> di
 
 
 def _upper_limit_of_no_catch(stream: SurveyedStream, method: Method) -> float:
-    """The most larvae that could give no catch. Resampling empty plots would claim none."""
+    """Return the most larvae that could give no catch.
+
+    Resampling empty plots would claim that there are none.
+    """
     records = stream.records
     model = method.catchability
     if isinstance(model, CatchabilityModel):
@@ -348,6 +357,7 @@ def _upper_limit_of_no_catch(stream: SurveyedStream, method: Method) -> float:
 
 
 def _spread(stream: SurveyedStream, held: str, totals: np.ndarray) -> list[Any]:
+    """Return one row of the table of sources: the CV and the interval with one input `held`."""
     row: list[Any] = [stream.name, held]
     for drawn in totals.T:
         row += [drawn.std(ddof=1) / drawn.mean() if drawn.any() else np.nan, *percentiles(drawn)]

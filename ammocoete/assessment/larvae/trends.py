@@ -30,7 +30,7 @@ class Trend:
     best_power: float = np.nan
 
     def at(self, distance_m: np.ndarray, coefficients: np.ndarray | None = None) -> np.ndarray:
-        """The values at these distances, with a row for each row of `coefficients` if given."""
+        """Return the values at these distances, with a row for each row of any `coefficients`."""
         if coefficients is None:
             b = self.coefficients
         else:
@@ -42,13 +42,14 @@ class Trend:
         return np.maximum(np.maximum(transformed, 0) ** (1 / self.power) - self.shift, 0)
 
     def draw(self, draws: int, rng: np.random.Generator) -> np.ndarray:
+        """Return random coefficients, with a row for each draw."""
         return self.coefficients + t_draws(self.covariance, self.df, draws, rng)
 
 
 def fit_trend(
     distance_m: np.ndarray, values: np.ndarray, shift: float, power: float | None
 ) -> Trend:
-    """The highest polynomial, up to a quadratic, whose last term is significant at 5%.
+    """Return the highest polynomial, up to a quadratic, whose last term is significant at 5%.
 
     With no `power`, it takes the likeliest from 0 to 2 (Box and Cox 1964).
     """
@@ -92,6 +93,7 @@ def fit_trend(
 
 
 def _likeliest_power(design: np.ndarray, values: np.ndarray) -> float:
+    """Return the Box-Cox power from 0 to 2 that fits the values best."""
     # Scaled by their geometric mean, the transforms' residuals can be compared directly.
     candidates = special.boxcox((values / np.exp(np.log(values).mean()))[:, None], _POWERS)
     residuals = candidates - design @ np.linalg.lstsq(design, candidates)[0]

@@ -174,6 +174,7 @@ def present_estr(
 
 
 def _show_ranking(output: Output, table: pd.DataFrame, budget: float | None) -> None:
+    """Show the streams in order of rank, and what a budget would treat."""
     headings = {"rank": "Rank", "stream": "Stream"}
     for name in ("larvae", "transformers"):
         headings |= {name: name.title()} | {f"{name}_{e}": h for e, h in INTERVAL.items()}

@@ -63,10 +63,9 @@ class Engine(ABC):
         rows = self.rows()
         segment = rows.patch // len(CLASSES)
         lives = survival[np.minimum(rows.age, len(survival) - 1), rows.patch]
+        chance: np.ndarray | float = 0.0
         if len(segment):
             chance = by_length(rows.length_mm.astype(float), segment)
-        else:
-            chance = 0.0
         return np.bincount(segment, rows.count * lives * chance, len(self.routes.order))
 
     @abstractmethod
@@ -74,8 +73,9 @@ class Engine(ABC):
 
     @abstractmethod
     def migration(self, restless: np.ndarray, down: float, up: float) -> None:
-        """Move restless larvae. `restless` is sizes by patches, and `down` and `up` are the shares that
-        go.
+        """Move restless larvae.
+
+        `restless` is sizes by patches, and `down` and `up` are the shares that go.
         """
 
     @abstractmethod
@@ -92,8 +92,9 @@ class Engine(ABC):
 
     @abstractmethod
     def census(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return larvae of age 1 and over as segments by sizes, and the totals of each size and then of
-        age 0.
+        """Return the larvae of age 1 and over as segments by sizes, and their totals.
+
+        The totals are of each size, and then of age 0.
         """
 
     @abstractmethod
@@ -116,15 +117,13 @@ _ANY = float(np.finfo(float).max)
 
 
 def checked_rates(values: object, source: str, most: float = _ANY) -> np.ndarray:
-    """Return a biology's rates with three axes (rows, segments, classes), or raise if any is
-    impossible.
+    """Return a biology's rates as rows by segments by classes, or raise if any is impossible.
 
     Each must be from 0 to `most`. `source` names the method that gave them.
     """
     array = np.array(values, dtype=float, order="C", ndmin=3, copy=None)
-    # Or the kernels would compile twice.
-    if not (array.flags.writeable):
-        array = array.copy()
+    if not array.flags.writeable:
+        array = array.copy()  # the kernels would compile a second time for a read-only array
     if (place := _first_outside(array.ravel(), most)) >= 0:
         if most < _ANY:
             allowed = f"from 0 to {most:g}"

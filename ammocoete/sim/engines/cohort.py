@@ -62,7 +62,7 @@ class CohortEngine(Engine):
         """
         transformers = np.zeros(self._segments)
         total = 0.0
-        # By age.
+        # Both are by age.
         last = np.empty(self.max_age + 2)
         chance = np.empty(self.max_age + 2)
         for start in range(0, len(self._held), _PATCHES_AT_A_TIME):

@@ -27,10 +27,7 @@ def _within(row: int, size: int) -> int:
 
 @kernel_part
 def _over(row: int, size: int) -> int:
-    """Return `row
-
-    size`, computed in 32 bits.
-    """
+    """Return `row // size`, computed in 32 bits."""
     return np.int64(np.uint32(row) // np.uint32(size))  # type: ignore[return-value]
 
 

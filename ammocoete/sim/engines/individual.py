@@ -73,7 +73,7 @@ class IndividualEngine(Engine):
         return chance.key(self.seed, process, self.year) >> 1  # kernels add a little to it
 
     def _gather(self) -> Agents:
-        """The living that have rows, in one shard, to be read or edited as a user sees them."""
+        """Return the living agents in one shard, in order of id, for a user to read or edit."""
         shard, *others = self._shards
         if others:
             shard.absorb(others)
@@ -102,8 +102,9 @@ class IndividualEngine(Engine):
             chance.fill_lognormal(key, agents.ids[new], self.growth_cv, agents.vigour[new])
 
     def _admit_all(self) -> None:
-        """Make agents of all the hatchlings, for a process that treats them singly before their first
-        mortality.
+        """Make agents of all the hatchlings.
+
+        A process needs this if it treats them singly before their first mortality.
         """
         if len(self._hatchlings):
             self._admit(self._hatchlings)
@@ -157,8 +158,9 @@ class IndividualEngine(Engine):
         self._counted = None
 
     def transformation(self, by_length: ByLength) -> tuple[np.ndarray, float]:
-        """Remove the transformers. An upper bound by length rules out most agents without asking the
-        biology.
+        """Remove the transformers.
+
+        An upper bound by length rules out most agents without asking the biology.
         """
         self._admit_all()
         key = self._key("transformation")

@@ -45,8 +45,9 @@ def movement_tables(routes: Routes) -> MovementTables:
 
 
 def alias_tables(choice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return Walker's alias tables for `Routes.choice`, so that one draw and one comparison pick a
-    patch.
+    """Return Walker's alias tables for `Routes.choice`.
+
+    With them, one draw and one comparison pick a patch.
 
     Each segment and size has as many equally likely slots as there are classes. A slot has a
     chance and two patches: the first is taken with that chance, and otherwise the second.
@@ -91,7 +92,5 @@ class KernelTables:
         np.maximum(moves, self._stranded, out=stirs)
 
     def counted(self, tally: np.ndarray) -> np.ndarray:
-        """Return the larvae by patch and size, from a `tally` of how often each entry of `patches` was
-        picked.
-        """
+        """Return the larvae by patch and size, from a `tally` of each entry of `patches`."""
         return np.bincount(self._cell_of_pick, tally, self._stranded.size)[: self._stranded.size]

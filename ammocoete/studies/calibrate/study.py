@@ -230,15 +230,17 @@ class _Problem:
         return values
 
     def residuals(self, without: str | None = None) -> fitting.Residuals:
-        """Return a function from `x` to the residuals of all the observations but those of the stream
-        `without`.
+        """Return a function from `x` to the residuals.
+
+        It leaves out the observations of the stream `without`.
         """
         kept = (self.table["stream"] != without).to_numpy()
         return lambda x: residuals(self.table, self.predicted(x, without=without))[kept]
 
     def solve(self, checks: bool) -> Calibration:
-        """Fit the parameters. With `checks`, also run the individual engine, and leave out each stream
-        in turn.
+        """Fit the parameters.
+
+        With `checks`, also run the individual engine, and leave out each stream in turn.
         """
         best = fitting.fit(self.residuals(), self.start, self.low, self.high)
         spread = fitting.uncertainty(self.residuals(), best, self.low, self.high)

@@ -68,7 +68,7 @@ def present(output: Output, comparison: ComparisonTables, cases: list[Case]) -> 
 
     def report(images: Mapping[str, bytes]) -> str:
         baseline = None
-        if not (comparison.failed):
+        if not comparison.failed:
             baseline = segments(next(iter(named)))
         return comparison_report(comparison, baseline, images, output.notes)
 
@@ -138,8 +138,7 @@ def key_to_headlines(comparison: ComparisonTables) -> str:
 
 
 def first_cases(comparison: ComparisonTables, name: str, free: str = "") -> pd.DataFrame:
-    """Return the rows of a table that figures show: the first few variants, at the first value of each
-    sweep.
+    """Return the rows that figures show: the first few variants, at each sweep's first value.
 
     The sweep named `free` keeps all its values.
     """
@@ -255,8 +254,8 @@ def comparison_report(
         )
     terms = describe_terms(summary[summary["n"] > 0])
     lead = [
-        f"{comparison.finished:,} runs, {scenario.replicates:,} to a case: {terms}, seed {scenario.seed}.",
-        f"{key_to_headlines(comparison)} Intervals cover chance within the model, not doubt about the model.",
+        f"{comparison.finished:,} runs, {scenario.replicates:,} of each case: {terms}, seed {scenario.seed}.",
+        f"{key_to_headlines(comparison)} Intervals cover chance within the model, not uncertainty about the model.",
     ]
     case = next(scenario.cases())
     segment_map = None

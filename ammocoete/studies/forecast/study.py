@@ -64,13 +64,13 @@ class ForecastRequest(Settings):
 class Forecast(ForecastTables, Presentable):
     """Larvae and transformers by year since a treatment. `forecast` returns one.
 
-    Each number is a median, with a 90% band from its `_lower` to its `_upper`. Medians do not add
+    Each number is a median, with a 90% prediction interval from its `_lower` to its `_upper`. Medians do not add
     up, so those of a stream's parts fall short of the stream's.
 
     Attributes:
         years: `abundance` and `transformers`, for each stream and year.
         summary: A row for each stream: its last year, the `due_year` of its next treatment, and
-            the largest doubt about each number.
+            the main source of uncertainty in each number.
         reaches: The last year by named reach, from the most transformers down.
         segments: The last year by segment, with `transformers_per_km`.
         segment_years: Every year by segment.

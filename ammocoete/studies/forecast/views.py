@@ -85,8 +85,9 @@ def present(output: Output, forecast: ForecastTables, parameters: Mapping[str, A
 
 
 def _due(row: Mapping[Any, Any]) -> str:
-    """Return the years until a treatment is due, as text with their interval, or "" if there are no
-    larvae.
+    """Return the years until a treatment is due, as text with their interval.
+
+    With no larvae, the text is empty.
     """
     if not row["abundance_upper"]:
         return ""
@@ -124,7 +125,7 @@ def answers(forecast: ForecastTables) -> list[str]:
             doubts = {"both": doubts["larvae"]}
         for what, kind in doubts.items():
             if kind:
-                text += " The largest doubt about {} is {}; it needs {}.".format(
+                text += " The main source of uncertainty in {} is {}; it needs {}.".format(
                     what, *SUGGESTED_FIELDWORK[kind]
                 )
         lines.append(text)
@@ -135,7 +136,7 @@ def accuracy() -> str:
     """Return the paragraph that explains the intervals, and gives the method's measured error."""
     (larvae, held), (transformers, too) = map(measured_error, ("larvae", "transformers"))
     return (
-        "Each number is a median, with its 90% band in brackets. On nine streams with measured "
+        "Each number is a median, with its 90% prediction interval (band) in brackets. On nine streams with measured "
         f"habitat and no survey, this method typically missed by a factor of {larvae:.1f} for larvae "
         f"and {transformers:.1f} for transformers. The band held the larvae in {held} of them, and "
         f"the transformers in {too}. It is untested where the bed is predicted."

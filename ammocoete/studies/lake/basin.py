@@ -197,8 +197,8 @@ class Basin:
             return self.periods, self.settings.lake_survival
 
         def draw(name: str, values: Any, prior: Prior, ceiling: float) -> Any:
-            own = name in _AMONG_STREAMS
-            if own:
+            normal: np.ndarray | float
+            if name in _AMONG_STREAMS:
                 normal = self.normals(seed, "doubt", name)
             else:
                 normal = chance.normal(seed, "doubt", name)

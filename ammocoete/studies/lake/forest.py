@@ -54,9 +54,7 @@ class Forest:
         return np.bincount(self.stream_of, by_segment)
 
     def biology_for(self, streams: np.ndarray) -> BaseBiology:
-        """Return the biology with each rate as an array, with a value for each of these indices of
-        streams.
-        """
+        """Return the biology with each rate as an array, which has a value for each stream given."""
         biology = copy.copy(self.setup.biology)
         biology.parameters = _Rates(self.setup.parameters, self._varying, streams)  # type: ignore[assignment]
         return biology

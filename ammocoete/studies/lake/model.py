@@ -169,8 +169,9 @@ class LakeModel(mesa.Model):
         self._feeding.append(population.record["transformers"][-1])
 
     def _chosen(self, period: Period) -> np.ndarray:
-        """Return a mask of the streams to treat: in the policy's order, each one that the budget still
-        covers.
+        """Return a mask of the streams to treat.
+
+        Going down the policy's order, it takes each one that the budget still covers.
         """
         priority = np.asarray(self.policy.priority(_PolicyView(self, period)), dtype=float)
         if priority.shape != period.cost.shape or np.isnan(priority).any():

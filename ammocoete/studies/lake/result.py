@@ -15,7 +15,7 @@ class Lake(LakeTables, Presentable):
     """A lake's adults under each policy and budget. `lake` returns one.
 
     A number of adults is a yearly mean over the later half of the years. It is the median of the
-    draws, with a 90% band from its `_lower` to its `_upper`.
+    draws, with a 90% prediction interval from its `_lower` to its `_upper`.
 
     Attributes:
         summary: A row for each policy and budget: `spent` a year, `adults`, their

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ammocoete.core.errors import InputError, listing
 from ammocoete.core.limits import MAX_RUNS
-from ammocoete.core.notes import emit_warnings, merge_notes
+from ammocoete.core.notes import Note, emit_warnings, merge_notes
 from ammocoete.core.options import spread
 from ammocoete.habitat.stream import Stream
 from ammocoete.rivers.reading import Source
@@ -115,10 +115,9 @@ class LakeStudy:
             self.draws = request.draws
         else:
             self.draws = 1
+        self.observed: tuple[pd.DataFrame, list[Note]] | None = None
         if request.observed is not None:
             self.observed = read_observed(request.observed, first)
-        else:
-            self.observed = None
 
         self.rows: dict[tuple[str, str, float], Plan] = {}
         for variant, basin in self.basins.items():
@@ -139,10 +138,9 @@ class LakeStudy:
         self.uncontrolled = {
             n: _plan(self.basins[b], _NO_CONTROL, 0) for n, b in self.baselines.items()
         }
+        needed: list[Plan] = []
         if isinstance(request.target, str):
-            needed = self.uncontrolled.values()
-        else:
-            needed = ()
+            needed = list(self.uncontrolled.values())
         self.plans = list(dict.fromkeys([*needed, *self.rows.values()]))
         self.total = len(self.plans) * self.draws
         if self.total > MAX_RUNS:
@@ -261,8 +259,9 @@ def _plan(basin: Basin, policy: Policy, budget: float) -> Plan:
 
 
 def _usual_budgets(basin: Basin) -> list[float]:
-    """Return the default budgets, up to one that treats every stream each three years and covers the
-    dearest.
+    """Return the default budgets.
+
+    The largest treats every stream each three years, and covers the dearest.
     """
     costs = basin.periods[0].cost[basin.periods[0].can_treat]
     ample = max(costs.sum() / 3, 1.25 * costs.max(initial=0))

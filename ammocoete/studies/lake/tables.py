@@ -72,8 +72,9 @@ class PlanDraws:
     def summary(
         self, uncontrolled: "PlanDraws | None", target: float | str | None
     ) -> dict[str, Any]:
-        """Return the plan's spending and adults, its share of those with no control, and its chance of
-        the target.
+        """Return the plan's spending, its adults, and its chance of meeting the target.
+
+        The adults are also given as a share of those with no control.
         """
         row = {"spent": self._judged[:, 1].mean(), **_band("adults", self.adults)}
         if uncontrolled:
@@ -122,8 +123,9 @@ class PlanDraws:
         return {"draw": draw, "seed": seeds, "adults": self.adults, "spent": self._judged[:, 1]}
 
     def against(self, other: "PlanDraws") -> dict[str, Any]:
-        """Return the difference and ratio of adults from `other`'s, taken draw by draw so that shared
-        chance cancels.
+        """Return the difference and ratio of adults from `other`'s.
+
+        They are taken draw by draw, so that shared chance cancels.
         """
         row = _band("difference", self.adults - other.adults) | _band("ratio", self.over(other))
         return row | {"chance_of_fewer": np.mean(self.adults < other.adults)}

@@ -27,7 +27,7 @@ def present(
     output.add_report(
         "A lake's adults under a budget for control",
         "Each stream's larvae follow the field biology. Transformers feed in the lake, and the "
-        "survivors return as adults, share themselves among the streams, and spawn. Each year a "
+        "survivors return as adults, are allocated to streams by drainage area, and spawn. Each year a "
         "policy spends the budget on lampricide. Nothing limits the lampreys in the lake, and none "
         "come from elsewhere.",
     )
@@ -38,10 +38,13 @@ def present(
 
     first, last = lake.judged_years
     meanings = [text for name, text in _POLICIES.items() if name in set(lake.summary["policy"])]
-    output.say(
+    key = (
         f"Adults are a yearly mean over years {first} to {last} of control: the median of the draws, "
-        f"with a 90% band in brackets. {'Of the policies, ' + '; '.join(meanings) + '.' if meanings else ''}"
+        "with a 90% prediction interval (band) in brackets."
     )
+    if meanings:
+        key += f" Of the policies, {'; '.join(meanings)}."
+    output.say(key)
     several = lake.summary["variant"].nunique() > 1
 
     def show(table: pd.DataFrame, title: str, cells: Any) -> None:

@@ -159,9 +159,7 @@ def sensitivity(
 def _prepare(
     scenario: Scenario, design: Design
 ) -> tuple[Scenario, dict[str, tuple[float, float]], list[Note]]:
-    """Return the scenario as it will be run, the parameters' ranges, and notes on any defaults that
-    were chosen.
-    """
+    """Return the scenario as it will be run, the parameters' ranges, and notes on defaults."""
     notes = []
     if not any("engine" in spec.parameters.model_fields_set for spec in run_specs(scenario)):
         scenario = replace(scenario, parameters={"engine": "cohort", **scenario.parameters})
@@ -191,9 +189,7 @@ def _prepare(
 
 
 def _sample(problem: dict[str, Any], design: Design, scenario: Scenario) -> np.ndarray:
-    """Return the points at which to run the model, with a row for each point and a column for each
-    parameter.
-    """
+    """Return the points at which to run the model, as rows with a column for each parameter."""
     from SALib.sample import morris, sobol
 
     samples = design.samples or (20 if design.method == "morris" else 256)

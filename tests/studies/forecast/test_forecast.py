@@ -130,7 +130,13 @@ def test_the_command_answers_a_managers_questions(cli):
     larvae = re.search(r"about ([\d,]+) \([\d,]+ to [\d,]+\) larvae", said)[1]
     assert len(larvae.replace(",", "").rstrip("0")) <= 2
     page = Path("a/report.html").read_text("utf-8")
-    for words in ("treatment is due", "largest doubt", "missed by a factor of", "Big Fork", larvae):
+    for words in (
+        "treatment is due",
+        "main source of uncertainty",
+        "missed by a factor of",
+        "Big Fork",
+        larvae,
+    ):
         assert words in said and words in page
     reaches = pd.read_csv("a/reaches.csv")
     assert set(reaches["reach"]) == {"Main River", "Big Fork", "unnamed, draining to Main River"}
