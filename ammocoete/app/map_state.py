@@ -9,6 +9,7 @@ import numpy as np
 
 from ammocoete.app.run import Run, StreamRun
 from ammocoete.habitat.drawing import drawing_of, marks
+from ammocoete.habitat.indices import per
 from ammocoete.habitat.views import by_access, map_shadings, segment_title
 from ammocoete.report import shading, web_map
 from ammocoete.report.gis import join_segments
@@ -63,7 +64,7 @@ class MapState:
 
         # The scale takes in earlier years, so that a treatment shows as a change of colour.
         years = np.unique(np.linspace(0, run.year, _YEARS_FOR_THE_SCALE).round().astype(int))
-        densities = shading.per(np.array([in_year(year, run.first) for year in years]), self._sizes)
+        densities = per(np.array([in_year(year, run.first) for year in years]), self._sizes)
         habitats = [run.coming_habitat(name).columns for name in run.first]
         ways = self._of_bed | {
             "Larvae": shading.graded(LARVAE_LABEL, densities[-1, 0], densities[:, 0]),

@@ -15,6 +15,7 @@ from ammocoete.biology.metamorphosis import curve_of
 from ammocoete.biology.parameters import SPAWNERS_PER_CFS, THESIS_ONLY, BiologyParameters
 from ammocoete.core.errors import InputError, listing
 from ammocoete.core.notes import Note, warning
+from ammocoete.habitat.indices import per
 from ammocoete.habitat.mapping import Habitat
 from ammocoete.habitat.stream import Stream
 from ammocoete.tables.columns import CFS_M3S
@@ -77,11 +78,13 @@ class FieldBiology(BaseBiology):
 
     def density(self, larvae: np.ndarray) -> np.ndarray:
         """Return larvae per m² of each segment's sand and silt, which is how surveys count them."""
-        area_m2 = self.habitat.burrowable_m2
-        return (larvae.sum(axis=1) / np.where(area_m2 > 0, area_m2, np.inf))[:, None]
+        return per(larvae.sum(axis=1), self.habitat.burrowable_m2)[:, None]
 
     def mortality(self, density_per_m2: np.ndarray, age: np.ndarray) -> np.ndarray:
-        """Return instantaneous mortality: one rate for the first year, and one for all later years."""
+        """Return instantaneous mortality: one rate for the first year, and one for all later years.
+
+        `nursery` uses `first_year_survival` too, to turn yearlings into hatchlings.
+        """
         p = self.parameters
         return -np.log(np.where(age == 0, p.first_year_survival, p.larval_survival))
 

@@ -207,9 +207,8 @@ def settings(items: list[str] | None) -> dict[str, Any]:
             raise InputError(
                 f"--set {name}: {text} is not a list like [1, 2] or a table like {{a = 1}}."
             ) from None
-        first, *inner = name.split(
-            ".", 1 if name.startswith("barriers.") else -1
-        )  # an id can have a dot
+        most_splits = 1 if name.startswith("barriers.") else -1  # a segment's id can have a dot
+        first, *inner = name.split(".", most_splits)
         for key in reversed(inner):
             value = {key: value}
         _insert(values, {first.replace("-", "_"): value}, item)

@@ -4,7 +4,9 @@ It reads the files of the US Geological Survey (USGS) and the Water Survey of Ca
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,9 +30,8 @@ _HEADERS = (
     _DISCHARGE,
     *(Column(name, "text") for name in (*_SITES, *_VALUES, *_PARAMETERS, "agency_cd")),
 )
-_USGS_MEAN = re.compile(
-    r".*0006000003"
-)  # parameter 00060 is discharge in ft³/s, and 00003 its daily mean
+# The USGS's parameter 00060 is discharge in ft³/s, and 00003 is its daily mean.
+_USGS_MEAN = re.compile(r".*0006000003")
 # What a parameter's name or code is, if it is discharge, and its unit in m³/s.
 _IS_DISCHARGE = {
     "1": 1.0,
@@ -49,66 +50,92 @@ _MEANINGS = {
 }
 
 
+class _DailyFlows(NamedTuple):
+    """A gauge's discharges and their flags, as they were written."""
+
+    values: pd.Series
+    to_m3s: float
+    flags: pd.Series | None
+
+
 def read_gauge(source: TableSource) -> tuple[TypedTable, list[Note]]:
     """Return a table of `date`, `discharge_m3s` and `flag` for every day of the record, and notes."""
     raw = read_cells(source, _HEADERS, name="the gauge", comments=True)
-    cells = raw.cells
     name = raw.source
-    headers = {squash(header): header for header in cells.columns}
-
-    def column(*keys: str) -> pd.Series | None:
-        """Return as text the first column that has one of these squashed headers, or None."""
-        found = next((headers[key] for key in keys if key in headers), None)
-        if found is None:
-            return None
-        return cells[found].map(as_text)
-
-    if (dates := column(*_DATE.spellings)) is None:
+    dates = _text_column(raw.cells, _DATE.spellings)
+    if dates is None:
         raise InputError(
             f"{name}: there is no column of dates. Give a row for each day, as USGS and WSC do."
         )
     # The row under a USGS header gives each column's width, as in 20d.
-    cells = cells[~dates.str.fullmatch(r"\d+[dsn]")]
-    if (sites := column(*_SITES)) is not None and sites.nunique() > 1:
+    cells = raw.cells[~dates.str.fullmatch(r"\d+[dsn]")]
+    sites = _text_column(cells, _SITES)
+    if sites is not None and sites.nunique() > 1:
         raise InputError(f"{name}: it has several gauges ({listing(sites.unique())}). Keep one.")
 
+    flows = _find_flows(cells, name)
+    words = flows.values.str.casefold()
+    is_gap = words.isin(_GAPS)
+    discharges = flows.values.mask(is_gap, "").mask(words.isin(_DRY), "0")
+    written = pd.DataFrame({"date": dates[discharges.index], "discharge_m3s": discharges})
+    typed = conform(replace(raw, cells=written, rename={}), (_DATE, _DISCHARGE))
+    _check_days(typed)
+
+    table = typed.frame
+    discharge = table["discharge_m3s"]
+    table["discharge_m3s"] = flows.to_m3s * discharge.mask(discharge <= -999)
+    flags = "" if flows.flags is None else flows.flags
+    table["flag"] = flags + (" " + flows.values).where(is_gap, "")  # a word such as Ice is a flag
+    days = _every_day(table)
+    file_notes = [note for note in raw.notes if "last cells" not in note]
+    return replace(typed, frame=days), [*_notes(days, name), *file_notes]
+
+
+def _text_column(cells: pd.DataFrame, spellings: Iterable[str]) -> pd.Series | None:
+    """Return as text the first column that has one of these squashed headers, or None."""
+    headers = {squash(header): header for header in cells.columns}
+    for spelling in spellings:
+        if spelling in headers:
+            return cells[headers[spelling]].map(as_text)
+    return None
+
+
+def _find_flows(cells: pd.DataFrame, name: str) -> _DailyFlows:
+    """Return the daily discharges, in whichever of three layouts the file has them."""
+    # A column that is named by the USGS's codes.
     means = [header for header in cells.columns if _USGS_MEAN.fullmatch(squash(header))]
-    parameter = column(*_PARAMETERS)
-    own = headers.keys() & _DISCHARGE.spellings.keys()
     if len(means) > 1:
         raise InputError(f"{name}: {listing(means)} each give the daily discharge. Keep one.")
     if means:
-        values = cells[means[0]].map(as_text)
-        factor = CFS_M3S
-        flags = column(squash(f"{means[0]}_cd"))
-    elif parameter is not None and (given := column(*_VALUES)) is not None:
-        factors = parameter.str.removesuffix(".0").map(squash).map(_IS_DISCHARGE).dropna()
+        flags = _text_column(cells, [squash(f"{means[0]}_cd")])
+        return _DailyFlows(cells[means[0]].map(as_text), CFS_M3S, flags)
+
+    # A column of values, and another that says what each row measured.
+    parameters = _text_column(cells, _PARAMETERS)
+    values = _text_column(cells, _VALUES)
+    if parameters is not None and values is not None:
+        factors = parameters.str.removesuffix(".0").map(squash).map(_IS_DISCHARGE).dropna()
         if factors.empty:
             raise InputError(
-                f"{name}: it has no discharge, only {listing(parameter.unique())}. Download the daily flow."
+                f"{name}: it has no discharge, only {listing(parameters.unique())}. Download the daily flow."
             )
-        cells = cells.loc[factors.index]
-        values = given[factors.index]
-        factor = factors.iloc[0]
-        flags = column(*_FLAGS)
-    elif len(own) == 1:
-        values = column(*own)
-        factor = _DISCHARGE.spellings[own.pop()]
-        flags = column(*_FLAGS)
-    else:
+        flags = _text_column(cells.loc[factors.index], _FLAGS)
+        return _DailyFlows(values[factors.index], factors.iloc[0], flags)
+
+    # A column that is named as ours are, with its unit.
+    ours = {squash(header): header for header in cells if squash(header) in _DISCHARGE.spellings}
+    if len(ours) != 1:
         raise InputError(
             f"{name}: no column gives the daily mean discharge in a known unit. Give a daily file from USGS or "
             f"WSC, or the columns date and discharge_m3s (or discharge_cfs). It has {listing(cells.columns, 12)}."
         )
+    spelling, header = ours.popitem()
+    flags = _text_column(cells, _FLAGS)
+    return _DailyFlows(cells[header].map(as_text), _DISCHARGE.spellings[spelling], flags)
 
-    words = values.str.casefold()
-    written = pd.DataFrame(
-        {
-            "date": dates[cells.index],
-            "discharge_m3s": values.mask(words.isin(_GAPS), "").mask(words.isin(_DRY), "0"),
-        }
-    )
-    typed = conform(replace(raw, cells=written, rename={}), (_DATE, _DISCHARGE))
+
+def _check_days(typed: TypedTable) -> None:
+    """Raise an `InputError` if a day is repeated, or no day has a flow."""
     table = typed.frame
     faults = typed.faults()
     faults.add_rows(
@@ -120,21 +147,14 @@ def read_gauge(source: TableSource) -> tuple[TypedTable, list[Note]]:
         faults.add("it has no flows. Download it again.")
     faults.raise_any()
 
-    table["discharge_m3s"] = factor * table["discharge_m3s"].mask(table["discharge_m3s"] <= -999)
-    table["flag"] = ("" if flags is None else flags) + values.where(words.isin(_GAPS), "").map(
-        lambda word: word and f" {word}"
-    )
+
+def _every_day(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each day from the first flow to the last, which is blank where none was given."""
     known = table["date"][table["discharge_m3s"].notna()]
-    days = (
-        table.set_index("date")
-        .reindex(pd.date_range(known.min(), known.max(), name="date"))
-        .reset_index()
-    )
+    calendar = pd.date_range(known.min(), known.max(), name="date")
+    days = table.set_index("date").reindex(calendar).reset_index()
     days["flag"] = days["flag"].fillna("").str.strip()
-    return replace(typed, frame=days), [
-        *_notes(days, name),
-        *(n for n in raw.notes if "last cells" not in n),
-    ]
+    return days
 
 
 def _notes(days: pd.DataFrame, name: str) -> list[Note]:

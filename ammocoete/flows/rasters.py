@@ -225,9 +225,8 @@ def _factor(
     given = None
     if units:
         given = _SYSTEMS[units][kind == "velocity"]
-    if (
-        kind == "grain_size"
-    ):  # River Architect's dmean is in the unit of length. Others are often in mm.
+    if kind == "grain_size":
+        # River Architect's dmean is in the unit of length. Others are often in mm.
         given = grain_unit or (given if "dmean" in words else None)
     if unit and given and measure.factor_for(unit) not in (None, measure.factor_for(given)):
         raise InputError(

@@ -27,36 +27,49 @@ class Access(NamedTuple):
 def access_to(stream: Stream, barriers: Mapping[str, float]) -> Access:
     """Return spawners' access to each segment, with the stream's own barriers changed by `barriers`."""
     passability = stream.column("passability", 1)
-    beside = stream.beside
-    outside = np.array([passage.passability for passage in beside])
+    beside = np.array([passage.passability for passage in stream.beside])
     here = [s for s in barriers if s in stream.places or s not in stream.places_beside]
     for segment, places in zip(here, stream.locate(here, "barriers"), strict=True):
         _set_barrier(passability, places, barriers[segment])
     for segment in barriers.keys() - set(here):
-        _set_barrier(outside, stream.places_beside[segment], barriers[segment])
+        _set_barrier(beside, stream.places_beside[segment], barriers[segment])
 
     network = stream.network
     is_mouth = (network.downstream < 0) & (stream.column(DEAD_END, 0) != 1)
-    by_main = network.product_from_mouth(passability * (is_mouth | (network.downstream >= 0)))
+    has_way_in = is_mouth | (network.downstream >= 0)
+    by_main = network.product_from_mouth(passability * has_way_in)
     if (by_main == 1).all() or not (side_links := _side_links(stream)):
         return Access(passability, by_main, network, np.zeros(len(stream), dtype=bool))
 
+    # The graph's nodes are the stream's segments, then those beside it, and last the lake.
     count = len(stream)
-    lake = len(stream) + len(beside)
-    linked = np.flatnonzero(is_mouth | (network.downstream >= 0))
+    lake = count + len(beside)
+    linked = np.flatnonzero(has_way_in)
     main_links = np.column_stack([linked, np.where(is_mouth, lake, network.downstream)[linked]])
-    upper, lower = np.unique(np.vstack([main_links, side_links]), axis=0).astype(np.int32).T
-    passing = np.append(passability, outside)[upper]
-    way = passing > 0
-    costs = (_LEAST_COST - np.log(passing[way]), (lower[way], upper[way]))
-    cost, came_by = csgraph.dijkstra(
-        sparse.csr_array(costs, (lake + 1, lake + 1)), indices=lake, return_predecessors=True
-    )
-    best = np.exp(-cost[:count])
-    came_by = came_by[:count]
+    links = np.vstack([main_links, side_links])
+    best, came_by = _best_routes(links, np.append(passability, beside))
+    best = best[:count]
+    came_by = np.where(came_by < count, came_by, -1)[:count]
     detour = best > by_main * (1 + 1e-9)
-    ways_up = np.where(detour, np.where(came_by < count, came_by, -1), network.downstream)
+    ways_up = np.where(detour, came_by, network.downstream)
     return Access(passability, np.where(detour, best, by_main), Network(ways_up), detour)
+
+
+def _best_routes(links: np.ndarray, passability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the greatest share of spawners that can reach each node, and the node that they come by.
+
+    Each row of `links` is an upper and a lower node. The lake is the node after the last
+    `passability`. Passabilities multiply along a route, so the best is the shortest in their logs.
+    """
+    lake = len(passability)
+    upper, lower = np.unique(links, axis=0).astype(np.int32).T
+    is_open = passability[upper] > 0
+    upper = upper[is_open]
+    lower = lower[is_open]
+    costs = _LEAST_COST - np.log(passability[upper])
+    graph = sparse.csr_array((costs, (lower, upper)), (lake + 1, lake + 1))
+    cost, came_by = csgraph.dijkstra(graph, indices=lake, return_predecessors=True)
+    return np.exp(-cost), came_by
 
 
 def _set_barrier(passability: np.ndarray, pieces: list[int], value: float) -> None:

@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from ammocoete.habitat import fitted
 from ammocoete.habitat.classes import BURROWABLE
+from ammocoete.habitat.indices import per
 from ammocoete.habitat.parameters import HabitatParameters
 from ammocoete.habitat.stream import Stream
 
@@ -53,7 +54,7 @@ def drawn_bed(
         predicted[rows] &= not change.substrate
 
     bed_m2 = columns["bed_m2"]
-    share = area_m2[:, BURROWABLE].sum(axis=1) / np.where(bed_m2 > 0, bed_m2, np.inf)
+    share = per(area_m2[:, BURROWABLE].sum(axis=1), bed_m2)
     predicted &= (share > 0) & (share < 1 - 1e-9)
     share = np.where(predicted, share, 0.5)
     drawn = np.where(predicted, drawn_share(share, for_bed, fitted.BURROWABLE_SPREAD), share)

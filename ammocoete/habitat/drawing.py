@@ -15,39 +15,47 @@ from ammocoete.report.web_map import WEB_DETAIL
 _WEB_MERCATOR = "EPSG:3857"
 _MOST_POINTS = 600_000
 _FIGURE_DETAIL = 3000  # a figure's width over the smallest bend that is kept
+# A diagram's lanes are this share of its length apart, unless it would then be taller than this share.
+_LANE_GAP = 0.06
+_MOST_HEIGHT = 0.75
 
 
 def drawing_of(segments: pd.DataFrame, *, web: bool = False) -> Drawing:
-    """Return a table of segments as lines: in true km, or with `web` in those of a web basemap."""
+    """Return a table of segments as lines to draw, in km.
+
+    With `web` they are in Web Mercator, to lie on a basemap, and otherwise at their true size.
+    """
     ids = pd.MultiIndex.from_frame(segments[["stream", "segment"]])
-    network = Network(ids.get_indexer(pd.MultiIndex.from_frame(segments[["stream", "downstream"]])))
-    is_diagram = not hasattr(segments, "crs")
+    ids_below = pd.MultiIndex.from_frame(segments[["stream", "downstream"]])
+    network = Network(ids.get_indexer(ids_below))
+    has_geometry = hasattr(segments, "crs")
     labels = []
-    if is_diagram:
+    if has_geometry:
+        lines = _projected(segments, network, web)
+    else:
         lines = _diagram(network, segments["length_m"].to_numpy())
         mouths = np.flatnonzero(segments["downstream"] == "").tolist()
         if len(mouths) > 1:
             labels = [(row, segments["stream"].iloc[row]) for row in mouths]
-    else:
-        lines = _projected(segments, network, web)
+    bed_m2 = segments.reindex(columns=["bed_m2"], fill_value=1)["bed_m2"].to_numpy()
     return Drawing(
-        lines.paths,
-        lines.row,
-        lines.lower_ends,
-        _line_widths(segments),
-        segments.reindex(columns=["bed_m2"], fill_value=1)["bed_m2"].to_numpy() > 0,
-        marks(segments),
-        lines.origin_m,
-        is_diagram,
-        labels,
+        paths=lines.paths,
+        row=lines.row,
+        lower_ends=lines.lower_ends,
+        widths=_line_widths(segments),
+        has_habitat=bed_m2 > 0,
+        marks=marks(segments),
+        origin_m=lines.origin_m,
+        is_diagram=not has_geometry,
+        labels=labels,
     )
 
 
 class _Lines(NamedTuple):
-    """The geometry of a `Drawing`."""
+    """The geometry of a `Drawing`, which describes each field."""
 
     paths: list[np.ndarray]
-    row: np.ndarray
+    row: np.ndarray  # for each path, the row of its segment
     lower_ends: np.ndarray
     origin_m: tuple[float, float] = (0, 0)
 
@@ -59,11 +67,12 @@ def _projected(segments: pd.DataFrame, network: Network, web: bool) -> _Lines:
     lines = reproject(lines, segments.crs, crs)
     west, south, east, north = shapely.total_bounds(lines).tolist()
     detail = WEB_DETAIL if web else _FIGURE_DETAIL
-    tolerance_m = max(east - west, north - south) / detail
+    extent_m = max(east - west, north - south)
+    tolerance_m = extent_m / detail
     lines = shapely.simplify(lines, tolerance_m)
     while shapely.get_num_coordinates(lines).sum() > max(_MOST_POINTS, 4 * len(lines)):
         tolerance_m *= 2
-        if tolerance_m >= east - west:
+        if tolerance_m >= extent_m:
             break
         lines = shapely.simplify(lines, tolerance_m)
     lines = shapely.transform(lines, lambda xy: (xy - (west, south)) / 1000)
@@ -81,26 +90,45 @@ def _diagram(network: Network, length_m: np.ndarray) -> _Lines:
     Distance from the mouth runs to the east, and each headwater has a lane.
     """
     below = network.downstream
-    springs = network.sum_from_above(~np.isin(np.arange(len(below)), below) * 1)
-    # Siblings take their lanes in turn, the largest first. The mouths are siblings too.
-    turn = np.lexsort((-network.sum_from_above(length_m) * (below >= 0), below))
-    before = springs[turn].cumsum() - springs[turn]
-    offset = np.empty(len(below))
-    offset[turn] = before - before[np.searchsorted(below[turn], below[turn])]
-    lane = network.sum_from_mouth(offset)
+    lane = _lanes(network, length_m)
     top_km = network.sum_from_mouth(length_m) / 1000
     bottom_km = top_km - length_m / 1000
-    y = (lane.max() - lane) * top_km.max() * min(0.06, 0.75 / (lane.max() + 1))
-    lower = np.column_stack([bottom_km, np.where(below < 0, y, y[below])])
-    paths = np.stack(
-        [np.column_stack([top_km, y]), np.column_stack([(bottom_km + top_km) / 2, y]), lower],
-        axis=1,
-    )
-    return _Lines(list(paths), np.arange(len(below)), lower)
+    gap = min(_LANE_GAP, _MOST_HEIGHT / (lane.max() + 1))
+    y = (lane.max() - lane) * top_km.max() * gap
+
+    # A segment runs along its lane for half of its length, then bends to meet the one below.
+    top = np.column_stack([top_km, y])
+    bend = np.column_stack([(bottom_km + top_km) / 2, y])
+    bottom = np.column_stack([bottom_km, np.where(below < 0, y, y[below])])
+    paths = np.stack([top, bend, bottom], axis=1)
+    return _Lines(list(paths), np.arange(len(below)), bottom)
+
+
+def _lanes(network: Network, length_m: np.ndarray) -> np.ndarray:
+    """Return each segment's lane in a diagram, from 0 at the top.
+
+    A branch needs a lane for each of its headwaters. At a confluence the longest branch keeps the
+    lane of the segment below, and each other one starts after the lanes of those before it. Mouths
+    are stacked likewise, in their given order.
+    """
+    below = network.downstream
+    is_headwater = ~np.isin(np.arange(len(below)), below)
+    lanes_needed = network.sum_from_above(is_headwater.astype(int))
+    longest_first = -network.sum_from_above(length_m) * (below >= 0)
+    order = np.lexsort((longest_first, below))  # a confluence's branches come together
+
+    lanes_before = lanes_needed[order].cumsum() - lanes_needed[order]
+    first_branch = np.searchsorted(below[order], below[order])
+    offset = np.empty(len(below))  # from the lane of the segment below
+    offset[order] = lanes_before - lanes_before[first_branch]
+    return network.sum_from_mouth(offset)
 
 
 def _line_widths(segments: pd.DataFrame) -> np.ndarray:
-    """Return each line's width in points: more for a wider channel, and less on a crowded map."""
+    """Return each line's width in points: more for a wider channel, and less on a crowded map.
+
+    The constants only set the look.
+    """
     width_m = segments["width_m"].to_numpy()
     scale = np.clip(14 / len(segments) ** 0.35, 0.6, 3)
     return scale * (0.45 + np.sqrt(width_m / (width_m.max() or 1)))

@@ -1,4 +1,4 @@
-"""Predicted area used (PAU) and the habitat suitability indices (Ferreri 1990, eqs. 18–20)."""
+"""Densities, predicted area used (PAU) and the habitat suitability indices (Ferreri 1990, eqs. 18–20)."""
 
 import numpy as np
 
@@ -47,3 +47,8 @@ def _indices(
             used += wua_m2[s, size] * min(density[s, size] / full, 1.0)
         by_size[0, size], by_size[1, size] = highest, pau
         by_size[2, size], by_size[3, size] = pau / total_wua, used / total_wua
+
+
+def per(amount: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Return `amount` per unit of a length or an area, with 0 wherever that `size` is 0."""
+    return amount / np.where(size > 0, size, np.inf)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ammocoete.habitat.classes import GRAVEL, GROUPS, SAND, SILT
+from ammocoete.habitat.indices import per
 
 _SWEEPS = 300
 _TRACE = 1e-9  # a group must be there in a trace at least, for a multiplier to raise it
@@ -23,7 +24,7 @@ def tune_by_hand(
     gained = sand_to_silt * shares[:, SAND].sum(axis=1)
     tuned[:, GRAVEL] *= gravel_factor[:, None]
     tuned[:, SAND] *= sand_factor[:, None]
-    tuned[:, SILT] *= (1 + gained / np.where(silt > 0, silt, np.inf))[:, None]
+    tuned[:, SILT] *= (1 + per(gained, silt))[:, None]
     return tuned
 
 

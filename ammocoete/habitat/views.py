@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 from ammocoete.habitat import figures
 from ammocoete.habitat.classes import CLASSES, GROUPS, STAGES
 from ammocoete.habitat.drawing import drawing_of
+from ammocoete.habitat.indices import per
 from ammocoete.report import style
 from ammocoete.report.maps import river_map
 from ammocoete.report.output import Output
 from ammocoete.report.panels import caveat_caption
 from ammocoete.report.rounding import rounded
-from ammocoete.report.shading import NO_VALUE_COLOUR, Shading, graded, per
+from ammocoete.report.shading import NO_VALUE_COLOUR, Shading, graded
 
 _ACCESS = {
     "stream": "Stream",

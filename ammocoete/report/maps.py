@@ -22,9 +22,8 @@ class Drawing(NamedTuple):
     lower_ends: np.ndarray  # this and the next two have a value for each segment
     widths: np.ndarray  # in points
     has_habitat: np.ndarray
-    marks: dict[
-        str, np.ndarray
-    ]  # by kind, such as "barrier", the segments with one at their lower end
+    # For each kind, such as "barrier", a mask of the segments that have one at their lower end.
+    marks: dict[str, np.ndarray]
     origin_m: tuple[float, float]  # the south-west corner
     is_diagram: bool  # the river has no coordinates, so its links are drawn instead
     labels: list[tuple[int, str]]  # rows to name on the map, with their names
@@ -79,7 +78,7 @@ def river_map(drawing: Drawing, shadings: tuple[Shading, Shading], caption: str)
         draw_lines(ax, drawing, ~bed, np.full(len(bed), 0.8), colors=style.GREY, linestyles=":")
         draw_lines(ax, drawing, bed, drawing.widths, colors=shading.colours)
         shared = draw_marks(ax, drawing)
-        keys = [Line2D([], [], color=colour, lw=3, label=words) for words, colour in shading.key]
+        keys = [Line2D([], [], color=colour, lw=3, label=words) for words, colour in shading.legend]
         key_ax.legend(handles=keys, handlelength=1.4, borderaxespad=0, **place).set_in_layout(False)
         key_ax.set_axis_off()
         ax.set(title=shading.label, xlabel="East (km)", aspect="equal")

@@ -65,7 +65,7 @@ def colouring(ways: Mapping[str, Shading], marks: Mapping[str, np.ndarray]) -> d
     """Return the part of a map that changes between years: its shadings, and its marked segments."""
     return {
         "ways": [
-            {"name": name, "label": way.label, "key": way.key, "classes": way.classes.tolist()}
+            {"name": name, "label": way.label, "key": way.legend, "classes": way.classes.tolist()}
             for name, way in ways.items()
         ],
         "marks": {name: np.flatnonzero(rows).tolist() for name, rows in marks.items()},

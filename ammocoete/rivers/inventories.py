@@ -235,3 +235,12 @@ def _add_points(table: pd.DataFrame, options: ReadOptions, path: Path) -> object
     if (abs(xy) > (360, 90)).any():
         return None
     return "EPSG:4326"
+
+
+class Site(NamedTuple):
+    """Where a barrier stands: the index of its stream and segment, and how far up that segment."""
+
+    stream: int
+    segment: int
+    share_up: float  # 0 at the segment's lower end
+    passability: float

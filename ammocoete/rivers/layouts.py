@@ -1,6 +1,7 @@
 """The published river layers, such as NHDPlus, that are read with no `--column`.
 
-To add one, add a `Layout` to `LAYOUTS`. Wherever a field is named, several can be, parted by spaces:
+To add one, add a `Layout` to `LAYOUTS`. The first that fits a layer is taken, so put it ahead of any
+that needs fewer fields. Wherever a field is named, you can give several names separated by spaces, and
 the first that a layer has is read.
 """
 
@@ -12,8 +13,8 @@ from ammocoete.habitat.kinds import DROP
 from ammocoete.tables.columns import CFS_M3S
 
 # What a `Mark` can say, beside a kind of water.
-COAST = "coast"  # dropped, and a line that drains to it is a mouth:
-AT_COAST = "at coast"
+COAST = "coast"  # a coastline, which is dropped
+AT_COAST = "at coast"  # a line that drains to a coastline, and so is a mouth
 MINOR = "minor"  # the lesser branch of a fork
 CROSSING = "crossing"  # a path across open water, which may be a lake or a wide river
 SINK = "sink"  # it drains to no lake or sea
@@ -53,7 +54,28 @@ class Waterbodies(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """How one published layer names its fields, and what its values mean."""
+    """How one published layer names its fields, and what its values mean.
+
+    Attributes:
+        name: What messages call it.
+        needs: The fields that a layer must have, to be taken for this one.
+        needs_values: A pattern that most of one field's values must also match.
+        id: The field of each line's id.
+        names: The field of the river's name.
+        links: Pairs of fields: a line's own key, and the key of the line below.
+        via: For links that lead to a junction, the prefix of a junction's id, and the prefix that
+            turns it into the id of the line below.
+        numbers: For each of our columns, its field and the factor that converts it to our unit.
+        minor_drainage: The field of drainage area for the lesser branch of a fork, where the usual
+            field counts the whole river above the fork.
+        minor_link: The field that links a line to the lesser branch below it.
+        no_slope: A slope of this or less stands for a missing one.
+        marks: How to tell each kind of water, such as a lake or a canal.
+        waterbodies: The layer of open water that says which crossings are lakes.
+        crossings_are_lakes: Whether they are, where nothing says.
+        tables: Other tables of the dataset, which are joined to the lines by `id`.
+        drawn_downstream: Whether lines can be trusted to be drawn the way that the water runs.
+    """
 
     name: str
     needs: tuple[str, ...]
@@ -61,18 +83,15 @@ class Layout:
     id: str = ""
     names: str = ""
     links: tuple[tuple[str, str], ...] = ()
-    via: tuple[str, str] = (
-        "",
-        "",
-    )  # links lead to a junction, whose id starts so, and its line's so
-    numbers: Mapping[str, tuple[str, float]] = field(default_factory=dict)  # with the unit's factor
-    minor_drainage: str = ""  # for a minor braid, whose total counts the whole river above the fork
+    via: tuple[str, str] = ("", "")
+    numbers: Mapping[str, tuple[str, float]] = field(default_factory=dict)
+    minor_drainage: str = ""
     minor_link: str = ""
-    no_slope: float = -1.0  # a slope of this or less stands for none
+    no_slope: float = -1.0
     marks: tuple[Mark, ...] = ()
     waterbodies: Waterbodies | None = None
-    crossings_are_lakes: bool = False  # where nothing says which they are
-    tables: tuple[str, ...] = ()  # joined by `id`
+    crossings_are_lakes: bool = False
+    tables: tuple[str, ...] = ()
     drawn_downstream: bool = False
 
 

@@ -81,7 +81,7 @@ class Scene:
         self.widths = 2 * drawing.widths
         substrate = by_substrate(segments)
         self.colours = substrate.colours
-        self.key = substrate.key
+        self.key = substrate.legend
 
     def describe(self, year: int) -> str:
         """Return a caption that explains the colours and the dots."""

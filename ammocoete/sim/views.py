@@ -11,6 +11,7 @@ from ammocoete.core.errors import listing
 from ammocoete.core.notes import Note
 from ammocoete.habitat.classes import SIZES
 from ammocoete.habitat.drawing import drawing_of
+from ammocoete.habitat.indices import per
 from ammocoete.habitat.views import (
     bed_figures,
     describe_segment,
@@ -25,7 +26,7 @@ from ammocoete.report.output import Output
 from ammocoete.report.page import report_html
 from ammocoete.report.panels import caveat_caption
 from ammocoete.report.rounding import rounded
-from ammocoete.report.shading import Shading, graded, per
+from ammocoete.report.shading import Shading, graded
 from ammocoete.report.web_map import report_map
 from ammocoete.sim import figures
 from ammocoete.sim.parameters import BIOLOGIES, Parameters

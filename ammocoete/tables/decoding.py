@@ -8,7 +8,7 @@ from pathlib import Path
 from ammocoete.core.errors import InputError, did_you_mean
 from ammocoete.core.limits import MAX_TABLE_BYTES
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -16,9 +16,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+_END_PADDING = "\0\x1a"  # some old programs end a file with zeros, or with Ctrl-Z
+# Four bytes running that are not ASCII or a no-break space, unless they repeat, as in a row of dashes.
+# Western words never have four accented letters running, but other alphabets' words look like that.
+_OTHER_ALPHABET = re.compile(rb"([\x80-\x9f\xa1-\xff])(?!\1{3})[\x80-\x9f\xa1-\xff]{3}")
+
 
 def require_path(path: Path) -> None:
-    """Refuse a path that is not there, naming the nearest that is."""
+    """Raise an `InputError` if the path does not exist, which suggests a file of a similar name."""
     if not path.exists():
         beside = []
         if path.parent.is_dir():
@@ -47,37 +52,52 @@ def check_unpacked_size(archive: zipfile.ZipFile, name: object, limit: int) -> N
 
 def decode(data: bytes, name: object) -> tuple[str, str]:
     """Return the text, and a note ("" if none) that says if its encoding was assumed."""
-    encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:200].count(0) > len(data[:200]) / 4:
-        if data[1:200:2].count(0) > data[:200:2].count(0):
-            encoding = "utf-16-le"
-        else:
-            encoding = "utf-16-be"
-    # Western words never have four accented letters running, as other alphabets' bytes would be.
-    western = []
-    if not re.search(rb"[\x80-\x9f\xa1-\xff]{4}", data):
-        western = ["cp1252"]
-    for codec in [encoding] if encoding else ["utf-8", *western]:
+    for encoding in _likely_encodings(data):
         try:
-            text = data.decode(codec).rstrip("\0\x1a").lstrip("\ufeff")
+            text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
-            assumed = f"{name} is not UTF-8, so it was read as Windows-1252. Check accented names."
-            return text, assumed if codec == "cp1252" else ""
+        text = text.rstrip(_END_PADDING).lstrip("\ufeff")
+        if "\0" in text:
+            continue
+        if encoding == "cp1252":
+            return (
+                text,
+                f"{name} is not UTF-8, so it was read as Windows-1252. Check accented names.",
+            )
+        return text, ""
 
     from charset_normalizer import from_bytes
 
-    guess = from_bytes(data[:100_000]).best()
+    hint = ""
     if b"\0" in data:
-        looks = " It has NUL bytes."
-    else:
-        looks = f" It may be {guess.encoding}." if guess else ""
+        hint = " It has NUL bytes."
+    elif guess := from_bytes(data[:100_000]).best():
+        hint = f" It may be {guess.encoding}."
     raise InputError(
-        f"{name}: this is not text in UTF-8, UTF-16 or Windows-1252.{looks} Save it as UTF-8."
+        f"{name}: this is not text in UTF-8, UTF-16 or Windows-1252.{hint} Save it as UTF-8."
     )
 
 
+def _likely_encodings(data: bytes) -> list[str]:
+    """Return the encodings to try, in order."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return [encoding]
+
+    # In UTF-16 with no mark, every other byte of English text is zero.
+    start = data[:200]
+    if start.count(0) > len(start) / 4:
+        if start[1::2].count(0) > start[::2].count(0):
+            return ["utf-16-le"]
+        return ["utf-16-be"]
+
+    if _OTHER_ALPHABET.search(data):
+        return ["utf-8"]
+    return ["utf-8", "cp1252"]
+
+
 def read_text(path: Path) -> str:
-    """Return the text of a settings file, with Unix line ends."""
-    return decode(read_bytes(path), path)[0].replace("\r\n", "\n").replace("\r", "\n")
+    """Return the text of a settings file, with Unix line ends. An assumed encoding gets no note."""
+    text, _ = decode(read_bytes(path), path)
+    return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -32,6 +32,7 @@ _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 Rows = Sequence[Sequence[Any]]
 
 TableSource: TypeAlias = str | PathLike[str] | TableInput
+_DELIMITERS = ",;\t|"  # the one that gives the likeliest header is taken
 
 
 def read_table(
@@ -111,7 +112,9 @@ def _split(text: str, known: set[str], path: Path) -> tuple[str, Rows]:
     if declared:
         delimiter = declared[1]
     else:
-        delimiter = max(",;\t|", key=lambda mark: _header(reader(start, mark, False), known)[:2])
+        delimiter = max(
+            _DELIMITERS, key=lambda mark: _header(reader(start, mark, False), known)[:2]
+        )
     # Spaces after a closing quote are harmless. Any other stray quote could swallow rows.
     if '" ' in text:
         text = re.sub(rf'" +(?={re.escape(delimiter)}|[\r\n]|$)', '"', text)

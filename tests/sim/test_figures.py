@@ -56,15 +56,15 @@ def test_awkward_inputs_still_get_their_figures(cli, rows):
 )
 def test_colours_follow_the_data(values):
     way = shading.graded("", np.append(values, 0))
-    assert way.key[way.classes[-1]][0] == "none"
+    assert way.legend[way.classes[-1]][0] == "none"
     assert np.bincount(way.classes).max() < 0.55 * len(values)
     assert (np.diff(way.classes[:-1]) >= 0).all()
-    assert len({words for words, _ in way.key}) == len(way.key)
+    assert len({words for words, _ in way.legend}) == len(way.legend)
 
 
 def test_a_class_holds_what_its_words_say():
     way = shading.graded("", values := np.arange(1.0, 101))
-    for (words, _), value in zip(np.array(way.key)[way.classes], values, strict=True):
+    for (words, _), value in zip(np.array(way.legend)[way.classes], values, strict=True):
         low, high = words.replace("under", "0 to").replace("or more", "to 999").split(" to ")
         assert float(low) <= value < float(high)
 

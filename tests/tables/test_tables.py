@@ -11,6 +11,7 @@ import ammocoete as am
 from ammocoete.tables import workbooks
 from ammocoete.tables.columns import Column
 from ammocoete.tables.conform import conform
+from ammocoete.tables.decoding import decode
 from ammocoete.tables.table import RawTable
 from tests.builders import links, notes, only
 
@@ -230,3 +231,9 @@ def test_day_and_month_are_proved_or_refused():
     assert dates("01/02/2024", "02/13/2024") == ["2024-01-02", "2024-02-13"]
     with pytest.raises(am.InputError, match="could be 2024-02-01 or 2024-01-02"):
         dates("01/02/2024")
+
+
+@pytest.mark.parametrize("filler", ["————", "—————————", "……………", "••••"])
+def test_a_row_of_punctuation_is_not_taken_for_another_alphabet(filler):
+    text = f"name,remark\nRivière,{filler}\n"
+    assert decode(text.encode("cp1252"), "file")[0] == text

@@ -104,15 +104,50 @@ def read_seasons(
         )
         for week in _mark_columns(raw.headers)
     }
+    mark_names = [column.name for column in marks.values()]
     notes: list[Note] = []
     table, faults = common.read_rows(raw, [*COLUMNS, *marks.values()], notes=notes)
     _check_columns(table, bool(marks), by_mark, faults)
     faults.raise_any()
 
-    names = [column.name for column in marks.values()]
-    table[names] = table[names].fillna(0)  # a sheet leaves later weeks' marks blank
-    if marks:
-        _derive(table, "recaptured", table[names].sum(axis=1), "the sum of each mark's", faults)
+    _complete_counts(table, mark_names, faults)
+    if "date" in table:
+        _complete_years(table, faults)
+    if "stream" not in table:
+        if "lscode" in table:
+            table["stream"] = table["lscode"].map("{:.3f}".format)
+        else:
+            table["stream"] = ""
+    keys = [name for name in _SEASON if name in table]
+    table["day"] = _days(table)
+    notes += _join_over_new_year(table)
+    table["season"] = table.groupby(keys, sort=False).ngroup()
+
+    table = _without_sums(table, notes)
+    time = "date" if "date" in table else "week"
+    row_key = [*(name for name in keys if name != "lake"), time, *_parts_of_a_day(table)]
+    cure = "Keep one row, or if they are of different traps, add a trap column."
+    refuse_repeats(table, row_key, faults, table[ROW], cure)
+    _check_spellings(table, faults)
+    table = table.sort_values(["season", "day"], ignore_index=True)
+    if table.duplicated(["season", "day"]).any():
+        parts = " and ".join(_parts_of_a_day(table))
+        notes.append(Note(f"The rows of each {time} were added up, over {parts}."))
+        counted = ["unmarked", "marked", "recaptured", *mark_names]
+        table[counted] = table.groupby(["season", "day"])[counted].transform("sum")
+        table = table.drop_duplicates(["season", "day"], ignore_index=True)
+    _check_counts(table, marks, faults)
+    faults.raise_any()
+    return _split_seasons(table, keys, marks), notes
+
+
+def _complete_counts(table: pd.DataFrame, mark_names: list[str], faults: Faults) -> None:
+    """Give `table` its `recaptured` and `unmarked` from the other counts, or check them against those."""
+    table[mark_names] = table[mark_names].fillna(0)  # a sheet leaves later weeks' marks blank
+    if mark_names:
+        _derive(
+            table, "recaptured", table[mark_names].sum(axis=1), "the sum of each mark's", faults
+        )
     if "total_catch" in table:
         unmarked = table["total_catch"] - table["recaptured"]
         _derive(table, "unmarked", unmarked, "total_catch less the", faults)
@@ -121,60 +156,54 @@ def read_seasons(
             table.loc[unmarked < 0, ROW],
             "total_catch",
         )
-    if "date" in table:
-        years = table["date"].dt.year
-        month = table["date"].dt.month
-        off = table.get("year", years) - years  # a winter's run goes by either of its years
-        faults.add_rows(
-            "this is not the year of the date. Correct one of them.",
-            table.loc[~((off == 0) | (off == 1) & (month > 9) | (off == -1) & (month < 4)), ROW],
-            "year",
-        )
-        table["year"] = years + off
-    if "stream" not in table:
-        if "lscode" in table:
-            table["stream"] = table["lscode"].map("{:.3f}".format)
-        else:
-            table["stream"] = ""
 
-    keys = [name for name in _SEASON if name in table]
-    time = "date" if "date" in table else "week"
-    table["day"] = _days(table)
-    notes += _join_over_new_year(table)
-    table["season"] = table.groupby(keys, sort=False).ngroup()
-    parts_of_a_day = [name for name in _PARTS_OF_A_DAY if name in table]
-    is_sum = table[parts_of_a_day].map(lambda text: squash(text) in _SUMS).any(axis=1)
-    is_sum &= (~is_sum).groupby([table["season"], table["day"]]).transform("any")
-    if is_sum.any():
-        notes.append(
-            Note(
-                f"Rows that total the traps or the sexes were left out: row {listing(table[ROW][is_sum])}."
-            )
-        )
-        table = table[~is_sum]
-    cure = "Keep one row, or if they are of different traps, add a trap column."
-    refuse_repeats(
-        table, [*(k for k in keys if k != "lake"), time, *parts_of_a_day], faults, table[ROW], cure
+
+def _complete_years(table: pd.DataFrame, faults: Faults) -> None:
+    """Give `table` its `year` from the dates, or check it against them.
+
+    A winter's run can go by either of its years.
+    """
+    date_year = table["date"].dt.year
+    month = table["date"].dt.month
+    ahead = table.get("year", date_year) - date_year
+    agrees = (ahead == 0) | ((ahead == 1) & (month > 9)) | ((ahead == -1) & (month < 4))
+    faults.add_rows(
+        "this is not the year of the date. Correct one of them.", table.loc[~agrees, ROW], "year"
     )
-    _check_spellings(table, faults)
-    counted = ["unmarked", "marked", "recaptured", *names]
-    table = table.sort_values(["season", "day"], ignore_index=True)
-    if table.duplicated(["season", "day"]).any():
-        table[counted] = table.groupby(["season", "day"])[counted].transform("sum")
-        table = table.drop_duplicates(["season", "day"], ignore_index=True)
-        notes.append(
-            Note(f"The rows of each {time} were added up, over {' and '.join(parts_of_a_day)}.")
-        )
-    _check_counts(table, marks, faults)
-    faults.raise_any()
+    table["year"] = date_year + ahead
 
+
+def _parts_of_a_day(table: pd.DataFrame) -> list[str]:
+    """Return the table's columns that split one day's catch among rows."""
+    return [name for name in _PARTS_OF_A_DAY if name in table]
+
+
+def _without_sums(table: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
+    """Return the table without the rows that total a day's other rows, and add a note of any."""
+    is_sum = table[_parts_of_a_day(table)].map(lambda text: squash(text) in _SUMS).any(axis=1)
+    day_has_parts = (~is_sum).groupby([table["season"], table["day"]]).transform("any")
+    is_sum &= day_has_parts
+    if not is_sum.any():
+        return table
+    rows = listing(table[ROW][is_sum])
+    notes.append(Note(f"Rows that total the traps or the sexes were left out: row {rows}."))
+    return table[~is_sum]
+
+
+def _split_seasons(table: pd.DataFrame, keys: list[str], marks: dict[int, Column]) -> list[Season]:
+    """Return a `Season` for each run of rows in a table that is sorted by season."""
     starts = table.drop_duplicates("season")
-    counts = table.reindex(columns=["unmarked", "marked", "recaptured", "week", *names])
+    mark_names = [column.name for column in marks.values()]
+    counts = table.reindex(columns=["unmarked", "marked", "recaptured", "week", *mark_names])
     parts = np.split(counts.to_numpy(dtype=float).T, starts.index[1:], axis=1)
-    return [
-        Season(labels, part[0], part[1], part[2], part[3], np.array(list(marks)), part[4:])
-        for labels, part in zip(starts[keys].to_dict("records"), parts, strict=True)
-    ], notes
+    seasons = []
+    for labels, part in zip(starts[keys].to_dict("records"), parts, strict=True):
+        unmarked, marked, recaptured, week = part[:4]
+        by_mark = part[4:]
+        seasons.append(
+            Season(labels, unmarked, marked, recaptured, week, np.array(list(marks)), by_mark)
+        )
+    return seasons
 
 
 def _days(table: pd.DataFrame) -> pd.Series:

@@ -5,9 +5,9 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from ammocoete.assessment.larvae.checking import places
+from ammocoete.assessment.larvae.checking import rows_by_label
 from ammocoete.assessment.larvae.columns import STRATA
-from ammocoete.core.errors import InputError, listing
+from ammocoete.core.errors import Faults, InputError, listing
 from ammocoete.core.notes import Note
 from ammocoete.report.output import Output
 from ammocoete.report.presentable import ResultTable
@@ -16,8 +16,8 @@ from ammocoete.tables.table import TableInput, caveats_of, raw_table
 
 MAX_SITES = 100_000
 
-# Fluri and Beamish 1991, Table 10.
-TABLE_10 = {
+# Each habitat's SD of density, and the relative cost of a site in it (Fluri and Beamish 1991, Table 10).
+PUBLISHED_SD_AND_COST = {
     "sd": {"run": 0.0733, "flat": 0.675, "glide": 0.150, "pool": 0.656},
     "cost": {"run": 1.00, "flat": 3.50, "glide": 1.10, "pool": 2.43},
 }
@@ -45,8 +45,10 @@ def allocate_effort(habitats: TableInput, sites: int | None = None) -> pd.DataFr
         sites: The number of sites to split in each stream.
 
     Returns:
-        The table with `effort`, `site_share` and `se_ratio`, the standard error beside that of an
-        equal split of the same cost. Given `sites`, it has whole `sites`, at least one to a habitat.
+        The table, with `share` scaled to sum to 1, and with `effort`, `site_share` and `se_ratio`.
+        That is the standard error divided by that of an equal split of the same cost. Given `sites`,
+        it has whole `sites`, with at least one for each habitat whose share is above 0. `note` says
+        why a stream has no split.
 
     >>> import pandas as pd
     >>> habitats = pd.DataFrame({"habitat": ["run", "pool"], "share": [60, 40]})
@@ -59,49 +61,74 @@ def allocate_effort(habitats: TableInput, sites: int | None = None) -> pd.DataFr
     table = typed.frame
     faults = typed.faults()
     refuse_repeats(table, [name for name in ("stream", "habitat") if name in table], faults)
-    borrowed = [name for name in TABLE_10 if name not in table or table[name].isna().all()]
-    for name, published in TABLE_10.items():
-        # The user's units and the paper's may differ, so one column never mixes the two.
-        if name in borrowed:
+    notes = _fill_from_published(table, faults)
+    rows_by_stream = rows_by_label(table["stream"] if "stream" in table else [""] * len(table))
+    share = table["share"].to_numpy(dtype=float)
+    sd = table["sd"].to_numpy(dtype=float)
+    cost = table["cost"].to_numpy(dtype=float)
+    for rows in rows_by_stream.values():
+        present = np.count_nonzero(share[rows])
+        if sites is not None and sites < present:
+            problem = f"{sites} sites cannot cover {present} habitats. Ask for more."
+            faults.add_rows(problem, table.index[rows])
+    faults.raise_any()
+
+    names = ["share", "effort", "site_share", "se_ratio"]
+    if sites is not None:
+        names.append("sites")
+    columns = {name: np.full(len(table), np.nan) for name in names}
+    note = np.full(len(table), "", dtype=object)
+    for rows in rows_by_stream.values():
+        split = _split(share[rows], sd[rows], cost[rows], sites)
+        for name, values in split.items():
+            columns[name][rows] = values
+        if "effort" not in split:
+            note[rows] = "No split: no habitat has both an area and a spread of density."
+    result = table.assign(**columns, note=note).reset_index(drop=True)
+    return AllocationTable.of(result, notes, caveats_of(habitats))
+
+
+def _fill_from_published(table: pd.DataFrame, faults: Faults) -> list[Note]:
+    """Give `table` the published `sd` and `cost` if it has none of its own, and return notes.
+
+    The user's units and the paper's may differ, so one column never mixes the two.
+    """
+    notes = []
+    for name, published in PUBLISHED_SD_AND_COST.items():
+        if name not in table or table[name].isna().all():
             table[name] = [published.get(kind.casefold(), np.nan) for kind in table["habitat"]]
+            notes.append(Note(f"Each {name} is Fluri and Beamish's (1991, Table 10)."))
         faults.add_rows(
             f"give every habitat its {name}. Published values are used only if there is none, "
             f"and only for {listing(published)}.",
             table.index[table[name].isna()],
             name,
         )
-    streams = places(table["stream"] if "stream" in table else [""] * len(table))
-    share = table["share"].to_numpy(dtype=float)
-    sd = table["sd"].to_numpy(dtype=float)
-    cost = table["cost"].to_numpy(dtype=float)
-    for at in streams.values():
-        if sites is not None and sites < (present := np.count_nonzero(share[at])):
-            faults.add_rows(
-                f"{sites} sites cannot cover {present} habitats. Ask for more.", table.index[at]
-            )
-    faults.raise_any()
+    return notes
 
-    split = {
-        name: np.full(len(table), np.nan)
-        for name in ("share", "effort", "site_share", "se_ratio", *["sites"] * (sites is not None))
+
+def _split(
+    area: np.ndarray, sd: np.ndarray, cost: np.ndarray, sites: int | None
+) -> dict[str, np.ndarray]:
+    """Return the result's columns for one stream's habitats, or only `share` if there is no split."""
+    share = area / (area.sum() or 1)
+    weighted_sd = share * sd
+    if not weighted_sd.any():
+        return {"share": share}
+    is_present = area > 0
+    effort = weighted_sd / np.sqrt(cost)
+    # These are the standard errors of the two designs, for a total cost of 1.
+    best_se = weighted_sd @ np.sqrt(cost)
+    equal_se = np.sqrt((weighted_sd @ weighted_sd) * cost[is_present].sum())
+    columns = {
+        "share": share,
+        "effort": effort,
+        "site_share": effort / effort.sum(),
+        "se_ratio": best_se / equal_se,
     }
-    note = np.full(len(table), "", dtype=object)
-    for at in streams.values():
-        split["share"][at] = share[at] / (share[at].sum() or 1)
-        spread = split["share"][at] * sd[at]
-        present_at = share[at] > 0
-        if not spread.any():
-            note[at] = "No split: no habitat has both an area and a spread of density."
-            continue
-        split["effort"][at] = effort = spread / np.sqrt(cost[at])
-        split["site_share"][at] = effort / effort.sum()
-        equal = np.sqrt(spread @ spread * cost[at][present_at].sum())
-        split["se_ratio"][at] = spread @ np.sqrt(cost[at]) / equal
-        if sites is not None:
-            split["sites"][at] = _whole_sites(effort, present_at, sites)
-    result = table.assign(**split, note=note).reset_index(drop=True)
-    notes = [Note(f"Each {name} is Fluri and Beamish's (1991, Table 10).") for name in borrowed]
-    return AllocationTable.of(result, notes, caveats_of(habitats))
+    if sites is not None:
+        columns["sites"] = _whole_sites(effort, is_present, sites)
+    return columns
 
 
 def _whole_sites(effort: np.ndarray, present: np.ndarray, sites: int) -> np.ndarray:
@@ -111,5 +138,7 @@ def _whole_sites(effort: np.ndarray, present: np.ndarray, sites: int) -> np.ndar
     """
     counts = present.astype(float)
     for _ in range(sites - int(counts.sum())):
-        counts[np.argmax(effort**2 / np.maximum(counts * (counts + 1), 1))] += 1
+        # Variance goes as 1/n, so one more site takes off a part 1/n - 1/(n + 1) = 1/(n(n + 1)).
+        gain = effort**2 / np.maximum(counts * (counts + 1), 1)
+        counts[np.argmax(gain)] += 1
     return counts

@@ -19,8 +19,8 @@ from ammocoete.assessment.larvae.checking import (
     fault_collectors,
     frames_of,
     keys,
-    places,
     raw_tables,
+    rows_by_label,
 )
 from ammocoete.assessment.larvae.columns import AREA
 from ammocoete.assessment.larvae.intervals import NONE_SEEN_95, relative_error, skewed_factors
@@ -122,7 +122,7 @@ def estimate_area(
             usual = 1.0
 
     sampled = tables["samples"].assign(larvae=counts, caught=[len(own) for own in lengths])
-    rows_of = places(sampled["stratum"])
+    rows_of = rows_by_label(sampled["stratum"])
     rows = [
         _stratum(name, area_m2, sampled.iloc[rows_of.get(name, [])], usual)
         for name, area_m2 in keys(tables["strata"], "stratum", "area_m2")

@@ -11,7 +11,7 @@ from ammocoete.assessment.larvae.checking import (
     frames_of,
     keys,
     match_words,
-    places,
+    rows_by_label,
 )
 from ammocoete.assessment.larvae.columns import HABITATS, REACHES
 from ammocoete.assessment.larvae.reaches import VARIABLES, Branch
@@ -74,12 +74,12 @@ def check_sheets(typed: Mapping[str, TypedTable]) -> None:
             if column in table:
                 table[column] = match_words(table, column, known, faults["sites"])
         streams = set(branches["stream"])
-        for unknown, at in places(table["stream"]).items():
+        for unknown, rows in rows_by_label(table["stream"]).items():
             if unknown not in streams:
                 faults["sites"].add_rows(
                     f"{unknown!r} has no branches.{did_you_mean(str(unknown), streams)} Add them, or "
                     "correct it here.",
-                    table.index[at],
+                    table.index[rows],
                     "stream",
                 )
     Faults("").raise_any(*faults.values())
@@ -99,15 +99,15 @@ def _check_branches(table: pd.DataFrame, faults: Faults) -> None:
     else:
         outlet = np.full(len(table), np.nan)
     length = table["length_m"].to_numpy()
-    for stream, at in places(table["stream"]).items():
-        if np.isnan(outlet[at]).sum() > 1:
+    for stream, rows in rows_by_label(table["stream"]).items():
+        if np.isnan(outlet[rows]).sum() > 1:
             faults.add_rows(
                 f"{stream} has several branches. Give each tributary its outlet_m: how far up "
                 "from the stream's mouth it joins.",
-                table.index[at[np.isnan(outlet[at])]],
+                table.index[rows[np.isnan(outlet[rows])]],
             )
             continue
-        rising = at[np.argsort(np.nan_to_num(outlet[at]), kind="stable")]
+        rising = rows[np.argsort(np.nan_to_num(outlet[rows]), kind="stable")]
         feet = np.nan_to_num(outlet[rising])
         reached = np.maximum.accumulate(feet + length[rising])
         faults.add_rows(
@@ -124,7 +124,7 @@ def build_branches(
     """Return the branches of each stream that can be profiled, and the reason for each stream that cannot."""
     measured = "transects" in tables
     table = tables["transects" if measured else "profiles"]
-    rows_of = places(keys(table, "stream", "branch"))
+    rows_of = rows_by_label(keys(table, "stream", "branch"))
     streams: dict[str, list[Branch]] = {}
     lacking: dict[str, list[str]] = {}
     for row in tables["branches"].to_dict("records"):

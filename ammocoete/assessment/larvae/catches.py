@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.assessment import guards
-from ammocoete.assessment.larvae.checking import conform_all, keys, places
+from ammocoete.assessment.larvae.checking import conform_all, keys, rows_by_label
 from ammocoete.assessment.larvae.columns import NOT_TO_MIX
 from ammocoete.core.errors import Faults, InputError, did_you_mean, listing
 from ammocoete.core.limits import MAX_ROWS
@@ -163,20 +163,21 @@ def catches_of(
         of_larvae.add(f"over the limit of {MAX_ROWS:,} larvae. Check the counts.", column="count")
         return {}
     catches = dict.fromkeys(plot_keys, Catch(np.array([]), 0))
-    for key, at in places(keys(larvae, *names)).items():
+    for key, rows in rows_by_label(keys(larvae, *names)).items():
         if key not in catches:
             problem, column = _unknown(key, plot_keys, names)
-            of_larvae.add_rows(problem, larvae.index[at], column)
+            of_larvae.add_rows(problem, larvae.index[rows], column)
             continue
-        blank = np.isnan(lengths[at])
-        if "count" not in larvae and blank.all() and len(at) == 1 and "catch" not in plots:
+        blank = np.isnan(lengths[rows])
+        if "count" not in larvae and blank.all() and len(rows) == 1 and "catch" not in plots:
             problem = (
                 f"this may be a larva that was not measured, or a {names[-1]} with no catch. "
                 "Add a count column, with 1 or 0."
             )
-            of_larvae.add_rows(problem, larvae.index[at], "length_mm")
+            of_larvae.add_rows(problem, larvae.index[rows], "length_mm")
         catches[key] = Catch(
-            np.sort(lengths[at[~blank]].repeat(counts[at[~blank]])), int(counts[at[blank]].sum())
+            np.sort(lengths[rows[~blank]].repeat(counts[rows[~blank]])),
+            int(counts[rows[blank]].sum()),
         )
 
     said = plots.reindex(columns=["catch", "unmeasured"]).to_numpy()

@@ -48,7 +48,7 @@ def keys(table: pd.DataFrame, *names: str) -> list[tuple[str, ...]]:
     return list(zip(*(table[name].tolist() for name in names), strict=True))
 
 
-def places(labels: Iterable[Label]) -> dict[Label, np.ndarray]:
+def rows_by_label(labels: Iterable[Label]) -> dict[Label, np.ndarray]:
     """Return the positions of each label, in order of first appearance."""
     positions: dict[Label, list[int]] = {}
     for place, label in enumerate(labels):
@@ -65,7 +65,7 @@ def match_words(
     """
     words = {squash(word): word for word in known}
     cells = table[column].tolist()
-    for cell, rows in places(cells).items():
+    for cell, rows in rows_by_label(cells).items():
         if squash(cell) not in words:
             faults.add_rows(
                 f"{cell!r} is not a known {column}.{did_you_mean(str(cell), known)} "

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from ammocoete.assessment import guards
-from ammocoete.assessment.larvae.checking import check_choice, keys, places
+from ammocoete.assessment.larvae.checking import check_choice, keys, rows_by_label
 from ammocoete.assessment.larvae.columns import TRIALS
 from ammocoete.core.errors import InputError, listing
 from ammocoete.core.notes import Note
@@ -302,10 +302,10 @@ def trial_outcomes(trials: TableInput, exclude: Sequence[str] = ()) -> pd.DataFr
             table.index[table["recaptured"] > table[whole]],
             "recaptured",
         )
-    plots = places(keys(table, *(name for name in ("stream", "plot") if name in table)))
+    plots = rows_by_label(keys(table, *(name for name in ("stream", "plot") if name in table)))
     numbers = np.zeros(len(table), dtype=int)
-    for number, at in enumerate(plots.values()):
-        numbers[at] = number
+    for number, rows in enumerate(plots.values()):
+        numbers[rows] = number
     for name in ("area_m2", "conductivity_us", "depth_m"):
         faults.add_rows(
             "the rows of one plot differ. Give them one value, or give each plot its own name.",

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ammocoete.assessment import guards
 from ammocoete.assessment.larvae import groups
-from ammocoete.assessment.larvae.checking import keys, places
+from ammocoete.assessment.larvae.checking import keys, rows_by_label
 from ammocoete.assessment.larvae.columns import CATCH, MAX_PASSES, PASS, SITE_AREA
 from ammocoete.core.errors import Faults, InputError, listing
 from ammocoete.core.notes import Note, warning
@@ -79,7 +79,7 @@ def read_passes(raw: RawTable, other_groups: Iterable[str] = ()) -> Sheet:
         passes = _passes_in_rows(raw, typed, names)
 
     catches = _catches_by_visit(passes)
-    positions = places(keys(passes.table, *passes.groups))
+    positions = rows_by_label(keys(passes.table, *passes.groups))
     rows = {key: passes.table.index[at].unique() for key, at in positions.items()}
     # Misspellings are raised first, since they cause the gaps that would be reported next.
     _misspelling_faults(catches, rows, passes.by_fish, typed.source).raise_any()
@@ -178,7 +178,7 @@ def _checked_visits(
     else:
         cure = ""
     visits = []
-    for key, at in places(keys(table, *passes.groups)).items():
+    for key, at in rows_by_label(keys(table, *passes.groups)).items():
         site = f"site {groups.label(key)}"
         rows = table.index[at]
         by_pass = catches[key]

@@ -13,7 +13,7 @@ from ammocoete.assessment.larvae.checking import (
     frames_of,
     keys,
     match_words,
-    places,
+    rows_by_label,
 )
 from ammocoete.biology.metamorphosis import REGIONS
 from ammocoete.core.errors import Faults, InputError, did_you_mean, listing
@@ -22,6 +22,7 @@ from ammocoete.tables.conform import refuse_repeats
 from ammocoete.tables.table import TypedTable
 
 _PLOT_KEY = ["stream", "site", "plot"]
+_WIDTHS = ["type1_m", "type2_m", "type3_m"]
 _ANY_LENGTH_MM = 100.0  # where none was measured. Nothing that is reported then rests on it
 
 MAX_STREAMS = 5_000
@@ -95,7 +96,6 @@ def surveyed_streams(
     streams = tables["streams"]
     transects = tables["transects"]
     plots = tables["plots"]
-    larvae = tables["larvae"]
     if not 1 <= len(streams) <= MAX_STREAMS:
         raise InputError(f"{typed['streams'].source}: give from 1 to {MAX_STREAMS:,} streams.")
     faults = fault_collectors(typed)
@@ -105,40 +105,22 @@ def surveyed_streams(
         if "region" in table:
             table["region"] = match_words(table, "region", list(REGIONS), faults[name])
     types = habitat_types(typed["plots"], faults["plots"])
-    transects_of = places(transects["stream"])
-    plots_of = places(plots["stream"])
-    names = set(streams["stream"])
-    for name, groups in (("transects", transects_of), ("plots", plots_of)):
-        for stream in [stream for stream in groups if stream not in names]:
-            faults[name].add_rows(
-                f"{stream!r} is not among the streams.{did_you_mean(str(stream), names)} Add it "
-                "there, or correct it here.",
-                tables[name].index[groups[stream]],
-                "stream",
-            )
+    for name in ("transects", "plots"):
+        _check_streams_are_listed(tables[name], set(streams["stream"]), faults[name])
     faults["transects"].add_rows(
         "the three types add up to no width. Measure the transect, or remove its row.",
-        transects.index[transects[["type1_m", "type2_m", "type3_m"]].sum(axis=1) == 0],
+        transects.index[transects[_WIDTHS].sum(axis=1) == 0],
     )
     plot_keys = keys(plots, *_PLOT_KEY)
-    catches = catches_of(plots, larvae, _PLOT_KEY, faults, had_other_species)
-    type_of = dict(zip(plot_keys, types, strict=True))
-    others = habitat_types(typed["larvae"], faults["larvae"]) > 1
-    faults["larvae"].add_rows(
-        "this is not Type 1 habitat, but its plot is. Give the plots a habitat_type column that agrees.",
-        larvae.index[
-            others
-            & np.array([type_of.get(key) == 1 for key in keys(larvae, *_PLOT_KEY)], dtype=bool)
-        ],
-        "habitat_type",
-    )
+    catches = catches_of(plots, tables["larvae"], _PLOT_KEY, faults, had_other_species)
+    _check_types_agree(typed["larvae"], dict(zip(plot_keys, types, strict=True)), faults["larvae"])
     days = _days_to_grow(streams, plots, faults["plots"])
     if modelled:
         _require(streams, "conductivity_us", faults["streams"])
         _require(plots, "depth_m", faults["plots"])
     Faults("").raise_any(*faults.values())
 
-    columns = {name: transects[name].to_numpy() for name in ("type1_m", "type2_m", "type3_m")}
+    columns = {name: transects[name].to_numpy() for name in _WIDTHS}
     columns["transect_site"] = transects["site"].to_numpy()
     columns["plot_site"] = plots["site"].to_numpy()
     columns["area_m2"] = plots["area_m2"].to_numpy()
@@ -147,14 +129,42 @@ def surveyed_streams(
         columns["depth_m"] = plots["depth_m"].to_numpy()
     else:
         columns["depth_m"] = np.zeros(len(plots))
+    transects_of = rows_by_label(transects["stream"])
+    plots_of = rows_by_label(plots["stream"])
     surveyed = []
     for row in streams.to_dict("records"):
-        own = transects_of.get(row["stream"], _NO_ROWS), plots_of.get(row["stream"], _NO_ROWS)
-        surveyed.append(_pack(row, own[0], own[1][types[own[1]] == 1], columns, plot_keys, catches))
+        own_transects = transects_of.get(row["stream"], _NO_ROWS)
+        own_plots = plots_of.get(row["stream"], _NO_ROWS)
+        type1_plots = own_plots[types[own_plots] == 1]
+        surveyed.append(_pack(row, own_transects, type1_plots, columns, plot_keys, catches))
     if left_out := int((types > 1).sum()):
         text = f"{left_out:,} plots are not in Type 1 habitat, and were left out. Type 2 is counted by its ratio."
         typed["plots"].notes.append(Note(text))
     return surveyed
+
+
+def _check_streams_are_listed(table: pd.DataFrame, listed: set[str], faults: Faults) -> None:
+    """Add a fault for each stream in `table` that the sheet of streams does not have."""
+    for stream, rows in rows_by_label(table["stream"]).items():
+        if stream not in listed:
+            faults.add_rows(
+                f"{stream!r} is not among the streams.{did_you_mean(str(stream), listed)} Add it "
+                "there, or correct it here.",
+                table.index[rows],
+                "stream",
+            )
+
+
+def _check_types_agree(larvae: TypedTable, type_of_plot: Mapping[Key, int], faults: Faults) -> None:
+    """Add a fault for each larva that is said to be from another habitat than its Type 1 plot."""
+    from_other_type = habitat_types(larvae, faults) > 1
+    plots = keys(larvae.frame, *_PLOT_KEY)
+    in_type1_plot = np.array([type_of_plot.get(plot) == 1 for plot in plots], dtype=bool)
+    faults.add_rows(
+        "this is not Type 1 habitat, but its plot is. Give the plots a habitat_type column that agrees.",
+        larvae.frame.index[from_other_type & in_type1_plot],
+        "habitat_type",
+    )
 
 
 def _require(table: pd.DataFrame, name: str, faults: Faults) -> None:
@@ -185,7 +195,7 @@ def _by_site(
     rows: np.ndarray, site_of: np.ndarray, sites: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return `rows` in the order of `sites`, and the position at which each site's rows begin."""
-    groups = places(site_of[rows])
+    groups = rows_by_label(site_of[rows])
     parts = [rows[groups.get(site, _NO_ROWS)] for site in sites]
     return np.concatenate([_NO_ROWS, *parts]), np.cumsum([0, *map(len, parts)])
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.core.errors import InputError, listing
+from ammocoete.habitat.indices import per
 from ammocoete.report.gis import join_segments
 from ammocoete.scenarios.scenario import Case, Scenario
 from ammocoete.scenarios.specs import run_specs
@@ -51,4 +52,4 @@ def difference(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
         difference=after["transformers_total"] - before["transformers_total"],
     )
     km = table["length_m"].to_numpy() / 1000
-    return table.assign(difference_per_km=table["difference"] / np.where(km > 0, km, np.inf))
+    return table.assign(difference_per_km=per(table["difference"].to_numpy(), km))

@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections import Counter, defaultdict
-from collections.abc import Iterator
 from contextlib import closing
 from functools import cached_property
 from os import PathLike
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ammocoete.core.errors import listing
@@ -20,17 +15,15 @@ from ammocoete.report.output import Output
 from ammocoete.report.presentable import Presentable
 from ammocoete.scenarios.ensemble import Ensemble, Execution
 from ammocoete.scenarios.files import as_scenario
-from ammocoete.scenarios.runs import YEARLY, Outcome
-from ammocoete.scenarios.scenario import Case, Scenario, case_name, label
+from ammocoete.scenarios.runs import Outcome
+from ammocoete.scenarios.scenario import Case, Scenario, case_name
 from ammocoete.studies.compare.difference import cases_to_map
 from ammocoete.studies.compare.tables import (
-    MEASURES,
-    PREVENTED,
-    RANKED,
     TABLES,
+    CaseTotals,
     ComparisonTables,
     DiskTable,
-    RunningMoments,
+    swept_values,
 )
 from ammocoete.studies.lake.result import Lake
 from ammocoete.studies.lake.study import LakeStudy
@@ -111,24 +104,20 @@ class Comparison(Presentable):
         self.scenario = ensemble.scenario
         self.reused = ensemble.reused
         self.parts = {name: DiskTable() for name in TABLES}
-        self.finished = self.failed = 0
+        self.finished = 0
+        self.failed = 0
         self._treated = False
         self._streams = list(self.scenario.loaded.values())
-        first = next(self.scenario.cases())
-        alike: dict[bytes, list[Case]] = {}
+        alike: dict[bytes, list[Case]] = {}  # cases, by a hash of their results
         for case in self.scenario.cases():
-            if case.variant == first.variant:
-                reference = first
-            else:
-                reference = Case(first.variant, case.point)
-            paired = None
-            if case_name(case) != case_name(reference):
-                paired = ensemble.read(reference)
-            digest = self._gather(case, ensemble.read(case), paired, case.variant != first.variant)
+            digest = self._add_case(case, ensemble)
             if len(alike) < _CASES_MATCHED or digest in alike:
                 alike.setdefault(digest, []).append(case)
+        self.notes = tuple(self._notes(ensemble, list(alike.values())))
 
-        notes = [*_identical(list(alike.values())), *ensemble.notes()]
+    def _notes(self, ensemble: Ensemble, alike: list[list[Case]]) -> list[Note]:
+        """Return the comparison's notes. Each list in `alike` has cases that gave the same results."""
+        notes = [*_identical(alike), *ensemble.notes()]
         if self.failed:
             text = f"{self.failed:,} runs failed, of {self.failed + self.finished:,}"
             notes.insert(0, warning(f"{text}, and are left out: see failures"))
@@ -144,78 +133,42 @@ class Comparison(Presentable):
                     "bed: by default $4,900, the mean of 1996-99 (Christie et al. 2003)"
                 )
             )
-        self.notes = tuple(notes)
+        return notes
 
-    def _gather(
-        self,
-        case: Case,
-        replicates: Iterator[list[Outcome]],
-        paired: Iterator[list[Outcome]] | None,
-        is_variant: bool,
-    ) -> bytes:
+    def _add_case(self, case: Case, ensemble: Ensemble) -> bytes:
         """Add one case's rows to every table, and return a hash of its results.
 
-        `paired` are the runs that it is set against. For a variant those are the baseline's at the
-        same swept values. For the baseline they are its own at the first values, which count only
-        towards the transformers prevented.
+        A variant is set against the baseline at the same swept values. The baseline is set against
+        itself at the first values, which counts only towards the transformers prevented.
         """
-        point = {name: label(value) for name, value in case.point.items()}
-        shape = len(self._streams), len(MEASURES) + 1
-        own = RunningMoments(shape)
-        change = RunningMoments(shape)
-        digest = hashlib.sha256()
-        ranks: Counter[tuple[int, int, int]] = Counter()
-        yearly: list[dict[str, Any]] = [defaultdict(float) for _ in self._streams]
-        terms = [dict.fromkeys(("engine", "rules", "biology"), "") for _ in self._streams]
-        ranked = 0
-        total = MEASURES.index("transformers_total")
-        for replicate, outcomes in enumerate(replicates, 1):
-            lead = {"variant": case.variant, "replicate": replicate, **point}
-            for i, outcome in enumerate(outcomes):
-                if row := outcome.get("row"):
-                    self.parts["runs"].add(lead | row | point | {"seed": outcome["seed"]})
-                    self.finished += 1
-                    self._treated |= row["treatments"] > 0
-                    names = *YEARLY, *outcome["reported"]
-                    for name, by_year in zip(names, outcome["years"], strict=True):
-                        yearly[i][name] += np.array(by_year)
-                    terms[i] = {name: row[name] for name in terms[i]}
-                else:
-                    self.parts["failures"].add(lead | {"stream": self._streams[i].name} | outcome)
-                    self.failed += 1
-            values = _measures(outcomes)
-            digest.update(values.tobytes())
-            against = _measures(next(paired)) if paired else values
-            values[:, -1] = against[:, total] - values[:, total]
-            own.add(values)
-            change.add(values - (against if is_variant else values))
-            if not np.isnan(values[:, :-1]).any():
-                ranked += 1
-                for m, column in enumerate(-values.T[: len(RANKED)]):  # ties share the better rank
-                    places = np.searchsorted(np.sort(column), column) + 1
-                    ranks.update((m, i, rank) for i, rank in enumerate(places.tolist()))
+        first = next(self.scenario.cases())
+        is_variant = case.variant != first.variant
+        reference = Case(first.variant, case.point) if is_variant else first
+        paired = None
+        if case_name(case) != case_name(reference):
+            paired = ensemble.read(reference)
 
-        lead = {"variant": case.variant, **point}
-        columns = {"mean": own.mean}
-        columns["lower"], columns["upper"] = own.interval()
-        columns |= {"sd": own.sd, "difference": change.mean}
-        columns["difference_lower"], columns["difference_upper"] = change.interval()
-        cells = np.stack([*columns.values(), own.n], axis=2).tolist()
-        for i, stream in enumerate(self._streams):
-            named = lead | {"stream": stream.name}
-            tail = terms[i] | point | {"caveat": stream.caveat}
-            for name, (*numbers, n) in zip((*MEASURES, PREVENTED), cells[i], strict=True):
-                row = {"measure": name, **dict(zip(columns, numbers, strict=True)), "n": int(n)}
-                self.parts["summary"].add(named | row | tail)
-            means = [(sums / own.n[i, 0]).tolist() for sums in yearly[i].values()]
-            for year, of_year in enumerate(zip(*means, strict=True)):
-                self.parts["years"].add(
-                    named | {"year": year, **dict(zip(yearly[i], of_year, strict=True))}
-                )
-        for (m, i, rank), count in sorted(ranks.items()):
-            row = {"stream": self._streams[i].name, "measure": RANKED[m], "rank": rank}
-            self.parts["ranks"].add(lead | row | {"share": count / ranked})
-        return digest.digest()
+        totals = CaseTotals(case, self._streams)
+        for replicate, outcomes in enumerate(ensemble.read(case), 1):
+            self._add_runs(case, replicate, outcomes)
+            totals.add(outcomes, next(paired) if paired else outcomes, is_variant)
+        for table, rows in totals.rows().items():
+            for row in rows:
+                self.parts[table].add(row)
+        return totals.digest.digest()
+
+    def _add_runs(self, case: Case, replicate: int, outcomes: list[Outcome]) -> None:
+        """Add each stream's run in one replicate to `runs`, or else to `failures`."""
+        point = swept_values(case)
+        lead = {"variant": case.variant, "replicate": replicate, **point}
+        for stream, outcome in zip(self._streams, outcomes, strict=True):
+            if row := outcome.get("row"):
+                self.parts["runs"].add(lead | row | point | {"seed": outcome["seed"]})
+                self.finished += 1
+                self._treated |= row["treatments"] > 0
+            else:
+                self.parts["failures"].add(lead | {"stream": stream.name} | outcome)
+                self.failed += 1
 
     def __repr__(self) -> str:
         return f"<Comparison: {self.finished:,} runs finished, {self.failed:,} failed>"
@@ -236,12 +189,6 @@ def present_comparison(output: Output, comparison: Comparison, mapped: list[Case
         comparison.notes,
     )
     views.present(output, tables, mapped)
-
-
-def _measures(outcomes: list[Outcome]) -> np.ndarray:
-    """Return an array of streams by `MEASURES`, with a last column left for the transformers prevented."""
-    rows = (outcome.get("row", {}) for outcome in outcomes)
-    return np.array([[*(row.get(name, np.nan) for name in MEASURES), 0.0] for row in rows])
 
 
 def _identical(groups: list[list[Case]]) -> list[Note]:

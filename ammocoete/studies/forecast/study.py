@@ -40,7 +40,7 @@ from ammocoete.studies.forecast.draws import by_segment_of, forecast_run
 from ammocoete.studies.forecast.surveys import read_surveys
 from ammocoete.studies.forecast.tables import ForecastTables, StreamDraws
 
-# These lie under the user's own settings. Four years is the usual time between treatments.
+# The user's own settings override these. Four years is the usual time between treatments.
 DEFAULTS = {
     "biology": "field",
     "engine": "cohort",
@@ -49,7 +49,7 @@ DEFAULTS = {
     "recruitment_sd": RECRUITMENT_SD,
 }
 TABLES = ("years", "summary", "reaches", "segment_years", "doubts", "draws")
-_ASKED = ["measure", "year", "segment", "age"]
+_SURVEY_KEY = ["measure", "year", "segment", "age"]  # the columns that say what a survey measured
 
 
 class ForecastRequest(Settings):
@@ -64,8 +64,9 @@ class ForecastRequest(Settings):
 class Forecast(ForecastTables, Presentable):
     """Larvae and transformers by year since a treatment. `forecast` returns one.
 
-    Each number is a median, with a 90% prediction interval from its `_lower` to its `_upper`. Medians do not add
-    up, so those of a stream's parts fall short of the stream's.
+    Each count is a median, with a 90% prediction interval from its `_lower` to its `_upper`. Medians
+    do not add up, so those of a stream's parts fall short of the stream's. A reach's
+    `share_of_transformers` is a mean over the draws, so those do add up.
 
     Attributes:
         years: `abundance` and `transformers`, for each stream and year.
@@ -74,7 +75,7 @@ class Forecast(ForecastTables, Presentable):
         reaches: The last year by named reach, from the most transformers down.
         segments: The last year by segment, with `transformers_per_km`.
         segment_years: Every year by segment.
-        doubts: The share of the uncertainty that each kind of doubt accounts for.
+        doubts: The share of the uncertainty that comes from each source, such as growth.
         draws: Each draw's inputs, results and weight.
         scenario: Its settings in full, which repeat it.
         notes: What was estimated or assumed, and any warnings.
@@ -116,14 +117,15 @@ def forecast(
 ) -> Forecast:
     """Forecast a river's larvae and transformers, for each year after a treatment in year 0.
 
-    Each draw runs the `field` biology with its rates, its recruitment and any predicted bed drawn
-    from what is known of their spread.
+    Each draw is a run whose rates, recruitment and any predicted bed are drawn at random from what
+    is known of them. The biology is `field` unless you give another, whose rates are not drawn.
 
     Args:
         streams: A river file, a stream or several; or a scenario, of which it takes the baseline.
         years: How many years to go on. With none, the scenario's, or 8.
         draws: Runs of each stream. With none, the scenario's, or 1,000.
-        observations: Surveys to update it by: a table in `calibrate`'s format, or `estr`'s streams.
+        observations: Surveys to update it by: a table in `calibrate`'s format, or the `streams`
+            table of a result of `assessment.estr`.
         survey_year: The years since treatment of any observation that has no `year`.
         seed: The seed of the draws. With none, the scenario's, or 1.
         execution: The fields of `Execution`, each as a keyword.
@@ -131,7 +133,7 @@ def forecast(
             uncertain one is drawn about the value that is given.
 
     Returns:
-        Medians and 90% bands, by stream, year and reach.
+        Medians and 90% prediction intervals, by stream, year and reach.
 
     >>> import ammocoete as am
     >>> salem = am.forecast(am.example("salem"), years=4, draws=50, growth_mm_day=0.215)
@@ -141,56 +143,61 @@ def forecast(
     if "rng" in parameters:
         raise InputError("Give a forecast's seed as seed, such as forecast(stream, seed=2).")
     scenario = scenario_of(streams)
-    asked = {"draws": draws, "observations": observations, "survey_year": survey_year}
-    return forecast_of(
-        scenario if seed is None else replace(scenario, seed=seed),
-        {
-            **scenario.forecast,
-            **{name: value for name, value in asked.items() if value is not None},
-        },
-        parameters if years is None else {**parameters, "years": years},
-        execution,
-    )
+    if seed is not None:
+        scenario = replace(scenario, seed=seed)
+    if years is not None:
+        parameters["years"] = years
+    arguments = {"draws": draws, "observations": observations, "survey_year": survey_year}
+    given = {name: value for name, value in arguments.items() if value is not None}
+    return forecast_of(scenario, {**scenario.forecast, **given}, parameters, execution)
 
 
 def forecast_of(
-    scenario: Scenario, asked: Mapping[str, object], layer: Layer, execution: Execution
+    scenario: Scenario, settings: Mapping[str, object], overrides: Layer, execution: Execution
 ) -> Forecast:
-    """Return the forecast of the scenario's baseline, with `layer` on top.
+    """Return the forecast of the scenario's baseline.
 
-    `asked` is a `ForecastRequest`'s values.
+    `settings` are a `ForecastRequest`'s values, and `overrides` replace the scenario's parameters.
     """
-    request = ForecastRequest.checked(asked, "forecast")
+    request = ForecastRequest.checked(settings, "forecast")
     scenario = _baseline(scenario, request.draws)
-    by_stream = run_specs(scenario, None, layer)
+    by_stream = run_specs(scenario, None, overrides)
     _check_size(scenario, by_stream)
-    surveys = pd.DataFrame(columns=["stream", *_ASKED, "value", "se", "cv"])
+    surveys = pd.DataFrame(columns=["stream", *_SURVEY_KEY, "value", "se", "cv"])
     survey_notes: list[Note] = []
     if request.observations is not None:
         surveys, survey_notes = read_surveys(request.observations, by_stream, request.survey_year)
-    questions = {name: rows[_ASKED].to_dict("records") for name, rows in surveys.groupby("stream")}
+    surveyed = {
+        name: rows[_SURVEY_KEY].to_dict("records") for name, rows in surveys.groupby("stream")
+    }
 
     case = next(scenario.cases())
-    task = partial(forecast_run, questions)
-    with closing(Ensemble(scenario, lambda: [case], execution, task, layer)) as ensemble:
+    task = partial(forecast_run, surveyed)
+    with closing(Ensemble(scenario, lambda: [case], execution, task, overrides)) as ensemble:
         ensemble.run()
         outcomes, values = _gather(ensemble, by_stream)
 
     notes = [*scenario.input_notes(), *survey_notes]
     results = []
-    for spec, own, by_segment in zip(by_stream, outcomes, values, strict=True):
-        seen = surveys[surveys["stream"] == spec.stream.name]
-        weights = weights_for(seen, np.array([each["answers"] for each in own], dtype=float))
-        habitat, own_notes = _habitat_and_notes(spec)
-        notes += [*own_notes, *_notes_on_draws(spec.stream.name, weights, len(seen))]
-        results.append(StreamDraws(habitat, own, by_segment, weights))
+    for spec, draws, by_segment in zip(by_stream, outcomes, values, strict=True):
+        observed = surveys[surveys["stream"] == spec.stream.name]
+        predicted = np.array([draw["answers"] for draw in draws], dtype=float)
+        weights = weights_for(observed, predicted)
+        habitat, habitat_notes = _habitat_and_notes(spec)
+        notes += habitat_notes
+        notes += _notes_on_draws(spec.stream.name, weights, len(observed))
+        results.append(StreamDraws(habitat, draws, by_segment, weights))
 
-    tables = [pd.concat([getattr(r, name) for r in results], ignore_index=True) for name in TABLES]
+    tables = {
+        name: pd.concat([getattr(result, name) for result in results], ignore_index=True)
+        for name in TABLES
+    }
+    tables["segments"] = join_segments([result.segments for result in results])
     recorded = {name: value for name, value in request if isinstance(value, int | str | PathLike)}
-    as_made = replace(single_run_scenario(scenario, by_stream), forecast=recorded)
-    segments = join_segments([result.segments for result in results])
-    emit_warnings(merged := merge_notes(notes))
-    return Forecast(*tables, segments=segments, scenario=as_made, notes=tuple(merged))  # type: ignore[misc]
+    in_full = replace(single_run_scenario(scenario, by_stream), forecast=recorded)
+    notes = merge_notes(notes)
+    emit_warnings(notes)
+    return Forecast(**tables, scenario=in_full, notes=tuple(notes))
 
 
 def _baseline(scenario: Scenario, draws: int) -> Scenario:
@@ -222,7 +229,7 @@ def _check_size(scenario: Scenario, by_stream: Sequence[RunSpec]) -> None:
 def _gather(
     ensemble: Ensemble, by_stream: Sequence[RunSpec]
 ) -> tuple[list[list[Outcome]], list[np.ndarray]]:
-    """Return each stream's outcomes, and its array of draws by `YEARLY` by years by segments."""
+    """Return each stream's outcomes, and its values with the shape (draws, measures, years, segments)."""
     draws = ensemble.scenario.replicates
     outcomes: list[list[Outcome]] = [[] for _ in by_stream]
     values = [np.empty((draws, len(YEARLY), p.years + 1, len(s)), "f4") for s, p, _ in by_stream]
@@ -231,18 +238,17 @@ def _gather(
             if "error" in outcome:  # leaving it out would bias the band
                 raise InputError(f"{stream.name}, draw {draw + 1} failed: {outcome['error']}")
             values[i][draw] = by_segment_of(outcome, len(stream))
-            outcomes[i].append(outcome | {"by_segment": ""})
+            outcomes[i].append(outcome | {"by_segment": ""})  # `values` has it now, so free it
     return outcomes, values
 
 
 def _habitat_and_notes(spec: RunSpec) -> tuple[Habitat, list[Note]]:
-    """Return the habitat in the last year, and the notes that a run with no draws would give."""
+    """Return the habitat in the last year, and the notes of a run with every input at its best guess."""
     stream, p, _ = spec
-    notes: list[Note] = []
-    for year, stage in p.timeline().items():
-        if year <= p.years:
-            setup = set_up_stream(stream, stage)
-            notes += [*setup.habitat.notes, *cautions(setup)]
+    periods = [period for year, period in p.timeline().items() if year <= p.years]
+    setups = [set_up_stream(stream, period) for period in periods]
+    notes = [note for each in setups for note in (*each.habitat.notes, *cautions(each))]
+    setup = setups[-1]
     if late := [year for year in (*setup.parameters.treat_years, *p.from_year) if year > p.years]:
         text = f"The forecast ends before the treatment or change of year {listing(late)}"
         notes.append(warning(text, 0, stream.name))

@@ -83,47 +83,50 @@ def _from_estr(estr: TypedTable, run_specs: Sequence[RunSpec]) -> RawTable:
     Each error is its own interval's, or ESTR's measured one if wider.
     """
     table = estr.frame
-    source = estr.source
     notes = estr.notes
-    known = {spec.stream.name.casefold(): spec.stream.name for spec in run_specs}
-    names = table["stream"].str.removesuffix(" (simulated)").str.casefold().map(known)
-    if names.isna().all():
-        if len(table):
-            hint = did_you_mean(table["stream"].iloc[0], known.values())
-        else:
-            hint = ""
-        raise InputError(
-            f"{source}: none of its streams ({listing(table['stream'])}) is in this forecast, "
-            f"which has {listing(known.values())}.{hint} Spell the names alike."
-        )
-    if names.isna().any():
-        others = listing(table["stream"][names.isna()])
-        notes.append(
-            warning(f"{source}: surveys of streams that are not in this forecast: {others}")
-        )
+    names = _forecast_names(estr, run_specs)
     larvae, lower, upper = table.reindex(columns=[c.name for c in _ESTR[1:4]]).to_numpy(float).T
     usable = (larvae > 0) | ((larvae == 0) & (upper > 0))
     if lacking := listing(names[names.notna() & ~usable]):
-        notes.append(warning(f"{source} has no estimate for {lacking}, which was not updated"))
+        notes.append(warning(f"{estr.source} has no estimate for {lacking}, which was not updated"))
 
     nine = nine_streams()
     factor = error_factor(nine["estr_larvae"], nine["larvae"])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        own_sd = np.fmax(
-            np.log(upper / larvae), np.log(larvae / np.where(lower > 0, lower, larvae))
-        )
-    log_sd = np.fmax(np.where(larvae > 0, own_sd / _Z95, 0), math.log(factor))
     notes.append(
         Note(
             f"A survey's larvae are taken as good to a factor of {factor:.2f} at best, which is "
             "ESTR's error on nine streams (Steeves 2002). Its transformers are not used"
         )
     )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_above = np.log(upper / larvae)
+        log_below = np.log(larvae / np.where(lower > 0, lower, larvae))
+    own_log_sd = np.where(larvae > 0, np.fmax(log_above, log_below) / _Z95, 0)
+    log_sd = np.fmax(own_log_sd, math.log(factor))
+    cv = np.sqrt(np.expm1(log_sd**2)).clip(max=observations.MOST_CV)
+
     seen = pd.DataFrame(
         {"stream": names, "measure": "abundance", "year": table.get("year", np.nan)}
     )
-    cv = np.sqrt(np.expm1(log_sd**2)).clip(max=observations.MOST_CV)
     seen["value"] = larvae / np.sqrt(1 + cv**2)  # a cv is about a mean, and ESTR's is a median
     seen["cv"] = np.where(larvae > 0, cv, np.nan)
     seen["se"] = np.where(larvae > 0, np.nan, upper * factor / _Z95)
-    return RawTable(seen[names.notna() & usable], source, tuple(notes), estr.caveat)
+    return RawTable(seen[names.notna() & usable], estr.source, tuple(notes), estr.caveat)
+
+
+def _forecast_names(estr: TypedTable, run_specs: Sequence[RunSpec]) -> pd.Series:
+    """Return the forecast's name for each surveyed stream. One that it lacks is blank, with a warning."""
+    surveyed = estr.frame["stream"]
+    known = {spec.stream.name.casefold(): spec.stream.name for spec in run_specs}
+    names = surveyed.str.removesuffix(" (simulated)").str.casefold().map(known)
+    if names.isna().all():
+        hint = did_you_mean(surveyed.iloc[0], known.values()) if len(surveyed) else ""
+        raise InputError(
+            f"{estr.source}: none of its streams ({listing(surveyed)}) is in this forecast, "
+            f"which has {listing(known.values())}.{hint} Spell the names alike."
+        )
+    if names.isna().any():
+        others = listing(surveyed[names.isna()])
+        text = f"{estr.source}: surveys of streams that are not in this forecast: {others}"
+        estr.notes.append(warning(text))
+    return names

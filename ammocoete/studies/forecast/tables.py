@@ -1,7 +1,8 @@
 """A forecast's tables, computed from each stream's draws.
 
-To add a column, compute it in the `StreamDraws` property that has its table's name. It then reaches
-that table's CSV file, and for `segments` the GeoPackage too. `views.py` chooses what the report shows.
+To add a column, compute it in the `StreamDraws` property that has its table's name, or in `_per_km` if
+it is a ratio that segments and reaches share. It then reaches that table's CSV file, and for `segments`
+the GeoPackage too. `views.py` chooses what the report shows. The column of larvae is `abundance`.
 """
 
 from collections.abc import Sequence
@@ -11,10 +12,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ammocoete.habitat.indices import per
 from ammocoete.habitat.mapping import Habitat
 from ammocoete.scenarios.runs import YEARLY, Outcome
 from ammocoete.scenarios.weighting import banded, effective_draws, share_explained
 from ammocoete.studies.forecast.draws import SUGGESTED_FIELDWORK
+
+_TRANSFORMERS = YEARLY.index("transformers")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,12 +40,12 @@ class StreamDraws:
 
     habitat: Habitat  # as predicted
     outcomes: Sequence[Outcome]
-    values: np.ndarray  # draws by `YEARLY` by years by segments
+    values: np.ndarray  # (draws, measures, years, segments), where the measures are `YEARLY`
     weights: np.ndarray
 
     @cached_property
     def _totals(self) -> np.ndarray:
-        """The whole stream's values, as draws by `YEARLY` by years."""
+        """The whole stream's values, with the shape (draws, measures, years)."""
         return self.values.sum(axis=3, dtype=float)
 
     def _bands(self, values: np.ndarray) -> dict[str, np.ndarray]:
@@ -72,38 +76,39 @@ class StreamDraws:
     @cached_property
     def segments(self) -> pd.DataFrame:
         """Each segment's habitat, with its results in the last year. It is also the GIS layer."""
-        last = self.segment_years.tail(len(self.habitat.stream))
-        columns = {name: last[name].to_numpy() for name in last.columns[2:-1]}
-        km = self.habitat.columns["length_m"] / 1000
-        columns["transformers_per_km"] = columns["transformers"] / np.where(km > 0, km, np.inf)
-        return self.habitat.table(columns)
+        last_year = self.segment_years.tail(len(self.habitat.stream))
+        bands = last_year.drop(columns=["stream", "segment", "year", "caveat"])
+        columns = {name: bands[name].to_numpy() for name in bands}
+        length_km = self.habitat.columns["length_m"] / 1000
+        return self.habitat.table(columns | _per_km(columns, length_km))
 
     @cached_property
     def reaches(self) -> pd.DataFrame:
-        """Each named reach's results in the last year, from the most transformers down."""
+        """Each named reach's results in the last year, from the most transformers down.
+
+        Its length counts only the segments that have a bed, and so leaves out lakes and pipes.
+        """
         reach, names = pd.factorize(_reach_names(self.habitat))
         by_reach = np.zeros((len(names), *self.values.shape[:2]))
         np.add.at(by_reach, reach, np.moveaxis(self.values[:, :, -1], 2, 0))
-        by_reach = np.moveaxis(by_reach, 0, 2)
-        columns = self.habitat.columns
-        length_m = self.habitat.columns["length_m"]
-        lower_end_km = pd.Series((columns["distance_m"] - length_m / 2).clip(0) / 1000)
-        km = np.bincount(reach, length_m * (columns["bed_m2"] > 0)) / 1000
-        whole = self._totals[:, 1, -1:]
+        by_reach = np.moveaxis(by_reach, 0, 2)  # (draws, measures, reaches)
+        bands = self._bands(by_reach)
+        stream_total = self._totals[:, _TRANSFORMERS, -1:]
+        shares = per(by_reach[:, _TRANSFORMERS], stream_total)
+
+        habitat = self.habitat.columns
+        length_m = habitat["length_m"]
+        length_km = np.bincount(reach, length_m * (habitat["bed_m2"] > 0)) / 1000
+        lower_end_km = pd.Series((habitat["distance_m"] - length_m / 2).clip(0) / 1000)
         table = self._table(
             {
                 "reach": names,
-                "length_km": km,
+                "length_km": length_km,
                 "from_mouth_km": lower_end_km.groupby(reach).min().to_numpy(),
-                **self._bands(by_reach),
-                "share_of_transformers": self.weights
-                @ (by_reach[:, 1] / np.where(whole > 0, whole, 1)),
+                **bands,
+                "share_of_transformers": self.weights @ shares,
+                **_per_km(bands, length_km),
             }
-        )
-        table.insert(
-            len(table.columns) - 1,
-            "transformers_per_km",
-            table["transformers"] / np.where(km > 0, km, np.inf),
         )
         return table.sort_values("transformers", ascending=False, kind="stable")
 
@@ -138,7 +143,8 @@ class StreamDraws:
         columns: dict[str, object] = dict(
             self.years.tail(1).drop(columns=["stream", "caveat"]).to_dict("list")
         )
-        columns |= banded("transformers_total", self._totals[:, 1, 1:].sum(axis=1), self.weights)
+        after_year_0 = self._totals[:, _TRANSFORMERS, 1:]
+        columns |= banded("transformers_total", after_year_0.sum(axis=1), self.weights)
         columns |= banded("due_year", self.draws["due_year"].to_numpy(float), self.weights)
         columns["last_treated_year"] = self.draws["last_treated_year"].median()
         for name in YEARLY:
@@ -148,6 +154,11 @@ class StreamDraws:
             else:
                 columns[f"{name}_doubt"] = ""
         return self._table(columns | {"effective_draws": effective_draws(self.weights)})
+
+
+def _per_km(bands: dict[str, np.ndarray], length_km: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the columns that divide a segment's or a reach's medians by its length."""
+    return {"transformers_per_km": per(bands["transformers"], length_km)}
 
 
 def _reach_names(habitat: Habitat) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The policies by which a control program chooses streams to treat.
 
-To add one, subclass `Policy`, and list it in `BUILT_IN` and `policy_of`.
+To add one, subclass `Policy`, and list it in `BUILT_IN` and `policy_of`. A study then runs it by default,
+and sets it against `cycle` (see `LakeStudy._rows_to_compare`).
 """
 
 from dataclasses import dataclass
@@ -97,16 +98,19 @@ class Ranking(Policy):
     name: ClassVar[str] = "ranking"
 
     def priority(self, streams: Streams) -> np.ndarray:
-        return per_dollar(streams.surveyed_transformers, streams.cost)
+        return per_dollar(self._transformers(streams), streams.cost)
+
+    def _transformers(self, streams: Streams) -> np.ndarray:
+        return streams.surveyed_transformers
 
 
-class Perfect(Policy):
+class Perfect(Ranking):
     """Treats as `Ranking` does, from surveys that have no error."""
 
     name: ClassVar[str] = "perfect"
 
-    def priority(self, streams: Streams) -> np.ndarray:
-        return per_dollar(streams.true_transformers, streams.cost)
+    def _transformers(self, streams: Streams) -> np.ndarray:
+        return streams.true_transformers
 
 
 BUILT_IN = ("none", "cycle", "ranking", "perfect")
