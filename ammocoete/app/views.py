@@ -2,6 +2,7 @@
 
 import base64
 from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,51 +64,64 @@ def totals(session: Session, band: pd.DataFrame | None) -> str:
     """Return the heading, and the tiles of this year's totals."""
     run = session.run
     name = session.stream
-    models = run.models(name)
-    p = session.parameters
-    rows = [dict(model.result.row) for model in models]
+    rows = [dict(model.result.row) for model in run.models(name)]
     rows[0]["reachable_km"] = run.coming_habitat(name).totals["reachable_km"]
-    tiles = ""
-    for column, (title, unit, meaning) in _TILES.items():
-        values = "".join(
-            f'<b class="{column}" style="color: {colour}">{rounded(row[column])}{unit}</b>'
-            for row, colour in zip(rows, charts.SIDE_COLOURS, strict=False)
-        )
-        if len(rows) > 1 and not run.second_rule and rows[1][column] not in (0, rows[0][column]):
-            title += f' <span class="change">{rows[0][column] / rows[1][column] - 1:+.1%}</span>'
-        if band is not None and column in band and run.year < len(band):
-            lower, upper = (
-                roughly(band[f"{column}_{end}"][run.year]) for end in ("lower", "upper")
-            )
-            meaning = f'<span class="band">Band: {lower} to {upper}</span>'
-        tiles += (
-            f'<div class="tile" title="{_IN_FULL.get(_TILES[column][0], _TILES[column][2])}">'
-            f'<h3>{title}</h3><p>{values}</p><span class="explain">{meaning}</span></div>'
-        )
+    tiles = "".join(_tile(session, column, rows, band) for column in _TILES)
+    legend = ""
+    if len(rows) > 1:
+        for side, colour in zip(_sides(session), charts.SIDE_COLOURS, strict=False):
+            legend += f'<span class="side" style="color: {colour}">■ {escape(side)}</span>'
+    return f"""
+        <h2><span>{escape(name)}, <span id="year">year {run.year}</span></span>
+        <span class="explain">{escape(". ".join(_about(session)))}.</span>{legend}</h2>
+        <div class="tiles">{tiles}</div>
+    """
+
+
+def _tile(
+    session: Session, column: str, rows: list[dict[str, Any]], band: pd.DataFrame | None
+) -> str:
+    """Return the tile of one total, with its value in each of the one or two models that are shown."""
+    run = session.run
+    title, unit, meaning = _TILES[column]
+    tooltip = _IN_FULL.get(title, meaning)
+    values = [row[column] for row in rows]
+    numbers = "".join(
+        f'<b class="{column}" style="color: {colour}">{rounded(value)}{unit}</b>'
+        for value, colour in zip(values, charts.SIDE_COLOURS, strict=False)
+    )
+    if len(values) > 1 and not run.second_rule and values[1] not in (0, values[0]):
+        title += f' <span class="change">{values[0] / values[1] - 1:+.1%}</span>'
+    if band is not None and column in band and run.year < len(band):
+        lower = roughly(band[f"{column}_lower"][run.year])
+        upper = roughly(band[f"{column}_upper"][run.year])
+        meaning = f'<span class="band">Band: {lower} to {upper}</span>'
+    return (
+        f'<div class="tile" title="{tooltip}">'
+        f'<h3>{title}</h3><p>{numbers}</p><span class="explain">{meaning}</span></div>'
+    )
+
+
+def _about(session: Session) -> list[str]:
+    """Return the sentences under the heading, which say what is being run."""
+    run = session.run
+    model = run.models(session.stream)[0]
+    p = session.parameters
     about = [f"{biology_of(p.biology).name.title()} biology, {p.rules} rules, {p.engine} engine"]
     if p.history_years:
-        about += ["Year 0 is a treatment"]
-    if models[0].stream.caveat:
-        about += [models[0].stream.caveat]
+        about.append("Year 0 is a treatment")
+    if model.stream.caveat:
+        about.append(model.stream.caveat)
     if len(run.first) > 1:
-        larvae, transformers = np.sum(
-            [t.history[-1].sum(axis=1) for t in run.first.values()], axis=0
-        )
+        by_stream = [each.history[-1].sum(axis=1) for each in run.first.values()]
+        larvae, transformers = np.sum(by_stream, axis=0)
         about.append(
             f"All {len(run.first)} streams: {roughly(larvae)} larvae, {roughly(transformers)} transformers"
         )
-    warnings = {note.text for note in models[0].result.notes if note.severity == "warning"}
+    warnings = {note.text for note in model.result.notes if note.severity == "warning"}
     if warnings and session.picked is not None:
         about.append(f"Warnings: {len(warnings)} (close the segment to read them)")
-    key = "".join(
-        f'<span class="side" style="color: {colour}">■ {escape(side)}</span>'
-        for side, colour in zip(_sides(session), charts.SIDE_COLOURS, strict=False)
-    )
-    return f"""
-        <h2><span>{escape(name)}, <span id="year">year {run.year}</span></span>
-        <span class="explain">{escape(". ".join(about))}.</span>{key if len(models) > 1 else ""}</h2>
-        <div class="tiles">{tiles}</div>
-    """
+    return about
 
 
 def ribbon(session: Session) -> str:

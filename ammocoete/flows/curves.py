@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ammocoete.core.errors import listing
+from ammocoete.core.errors import Faults, listing
 from ammocoete.core.notes import Note, warning
 from ammocoete.habitat.classes import EDGES_MM, SIZES, STAGES
 from ammocoete.habitat.preferences import TABLE_2
@@ -90,55 +91,49 @@ def read_curves(source: TableSource) -> tuple[dict[str, StageCurves], list[Note]
     table = typed.frame
     faults = typed.faults()
     notes = typed.notes
-    spelt = {squash(name): name for name in [*table["stage"][::-1], *STAGES]}
-    table["stage"] = table["stage"].map(squash).map(spelt)
-    if "unit" in table:
-        units = table["unit"]
-    else:
-        units = [""] * len(table)
-    for row, written, unit in zip(table.index, table["variable"], units, strict=True):
-        found = [
-            (measure.name, factor)
-            for measure in _MEASURES
-            if (
-                factor := measure.spellings.get(squash(written + unit))
-                or _agreeing(measure, written, unit)
-            )
-        ]
-        if found:
-            table.loc[row, ["variable", "value"]] = (
-                found[0][0],
-                table.loc[row, "value"] * found[0][1],
-            )
-        else:
-            if unit:
-                given = f"{written!r} in {unit!r}"
-            else:
-                given = repr(written)
-            cure = f"Write {listing(VARIABLES)}, or the like in another unit, such as depth_ft or velocity_fts."
-            faults.add(
-                f"{given} is not a variable with a known unit. {cure}", row=row, column="variable"
-            )
+    # A stage takes our spelling, or else the first one that the table has.
+    spellings = {squash(name): name for name in [*table["stage"][::-1], *STAGES]}
+    table["stage"] = table["stage"].map(squash).map(spellings)
+    _convert_units(table, faults)
     twice = table.duplicated(["stage", "variable", "value"])
     faults.add_rows("its curve has this value already. Keep one.", table.index[twice], "value")
     alone = table.groupby(["stage", "variable"])["value"].transform("size") == 1
     faults.add_rows("a curve needs two points or more. Add another.", table.index[alone], "value")
     faults.raise_any()
 
-    needs = {}
-    for stage, own in table.groupby("stage", sort=False):
+    curves_by_stage = {}
+    for stage, rows in table.groupby("stage", sort=False):
         curves = list(default_curves(stage))
-        for variable, points in own.sort_values("value").groupby("variable"):
-            curves[VARIABLES.index(variable)] = Curve(
-                tuple(points["value"]), tuple(points["suitability"])
-            )
-            if points["suitability"].iloc[-1] == 1 and points["value"].iloc[-1] < 10:
+        for variable, points in rows.sort_values("value").groupby("variable"):
+            values = tuple(points["value"])
+            suitabilities = tuple(points["suitability"])
+            curves[VARIABLES.index(variable)] = Curve(values, suitabilities)
+            if suitabilities[-1] == 1 and values[-1] < 10:
                 text = f"The curve of {variable} for {stage} ends at full suitability, and is 0 beyond that point"
                 notes.append(warning(f"{text}. If it should stay level, add a far point"))
-        needs[stage] = StageCurves(*curves)
+        curves_by_stage[stage] = StageCurves(*curves)
     if typed.caveat:
         notes.append(Note(f"{faults.source}: {typed.caveat}"))
-    return needs, notes
+    return curves_by_stage, notes
+
+
+def _convert_units(table: pd.DataFrame, faults: Faults) -> None:
+    """Put each row's `variable` under our name for it, and its `value` in our unit."""
+    units = table.get("unit", [""] * len(table))
+    for row, written, unit in zip(table.index, table["variable"], units, strict=True):
+        for measure in _MEASURES:
+            factor = measure.spellings.get(squash(written + unit)) or _agreeing(
+                measure, written, unit
+            )
+            if factor:
+                table.loc[row, "variable"] = measure.name
+                table.loc[row, "value"] *= factor
+                break
+        else:
+            given = f"{written!r} in {unit!r}" if unit else repr(written)
+            cure = f"Write {listing(VARIABLES)}, or the like in another unit, such as depth_ft or velocity_fts."
+            problem = f"{given} is not a variable with a known unit. {cure}"
+            faults.add(problem, row=row, column="variable")
 
 
 def _agreeing(measure: Column, written: str, unit: str) -> float | None:

@@ -50,19 +50,17 @@ def files_in(folder: Path, units: str | None) -> RasterFiles:
     """Return the rasters in a folder, recognised by names such as `depth_300cfs.tif`."""
     faults = Faults(str(folder))
     by_flow: dict[float, dict[str, Path]] = {}
-    shared: dict[str, Path] = {}
+    shared: dict[str, Path] = {}  # those that hold at every discharge, such as grain size
     others = []
     floods: list[str] = []
-    for path in sorted(
-        p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] != "."
-    ):
+    default_factor = {"us": CFS_M3S, "si": 1.0}.get(units or "")
+    for path in sorted(folder.iterdir()):
+        if path.suffix.lower() not in SUFFIXES or path.name.startswith("."):
+            continue
         words = words_of(path)
         kind = next((_WORDS[word] for word in words if word in _WORDS), None)
         numbers = [float(word.replace("p", ".")) for word in words if word[0].isdigit()]
-        factor = next(
-            (_FLOW_UNITS[w] for w in words if w in _FLOW_UNITS),
-            {"us": CFS_M3S, "si": 1.0}.get(units or ""),
-        )
+        factor = next((_FLOW_UNITS[word] for word in words if word in _FLOW_UNITS), default_factor)
         if kind is None:
             others.append(path.name)
         elif kind in KINDS[2:] and not numbers:
@@ -80,11 +78,13 @@ def files_in(folder: Path, units: str | None) -> RasterFiles:
             _place(by_flow.setdefault(numbers[0] * factor, {}), kind, path, faults)
             if "q" in words and numbers[0] in _RETURN_YEARS and not _FLOW_UNITS.keys() & words:
                 floods.append(path.name)
-    for own in by_flow.values():
-        for kind in (kind for kind in KINDS[:2] if kind not in own):
-            faults.add(
-                f"{next(iter(own.values())).name} has no {kind} raster at its discharge. Add that, or take it out."
-            )
+    for files in by_flow.values():
+        name = next(iter(files.values())).name
+        for kind in KINDS[:2]:
+            if kind not in files:
+                faults.add(
+                    f"{name} has no {kind} raster at its discharge. Add that, or take it out."
+                )
     faults.raise_any()
     if not by_flow:
         raise InputError(

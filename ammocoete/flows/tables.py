@@ -52,19 +52,19 @@ def weigh_reach(
     used = np.flatnonzero(counts)
     # One more stage weighs the water alone, since the channel table keeps each class of bed apart.
     larva = larval_stage(curves_by_stage)
-    water = (curves_by_stage[larva] if larva else default_curves(STAGES[0]))._replace(grain=ANY)
+    larval_curves = curves_by_stage[larva] if larva else default_curves(STAGES[0])
+    water = larval_curves._replace(grain=ANY)
     areas = np.zeros((len(flows), 3))
     wua_m2 = np.zeros((len(flows), stages))
-    ends = np.zeros((2, stages))
+    lasting_m2 = np.zeros(stages)
+    dries_m2 = np.zeros(stages)
     parts = []
     stays_wet = False
     for block in reach.blocks():
-        summed = block.segment is not None and reach.has_grain
-        accumulator = WuaAccumulator(
-            [*curves_by_stage.values(), *([water] if summed else [])],
-            block.count,
-            np.float32 if map_writer else np.float64,
-        )
+        curves = list(curves_by_stage.values())
+        if block.segment is not None and reach.has_grain:
+            curves.append(water)
+        accumulator = WuaAccumulator(curves, block.count, np.float32 if map_writer else np.float64)
         kept = {}
         for i, cells in enumerate(block.at):
             *sizes, by_stage = accumulator.add(cells, counts[i])
@@ -73,11 +73,10 @@ def weigh_reach(
             if i in (used[0], used[-1], usual):
                 kept[i] = cells
         drying_m2 = accumulator.drying_m2()
-        ends += [
-            each[:stages].sum(axis=1, dtype=float) for each in (accumulator.least_m2, drying_m2)
-        ]
+        lasting_m2 += accumulator.least_m2[:stages].sum(axis=1, dtype=float)
+        dries_m2 += drying_m2[:stages].sum(axis=1, dtype=float)
         stays_wet |= not accumulator.dries.all()
-        if summed and block.segment is not None:
+        if block.segment is not None and reach.has_grain:
             parts.append(sums_by_segment(block.segment, kept[usual], accumulator.least_m2[-1]))
         elif block.segment is not None:
             notes.append(
@@ -99,9 +98,9 @@ def weigh_reach(
     lasting = pd.DataFrame(
         {
             "stage": list(curves_by_stage),
-            "wua_m2": np.minimum(ends[0], least_m2),  # the two sums can round apart
+            "wua_m2": np.minimum(lasting_m2, least_m2),  # the two sums can round apart
             "least_wua_m2": least_m2,
-            "dries_m2": ends[1],
+            "dries_m2": dries_m2,
             "from_m3s": flows[used[0]],
             "to_m3s": flows[used[-1]],
         }

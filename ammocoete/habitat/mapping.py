@@ -204,7 +204,7 @@ def _map(stream: Stream, p: HabitatParameters) -> Habitat:
             notes.append(Note(text, int(where.sum()), stream.name, severity, km))
 
     marked = kinds_in(stream.columns, len(stream))
-    barren = np.zeros(len(stream), dtype=bool)
+    barren = np.zeros(len(stream), dtype=bool)  # kinds of water that hold no larvae
     for kind, rows in left_out(marked, p.habitat_in).items():
         text = f"{KINDS[kind]} pass lampreys, but hold no habitat unless --habitat-in {kind}"
         note_length(text, rows)

@@ -65,12 +65,12 @@ def link_lines(
         links, outlet = link_nodes(upper, lower, onward, shapes, attributes)
         return links._replace(turned=turned), outlet
 
-    turned = np.full(
-        len(lines), may_be_reversed and directions.all_drawn_upstream(start, end, attributes)
-    )
+    all_reversed = may_be_reversed and directions.all_drawn_upstream(start, end, attributes)
+    turned = np.full(len(lines), all_reversed)
     turned ^= directions.plainly_reversed(*facing(turned), attributes)
-    tip = np.bincount(np.append(start, end)) == 1
-    turned[mouths] = np.where(tip[end], False, tip[start] | turned)[mouths]
+    # A mouth drains towards whichever of its ends no other line touches.
+    is_free = np.bincount(np.append(start, end)) == 1
+    turned[mouths] = np.where(is_free[end], False, is_free[start] | turned)[mouths]
     links, outlet = linked(turned)
     if (settled := np.isin(outlet, mouths)).any():
         astray = directions.lines_to_turn(*facing(turned)[:2], settled)
@@ -211,10 +211,10 @@ def _choose(
     for i, ways in enumerate(onward):
         for j in ways:
             feeders[j].append(i)
-    waiting = [len(ways) for ways in onward]
+    waiting = [len(ways) for ways in onward]  # each line's ways on that are not yet linked
     downstream = [-1] * n
     outlet = [-1] * n
-    distance = [0.0] * n
+    distance = [0.0] * n  # from each line's top to its mouth
     ready = [i for i in range(n) if not waiting[i]]
     could_go: list[int] = []  # these have a way on, but wait for another that may lie on a circle
     broken: list[int] = []
@@ -228,10 +228,7 @@ def _choose(
             i = next((k for k in unseen if outlet[k] < 0), -1)
             if i < 0:
                 return np.array(downstream), outlet, broken
-            passed = set()
-            while i not in passed:
-                passed.add(i)
-                i = onward[i][0]
+            i = _line_on_circle(i, onward)
             broken.append(i)
         ways = [j for j in onward[i] if outlet[j] >= 0]
         if len(ways) > 1:
@@ -242,10 +239,22 @@ def _choose(
         distance[i] = length_m[i]
         if ways:
             outlet[i] = outlet[max(ways, key=distance.__getitem__)]
-            downstream[i] = min(
-                (j for j in ways if outlet[j] == outlet[i]), key=distance.__getitem__
-            )
+            to_that_mouth = [j for j in ways if outlet[j] == outlet[i]]
+            downstream[i] = min(to_that_mouth, key=distance.__getitem__)
             distance[i] += distance[downstream[i]]
         for feeder in feeders[i]:
             waiting[feeder] -= 1
-            (could_go if waiting[feeder] else ready).append(feeder)
+            if waiting[feeder]:
+                could_go.append(feeder)
+            else:
+                ready.append(feeder)
+
+
+def _line_on_circle(start: int, onward: list[list[int]]) -> int:
+    """Return the first line that is met twice, going on from a line that drains into a circle."""
+    passed = set()
+    line = start
+    while line not in passed:
+        passed.add(line)
+        line = onward[line][0]
+    return line

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -88,16 +88,27 @@ def read_cells(
     return replace(raw, rename=rename or {})
 
 
-def _header(rows: Iterable[Sequence[Any]], known: set[str]) -> tuple[int, int, int]:
-    """Return the score of the likeliest header row.
+class _Header(NamedTuple):
+    """A row that may be a table's header."""
 
-    It is that row's known names, its filled cells, and minus its position.
-    """
-    scores = [
-        (len({squash(cell) for cell in row} & known), sum(cell != "" for cell in row), -place)
-        for place, row in islice(filter(lambda each: each[1], enumerate(rows)), _HEADER_SEARCH_ROWS)
-    ]
-    return max(scores, default=(0, 0, 0))
+    position: int
+    known_names: int
+    filled_cells: int
+
+    @property
+    def score(self) -> tuple[int, int]:
+        return self.known_names, self.filled_cells
+
+
+def _find_header(rows: Iterable[Sequence[Any]], known: set[str]) -> _Header:
+    """Return the first of the rows near the top that has the most known names, and then most cells."""
+    numbered = ((position, row) for position, row in enumerate(rows) if row)
+    candidates = []
+    for position, row in islice(numbered, _HEADER_SEARCH_ROWS):
+        known_names = len({squash(cell) for cell in row} & known)
+        filled_cells = sum(cell != "" for cell in row)
+        candidates.append(_Header(position, known_names, filled_cells))
+    return max(candidates, key=lambda header: header.score, default=_Header(0, 0, 0))
 
 
 def _split(text: str, known: set[str], path: Path) -> tuple[str, Rows]:
@@ -113,7 +124,7 @@ def _split(text: str, known: set[str], path: Path) -> tuple[str, Rows]:
         delimiter = declared[1]
     else:
         delimiter = max(
-            _DELIMITERS, key=lambda mark: _header(reader(start, mark, False), known)[:2]
+            _DELIMITERS, key=lambda mark: _find_header(reader(start, mark, False), known).score
         )
     # Spaces after a closing quote are harmless. Any other stray quote could swallow rows.
     if '" ' in text:
@@ -139,7 +150,7 @@ def _pick_sheet(
         if not names:
             raise InputError(f"{path}: there is no sheet {wanted!r}, only {listing(sheets)}.")
     else:
-        scores = {name: _header(rows, known)[0] for name, rows in sheets.items()}
+        scores = {name: _find_header(rows, known).known_names for name, rows in sheets.items()}
         best = max(scores.values())
         # A sheet that names half as many columns as the best is a table too, not a page of notes.
         names = [
@@ -159,7 +170,7 @@ def _under_header(rows: Rows, known: set[str], source: str, delimiter: str | Non
     notes = []
     if len(rows) > MAX_ROWS:
         raise InputError(f"{faults.source}: over the limit of {MAX_ROWS:,} rows. Split it.")
-    top = -_header(rows, known)[2]
+    top = _find_header(rows, known).position
     header = []
     if rows:
         header = [as_text(cell) for cell in rows[top]]
@@ -167,17 +178,16 @@ def _under_header(rows: Rows, known: set[str], source: str, delimiter: str | Non
         header.pop()
     width = len(header)
     body = []
-    numbers = []
-    short = []
-    unheaded = []
+    numbers = []  # the spreadsheet's number of each row of the body
+    short = []  # the numbers of rows with too few cells
+    unheaded = []  # and of those with too many
     for number, row in enumerate(rows[top + 1 :], top + 2):
-        if not any(map(as_text, row)) or (
-            row and as_text(row[0]) == header[0] and row == rows[top]
-        ):
+        if not any(map(as_text, row)) or row == rows[top]:
             continue
-        if len(row) > width and any(map(as_text, row[width:])) and delimiter is None:
+        has_extra_cells = len(row) > width and any(map(as_text, row[width:]))
+        if has_extra_cells and delimiter is None:
             unheaded.append(number)  # in a workbook, no cell can have slipped along its row
-        elif len(row) > width and any(map(as_text, row[width:])):
+        elif has_extra_cells:
             faults.add(
                 "there are more cells than headers. Give every column a header; in a file "
                 "separated by commas, put quotes round a cell that holds a comma.",
@@ -185,7 +195,8 @@ def _under_header(rows: Rows, known: set[str], source: str, delimiter: str | Non
             )
         if len(row) < width:
             short.append(number)
-        body.append(row if len(row) == width else [*row[:width], *[""] * (width - len(row))])
+            row = [*row, *[""] * (width - len(row))]
+        body.append(row[:width] if len(row) > width else row)
         numbers.append(number)
     if len(body) > 1 and are_units(body[0], body[1:_HEADER_SEARCH_ROWS]):
         header = with_units(header, body[0], known, faults)

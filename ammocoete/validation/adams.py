@@ -21,6 +21,7 @@ TABLE_3 = {
 
 
 def checks() -> Iterator[Check]:
+    """Yield each of this paper's figures, beside ours."""
     fits = adult_index(pd.concat(map(_design, TABLE_3))).fits.set_index("lake")
     for lake, (*_, printed) in TABLE_3.items():
         item = f"{LAKES[lake]}: residual df, on made-up runs in the built-in index streams"
@@ -28,7 +29,10 @@ def checks() -> Iterator[Check]:
 
 
 def _design(lake: int) -> pd.DataFrame:
-    """Made-up estimates in the printed numbers. Only their layout bears on the df."""
+    """Return made-up estimates in the printed numbers.
+
+    Only their layout bears on the degrees of freedom.
+    """
     count, years, _ = TABLE_3[lake]
     codes = sorted(built_in_streams(lake))
     table = pd.MultiIndex.from_product([range(2020 - years, 2020), codes], names=["year", "lscode"])

@@ -28,6 +28,7 @@ _RANKING_SEEDS = 5
 
 
 def checks() -> Iterator[Check]:
+    """Yield each of this paper's figures, beside ours."""
     yield from _preferences()
     creeks = {name: am.example(name) for name in HATCH}
     yield from _substrate(creeks)
@@ -46,6 +47,7 @@ def checks() -> Iterator[Check]:
 
 
 def _preferences() -> Iterator[Check]:
+    """Yield Table 2's preferences, beside those that Table 3's curves give."""
     midpoints_mm = (EDGES_MM[:-1] + EDGES_MM[1:]) / 2
     for stage, printed_row in TABLE_2.items():
         row = bovee_curve(midpoints_mm, *TABLE_3[stage]).tolist()
@@ -64,6 +66,7 @@ def _preferences() -> Iterator[Check]:
 
 
 def _substrate(creeks: dict[str, am.Stream]) -> Iterator[Check]:
+    """Yield each creek's predicted percentages of gravel, sand and silt."""
     reason = "The thesis prints no depths. The reconstructed ones were fitted to these percentages."
     for name, printed_row in PREDICTED_PCT.items():
         segments = am.map_habitat(creeks[name], min_share=0).segments
@@ -75,6 +78,7 @@ def _substrate(creeks: dict[str, am.Stream]) -> Iterator[Check]:
 
 
 def _hatch(means: pd.DataFrame) -> Iterator[Check]:
+    """Yield each creek's hatch, from its discharge."""
     for name, printed in HATCH.items():
         item = f"{name} hatch, from its discharge"
         row = f"{SOURCE}, Table 2-A", item, printed, means.loc[name, "hatch"]
@@ -85,6 +89,7 @@ def _hatch(means: pd.DataFrame) -> Iterator[Check]:
 
 
 def _totals(means: pd.DataFrame, engine: str) -> Iterator[Check]:
+    """Yield the creeks' printed totals, beside one engine's."""
     reason = (
         "These totals chose crowding_mortality = 2 over the 0.4 of Table 2-C, so they are no test "
         "of it. The creeks are reconstructed, and the thesis does not say which hatch rule gave them."
@@ -96,6 +101,7 @@ def _totals(means: pd.DataFrame, engine: str) -> Iterator[Check]:
 
 
 def _ranking(hsi: pd.Series, engine: str, rule: str) -> Check:
+    """Return the printed ranking of the creeks by HSI, beside one engine's under one hatch rule."""
     if engine == "individual":
         seeds = f", mean of {_RANKING_SEEDS} seeds"
     else:

@@ -50,6 +50,7 @@ _TOTALS = {
 
 
 def checks() -> Iterator[Check]:
+    """Yield each field measurement, beside the model's value."""
     return (
         replace(check, about=AGAINST_THE_FIELD)
         for check in chain(_thesis(), _year_class(), _nine_streams())
@@ -57,6 +58,7 @@ def checks() -> Iterator[Check]:
 
 
 def _thesis() -> Iterator[Check]:
+    """Yield streams' surveyed totals, beside those of Ferreri's (1990) model."""
     for name, (source, total, (lower, upper), what) in _TOTALS.items():
         ours = am.StreamModel(am.example(name), rng=1).run().summary["abundance"].item()
         item = f"{name} field total ({lower:,.0f} to {upper:,.0f}), against the uncalibrated individual engine"
@@ -73,6 +75,7 @@ def _thesis() -> Iterator[Check]:
 
 
 def _year_class() -> Iterator[Check]:
+    """Yield what was seen of single year classes, beside the field biology's life table."""
     table = life_table(am.FieldBiology())
     rivers = {
         "Manion and McLain 1971, abstract": (
@@ -108,7 +111,10 @@ def _year_class() -> Iterator[Check]:
 
 
 def nine_stream_forecast(years: int = 4, draws: int = 1000, **options: Any) -> pd.DataFrame:
-    """The forecast of Steeves's streams from their habitat, discharge, region and growth alone."""
+    """Return the forecast of Steeves's nine streams, with no survey.
+
+    It has only their habitat, discharge, region and growth.
+    """
     inputs = nine_streams().drop(
         columns=["larvae", "transformers", "estr_larvae", "estr_transformers"]
     )
@@ -117,6 +123,7 @@ def nine_stream_forecast(years: int = 4, draws: int = 1000, **options: Any) -> p
 
 
 def _nine_streams() -> Iterator[Check]:
+    """Yield the larvae and transformers of Steeves's nine streams, beside their forecast."""
     seen = nine_streams()
     ours = nine_stream_forecast().query("year == 4")
     source = "Steeves 2002, Tables 7 to 9"
@@ -166,7 +173,7 @@ def _nine_streams() -> Iterator[Check]:
 
 
 def uncrowded() -> am.Scenario:
-    """One hatch, alone in a made-up reach of silt so large that it is never crowded."""
+    """Return one hatch, alone in a made-up reach of silt so large that it is never crowded."""
     reach = pd.DataFrame({"length_m": [1e6] * 3, "width_m": 1e3, "pct_coarse_silt": 100})
     settings: dict[str, Any] = {
         "hatch": 0,
@@ -180,7 +187,7 @@ def uncrowded() -> am.Scenario:
 
 
 def year_class(growth: str) -> pd.DataFrame:
-    """By age, an uncrowded year class's length and the share of its hatch that transforms."""
+    """Return by age an uncrowded year class's length, and the share of it that transforms."""
     scenario = uncrowded()
     (reach,) = scenario.loaded.values()
     model = am.StreamModel(reach, growth=growth, **scenario.parameters)

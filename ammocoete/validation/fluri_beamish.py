@@ -111,6 +111,7 @@ _DENSITY_COLUMNS = {"density_m2": "removal", "density_petersen_m2": "Petersen"}
 
 
 def checks() -> Iterator[Check]:
+    """Yield each of this paper's figures, beside ours."""
     files = (SURVEYS / "fluri_beamish").glob("*.csv")
     sheets = {file.stem: read_table(file, SHEETS[file.stem]).frame for file in files}
     yield from _removal()
@@ -121,6 +122,7 @@ def checks() -> Iterator[Check]:
 
 
 def _removal() -> Iterator[Check]:
+    """Yield Appendix 1's removal estimates, beside ours from the same catches."""
     passes = pd.DataFrame(
         [(c, i, int(n)) for c in APPENDIX_1 for i, n in enumerate(c.split(), 1)],
         columns=["site", "pass", "catch"],
@@ -141,7 +143,10 @@ def _removal() -> Iterator[Check]:
 
 
 def _of_printed_area(model: str, sites: pd.DataFrame | None = None) -> ProfileResult:
-    """The five streams as even channels 10 m wide: density depends on their area alone."""
+    """Return the estimate of the five streams, taken as even channels 10 m wide.
+
+    Their shape does not matter, since density depends on their area alone.
+    """
     branches = pd.DataFrame(
         [(name, "all", row[0] * 1000) for name, row in TABLE_9.items()],
         columns=["stream", "branch", "length_m"],
@@ -152,6 +157,7 @@ def _of_printed_area(model: str, sites: pd.DataFrame | None = None) -> ProfileRe
 
 
 def _table_7() -> Iterator[Check]:
+    """Yield the predicted densities, by stream, reach and habitat."""
     source = f"{SOURCE}, Table 7"
     index = ["stream", "reach", "habitat"]
     ours = _of_printed_area("full").reaches.set_index(index)
@@ -175,6 +181,7 @@ def _table_7() -> Iterator[Check]:
 
 
 def _table_8(sites: pd.DataFrame) -> Iterator[Check]:
+    """Yield the coefficients of the two density models, beside our fit to the same sites."""
     for model, printed in TABLE_8.items():
         ours = _of_printed_area(model, sites).coefficients.set_index("term")["estimate"]
         for term, (value, se) in printed.items():
@@ -187,6 +194,7 @@ def _table_8(sites: pd.DataFrame) -> Iterator[Check]:
 
 
 def _table_9(branches: pd.DataFrame, profiles: pd.DataFrame) -> Iterator[Check]:
+    """Yield the streams' areas and totals."""
     source = f"{SOURCE}, Table 9"
     rounded = (
         "Integrated from Table 4's three-digit coefficients over rounded lengths, with junctions "
@@ -210,6 +218,7 @@ def _table_9(branches: pd.DataFrame, profiles: pd.DataFrame) -> Iterator[Check]:
 
 
 def _allocation() -> Iterator[Check]:
+    """Yield the best split of sampling effort among habitats."""
     source = f"{SOURCE}, Table 10 and Discussion"
     printed = {"run": 5, "flat": 44, "glide": 18, "pool": 33}
     habitats = pd.DataFrame({"habitat": list(printed), "share": [0.16, 0.31, 0.33, 0.20]})

@@ -46,13 +46,17 @@ REGIONS = {
 
 
 def checks() -> Iterator[Check]:
+    """Yield each of this paper's figures, beside ours."""
     yield from _table_2()
     yield from _potential()
     yield from _regions()
 
 
 def _design(lake: str) -> pd.DataFrame:
-    """Made-up estimates in the printed numbers and years. Only their layout bears on the df."""
+    """Return made-up estimates in the printed numbers and years.
+
+    Only their layout bears on the degrees of freedom.
+    """
     first, count, _ = DESIGNS[lake]
     years = 2000 - first
     cell = np.arange(math.ceil(count / years) * years)
@@ -73,6 +77,7 @@ def _design(lake: str) -> pd.DataFrame:
 
 
 def _table_2() -> Iterator[Check]:
+    """Yield each lake's residual degrees of freedom."""
     source = f"{SOURCE}, Table 2"
     streams = pd.concat(map(_design, DESIGNS))
     fits = lakewide_abundance(streams).fits
@@ -93,6 +98,7 @@ def _table_2() -> Iterator[Check]:
 
 
 def _potential() -> Iterator[Check]:
+    """Yield how a secondary stream's run compares with a primary one's."""
     source = f"{SOURCE}, Discussion"
     ours = {
         lake: 100
@@ -115,6 +121,8 @@ def _potential() -> Iterator[Check]:
 
 
 def _regions() -> Iterator[Check]:
+    """Yield how the runs of a lake's two regions compare."""
+
     def log_ratio(lake: str, area_km2: float) -> float:
         first, second = (predict_spawners(area_km2, lake, region=r).spawners for r in REGIONS[lake])
         return math.log(first / second)

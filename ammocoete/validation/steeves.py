@@ -54,12 +54,14 @@ _FISHED_M2 = 30  # at a site: two plots of 15 m², the protocol's largest
 
 
 def checks() -> Iterator[Check]:
+    """Yield each of this paper's figures, beside ours."""
     yield from _table_6()
     yield from _table_9()
     yield from _table_13()
 
 
 def _table_6() -> Iterator[Check]:
+    """Yield the coefficients of catchability, beside our fit to the same trials."""
     trials = read_table(SURVEYS / "trials.csv", TRIALS).frame
     ours = fit_catchability(trials, exclude=["54"]).table
     printed = CatchabilityModel.published().coefficients
@@ -79,6 +81,7 @@ def _table_6() -> Iterator[Check]:
 
 
 def _table_9() -> Iterator[Check]:
+    """Yield the mark-recapture totals."""
     marks = read_table(SURVEYS / "recapture.csv", (Column("site", "text"), *MARKS)).frame
     ours = estimate_recapture(marks, "steeves", "normal").set_index("site")
     for stream, examined in zip(marks["site"], marks["examined"], strict=True):
@@ -106,8 +109,11 @@ def _table_9() -> Iterator[Check]:
 
 
 def _club(sites: Sequence[tuple[float, ...]], fished_m2: float, by_site: bool = False) -> pd.Series:
-    """A survey with these catches and areas. The stream's length, the dates and the larvae's
-    lengths are not printed, and do not bear on the number of larvae."""
+    """Return the estimate of a survey of Club Creek with these catches and areas.
+
+    The stream's length, the dates and the larvae's lengths are not printed, and do not bear on the
+    number of larvae.
+    """
     place = {"stream": "Club", "plot": 1}
     catch, _, type1_m2, type2_m2, _ = np.array(sites).T
     site_m = 1000
@@ -126,6 +132,7 @@ def _club(sites: Sequence[tuple[float, ...]], fished_m2: float, by_site: bool = 
 
 
 def _table_13() -> Iterator[Check]:
+    """Yield Club Creek's larvae."""
     source = f"{SOURCE}, Table 13"
 
     def tolerance(*sites: tuple[float, ...]) -> float:

@@ -40,7 +40,9 @@ class Abstract(am.Biology, abc.ABC):
 class Largest(am.Policy):
     def priority(self, streams):
         is_due = streams.years_since_treatment >= 3
-        return is_due * streams.habitat_m2 / streams.cost + streams.surveyed_transformers * 1e-6
+        with np.errstate(divide="ignore", invalid="ignore"):  # a stream can cost nothing
+            per_dollar = is_due * streams.habitat_m2 / streams.cost
+        return per_dollar + streams.surveyed_transformers * 1e-6
 
 
 def sums(result, *tables):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -165,9 +165,27 @@ def _read(streams: TableInput) -> tuple[pd.DataFrame, Faults, list[Note]]:
     """Return the checked table of stream-years, a collector for later faults, and notes."""
     raw = raw_table(streams)
     table, faults = common.read_rows(raw, COLUMNS)
-    absent = {"strname": "", "region": "", "tper": 1}
-    absent |= dict.fromkeys(("trapcatch", "PEmr", "CVmr"), np.nan)
-    table = table.assign(**{name: value for name, value in absent.items() if name not in table})
+    defaults = {"strname": "", "region": "", "tper": 1}
+    defaults |= dict.fromkeys(("trapcatch", "PEmr", "CVmr"), np.nan)
+    table = table.assign(**{name: value for name, value in defaults.items() if name not in table})
+    _add_predictors(table, faults)
+    table["stream"] = _stream_labels(table, faults)
+    _check_one_row_a_year(table, faults)
+    notes = common.check_estimates(table, faults)
+    faults.raise_any()
+
+    # Estimates under a header of the user's own would otherwise give way to predictions unseen.
+    known = {"caveat", ""}.union(*(column.spellings for column in COLUMNS))
+    known |= set(map(squash, raw.rename.values()))
+    unread = [name for name in raw.headers if squash(name) not in known]
+    if unread:
+        text = f"{faults.source}: these columns were not read: {listing(unread, 12)}."
+        notes.append(warning(text))
+    return table.astype({"lake": int}), faults, notes
+
+
+def _add_predictors(table: pd.DataFrame, faults: Faults) -> None:
+    """Give `table` the regression's `secondary` and `region_dummy`, from their words."""
     for name in ("region", "poten"):
         table[name] = ["" if cell.casefold() in NO_VALUE else cell for cell in table[name]]
     table["secondary"] = common.read_words(table, "poten", regression.read_potential, faults)
@@ -175,38 +193,37 @@ def _read(streams: TableInput) -> tuple[pd.DataFrame, Faults, list[Note]]:
     for lake, rows in table[table["lake"].isin(REGIONS)].groupby("lake"):
         read = partial(regression.read_region, int(lake))
         table.loc[rows.index, "region_dummy"] = common.read_words(rows, "region", read, faults)
+
+
+def _stream_labels(table: pd.DataFrame, faults: Faults) -> Any:
+    """Return what to call each row's stream. A name that two lakes share gets the lake's too."""
     if "lscode" in table:
-        table["stream"] = common.stream_labels(table)
-    else:
-        faults.add_rows(
-            "this stream has no name. Give it one, or give every stream an lscode.",
-            table.loc[table["strname"] == "", ROW],
-            "strname",
-        )
-        shares_name = table.groupby("strname")["lake"].transform("nunique") > 1
-        with_lake = [f"{n} ({LAKES.get(k)})" for n, k in table[["strname", "lake"]].to_numpy()]
-        table["stream"] = table["strname"].mask(shares_name, with_lake)
-    placed = table[table["lake"].notna() & table["year"].notna() & (table["stream"] != "")]
-    refuse_repeats(placed, ["stream", "year"], faults, placed[ROW])
-    for lake, rows in placed.groupby("lake"):
-        years = set(rows["year"])
-        for stream, has in rows.groupby("stream")["year"]:
-            if lacks := years - set(has):
+        return common.stream_labels(table)
+    faults.add_rows(
+        "this stream has no name. Give it one, or give every stream an lscode.",
+        table.loc[table["strname"] == "", ROW],
+        "strname",
+    )
+    shares_name = table.groupby("strname")["lake"].transform("nunique") > 1
+    pairs = table[["strname", "lake"]].to_numpy()
+    with_lake = [f"{name} ({LAKES.get(lake)})" for name, lake in pairs]
+    return table["strname"].mask(shares_name, with_lake)
+
+
+def _check_one_row_a_year(table: pd.DataFrame, faults: Faults) -> None:
+    """Add faults unless every stream has exactly one row for each of its lake's years."""
+    complete = table[table["lake"].notna() & table["year"].notna() & (table["stream"] != "")]
+    refuse_repeats(complete, ["stream", "year"], faults, complete[ROW])
+    for lake, rows in complete.groupby("lake"):
+        lake_years = set(rows["year"])
+        for stream, years in rows.groupby("stream")["year"]:
+            missing = lake_years - set(years)
+            if missing:
                 faults.add(
-                    f"{lake_name(lake)}'s stream {stream} has no row for {common.year_ranges(lacks)}, "
+                    f"{lake_name(lake)}'s stream {stream} has no row for {common.year_ranges(missing)}, "
                     "so the lake's totals could not be compared. Add the rows, or correct the "
-                    f"stream in row {rows.at[has.index[0], ROW]} if it is mistyped."
+                    f"stream in row {rows.at[years.index[0], ROW]} if it is mistyped."
                 )
-    notes = common.check_estimates(table, faults)
-    faults.raise_any()
-    # Estimates under a header of the user's own would otherwise give way to predictions unseen.
-    known = {"caveat", ""}.union(*(column.spellings for column in COLUMNS))
-    known |= set(map(squash, raw.rename.values()))
-    if unread := [name for name in raw.headers if squash(name) not in known]:
-        notes.append(
-            warning(f"{faults.source}: these columns were not read: {listing(unread, 12)}.")
-        )
-    return table.astype({"lake": int}), faults, notes
 
 
 def _sampled_runs(table: pd.DataFrame, faults: Faults) -> list[Note]:

@@ -1,6 +1,7 @@
 """The sheets of a profile survey, checked against each other and turned into branches."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,53 +37,65 @@ def check_sheets(typed: Mapping[str, TypedTable]) -> None:
     faults = fault_collectors(typed)
     branches = tables["branches"]
     _check_branches(branches, faults["branches"])
-    lengths = dict(zip(keys(branches, "stream", "branch"), branches["length_m"], strict=True))
+    lengths_m = dict(zip(keys(branches, "stream", "branch"), branches["length_m"], strict=True))
     for name in ("transects", "profiles"):
         if name in tables:
-            pairs = keys(tables[name], "stream", "branch")
-            for row, (stream, branch) in zip(tables[name].index, pairs, strict=True):
-                if (stream, branch) not in lengths:
-                    faults[name].add(
-                        f"the branches do not include {branch} of {stream}. Add it there, or "
-                        "correct it here.",
-                        row=row,
-                        column="branch",
-                    )
-    if (table := tables.get("transects")) is not None:
-        guards.refuse_mixtures(typed["transects"].as_raw(), [guards.YEAR], faults["transects"])
-        length = [lengths.get(key, np.inf) for key in keys(table, "stream", "branch")]
-        faults["transects"].add_rows(
-            "this is past the end of its branch. Correct it, or the branch's length.",
-            table.index[table["distance_m"] > np.array(length) * (1 + 1e-9)],
-            "distance_m",
-        )
-        total = table[PERCENTS].sum(axis=1)
-        faults["transects"].add_rows(
-            "the habitats add up to over 100%. Correct them.",
-            table.index[total > 100 + _ROUNDING_PCT],
-        )
-        if 0 < total.max() <= 1 + _ROUNDING_PCT / 100:
-            faults["transects"].add("the habitats look like fractions. Write 25 for a quarter.")
-    if (table := tables.get("profiles")) is not None:
-        table["variable"] = match_words(table, "variable", VARIABLES, faults["profiles"])
-        refuse_repeats(table, ["stream", "branch", "variable"], faults["profiles"])
-    if (table := tables.get("sites")) is not None:
-        guards.refuse_mixtures(
-            typed["sites"].as_raw(), [guards.SPECIES, guards.YEAR], faults["sites"]
-        )
-        for column, known in (("reach", REACHES), ("habitat", HABITATS), ("method", METHODS)):
-            if column in table:
-                table[column] = match_words(table, column, known, faults["sites"])
-        streams = set(branches["stream"])
-        for unknown, rows in rows_by_label(table["stream"]).items():
-            if unknown not in streams:
-                faults["sites"].add_rows(
-                    f"{unknown!r} has no branches.{did_you_mean(str(unknown), streams)} Add them, or "
-                    "correct it here.",
-                    table.index[rows],
-                    "stream",
-                )
+            _check_branches_are_listed(tables[name], lengths_m, faults[name])
+    if "transects" in tables:
+        _check_transects(typed["transects"], lengths_m, faults["transects"])
+    if "profiles" in tables:
+        profiles = tables["profiles"]
+        profiles["variable"] = match_words(profiles, "variable", VARIABLES, faults["profiles"])
+        refuse_repeats(profiles, ["stream", "branch", "variable"], faults["profiles"])
+    if "sites" in tables:
+        _check_sites(typed["sites"], set(branches["stream"]), faults["sites"])
     Faults("").raise_any(*faults.values())
+
+
+def _check_branches_are_listed(table: pd.DataFrame, listed: Container[Any], faults: Faults) -> None:
+    """Add a fault for each row whose stream and branch are not in the sheet of branches."""
+    for row, (stream, branch) in zip(table.index, keys(table, "stream", "branch"), strict=True):
+        if (stream, branch) not in listed:
+            faults.add(
+                f"the branches do not include {branch} of {stream}. Add it there, or correct it here.",
+                row=row,
+                column="branch",
+            )
+
+
+def _check_transects(transects: TypedTable, lengths_m: Mapping[Any, float], faults: Faults) -> None:
+    """Add faults for transects of several years, beyond their branch, or with impossible percentages."""
+    table = transects.frame
+    guards.refuse_mixtures(transects.as_raw(), [guards.YEAR], faults)
+    branch_m = np.array([lengths_m.get(key, np.inf) for key in keys(table, "stream", "branch")])
+    faults.add_rows(
+        "this is past the end of its branch. Correct it, or the branch's length.",
+        table.index[table["distance_m"] > branch_m * (1 + 1e-9)],
+        "distance_m",
+    )
+    total = table[PERCENTS].sum(axis=1)
+    faults.add_rows(
+        "the habitats add up to over 100%. Correct them.", table.index[total > 100 + _ROUNDING_PCT]
+    )
+    if 0 < total.max() <= 1 + _ROUNDING_PCT / 100:
+        faults.add("the habitats look like fractions. Write 25 for a quarter.")
+
+
+def _check_sites(sites: TypedTable, streams: set[str], faults: Faults) -> None:
+    """Add faults for sites of several species or years, or with an unknown word or stream."""
+    table = sites.frame
+    guards.refuse_mixtures(sites.as_raw(), [guards.SPECIES, guards.YEAR], faults)
+    for column, known in (("reach", REACHES), ("habitat", HABITATS), ("method", METHODS)):
+        if column in table:
+            table[column] = match_words(table, column, known, faults)
+    for stream, rows in rows_by_label(table["stream"]).items():
+        if stream not in streams:
+            faults.add_rows(
+                f"{stream!r} has no branches.{did_you_mean(str(stream), streams)} Add them, or "
+                "correct it here.",
+                table.index[rows],
+                "stream",
+            )
 
 
 def _check_branches(table: pd.DataFrame, faults: Faults) -> None:

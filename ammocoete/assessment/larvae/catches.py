@@ -152,7 +152,6 @@ def catches_of(
 ) -> dict[Key, Catch]:
     """Return each plot's catch, keyed by its columns `names`. The last name is `plot` or `sample`."""
     plot_keys = keys(plots, *names)
-    of_plots = faults[f"{names[-1]}s"]
     of_larvae = faults["larvae"]
     lengths = larvae["length_mm"].to_numpy()
     if "count" in larvae:
@@ -175,32 +174,40 @@ def catches_of(
                 "Add a count column, with 1 or 0."
             )
             of_larvae.add_rows(problem, larvae.index[rows], "length_mm")
-        catches[key] = Catch(
-            np.sort(lengths[rows[~blank]].repeat(counts[rows[~blank]])),
-            int(counts[rows[blank]].sum()),
-        )
+        measured = rows[~blank]
+        lengths_mm = np.sort(lengths[measured].repeat(counts[measured]))
+        catches[key] = Catch(lengths_mm, int(counts[rows[blank]].sum()))
 
-    said = plots.reindex(columns=["catch", "unmeasured"]).to_numpy()
-    for row, key, (whole, more) in zip(plots.index, plot_keys, said, strict=True):
+    _add_unmeasured(catches, plots, plot_keys, faults[f"{names[-1]}s"], had_other_species)
+    return catches
+
+
+def _add_unmeasured(
+    catches: dict[Key, Catch],
+    plots: pd.DataFrame,
+    plot_keys: Sequence[Key],
+    faults: Faults,
+    had_other_species: bool,
+) -> None:
+    """Add to each catch the larvae that only its plot's `catch` or `unmeasured` counts."""
+    counts = plots.reindex(columns=["catch", "unmeasured"])
+    has_totals = counts["catch"].notna().any()
+    for row, key, (total, extra) in zip(plots.index, plot_keys, counts.to_numpy(), strict=True):
         lengths_mm, unmeasured = catches[key]
-        listed = len(lengths_mm) + unmeasured + int(np.nan_to_num(more))
-        if np.isnan(whole) and not listed and not np.isnan(said[:, 0]).all():
+        listed = len(lengths_mm) + unmeasured + int(np.nan_to_num(extra))
+        problem = ""
+        if has_totals and np.isnan(total) and not listed:
             problem = "this is blank. Write 0 if nothing was caught, or remove the row if it was not fished."
-            of_plots.add(problem, row=row, column="catch")
-        elif whole < listed:
-            of_plots.add(
-                "this is fewer than the larvae that are listed for it. Correct one of them.",
-                row=row,
-                column="catch",
-            )
-        elif whole > listed and had_other_species:
+        elif total < listed:
+            problem = "this is fewer than the larvae that are listed for it. Correct one of them."
+        elif total > listed and had_other_species:
             problem = (
                 "this is more than the sea lampreys listed, and may count other species. "
                 "Correct it, or give --column catch=none."
             )
-            of_plots.add(problem, row=row, column="catch")
-        catches[key] = Catch(lengths_mm, int(np.fmax(whole, listed)) - len(lengths_mm))
-    return catches
+        if problem:
+            faults.add(problem, row=row, column="catch")
+        catches[key] = Catch(lengths_mm, int(np.fmax(total, listed)) - len(lengths_mm))
 
 
 def _unknown(key: Key, known: Sequence[Key], names: Sequence[str]) -> tuple[str, str]:

@@ -137,63 +137,74 @@ def fit_density(kind: str, sites: pd.DataFrame, source: str) -> DensityModel:
 
     It has `stream`, `site`, `habitat`, `below_ha`, `petersen` and `density_m2`.
     """
-    from statsmodels.regression.linear_model import OLS
-
     habitat = sites["habitat"].to_numpy()
     density = sites["density_m2"].to_numpy()
-    petersen = sites["petersen"].to_numpy()
-    site = sites.groupby(["stream", "site"]).ngroup().to_numpy()
     groups = {"run or glide": _is_fast(habitat)}
     if kind == "full":
         groups |= {name: habitat == name for name in ("flat", "pool")}
     else:
         groups["flat or pool"] = ~_is_fast(habitat)
-    if unsampled := [name for name, rows in groups.items() if not (rows & ~petersen).any()]:
-        raise InputError(
-            *(
-                f"{source}: no {name} site has a total or removal estimate. Add some, or leave "
-                "out the sites to use the published coefficients."
-                for name in unsampled
-            )
-        )
+    not_petersen = ~sites["petersen"].to_numpy()
+    faults = [
+        f"{source}: no {name} site has a total or removal estimate. Add some, or leave "
+        "out the sites to use the published coefficients."
+        for name, rows in groups.items()
+        if not (rows & not_petersen).any()
+    ]
+    if faults:
+        raise InputError(*faults)
 
     if kind == "full":
-        used = np.ones(len(sites), dtype=bool)
-    else:
-        used = density > 0
-    design = _design(kind, habitat, sites["below_ha"].to_numpy(), petersen)[used]
-    known = _independent(design)
-    count = len(set(site[used]))
-    if count < (needed := max(known.sum(), 1) + _SPARE_SITES):
+        return _regression(kind, sites, -1 / (density + _SHIFT), source)
+
+    # The reduced model is each group's share of sites with larvae, and a regression on those sites.
+    has_larvae = density > 0
+    fit = _regression(kind, sites[has_larvae], np.sqrt(4 / density[has_larvae]), source)
+    if not fit.known[2]:
         raise InputError(
-            f"{source}: the {kind} model needs {needed} sites{' with larvae' * (kind != 'full')}, "
+            f"{source}: the reduced model needs larvae at a run or glide site, and at a flat "
+            "or pool site. Use the full model, or the published coefficients."
+        )
+    occupied = np.array([has_larvae[rows].mean() for rows in groups.values()])
+    visited = np.array([_site_count(sites[rows]) for rows in groups.values()])
+    # Half a site either way keeps a share of 0 or 1 from claiming to be exact.
+    smoothed = (occupied * visited + 0.5) / (visited + 1)
+    covariance = np.pad(fit.covariance, (2, 0))
+    covariance[:2, :2] = np.diag(smoothed * (1 - smoothed) / visited)
+    coefficients = np.r_[occupied, fit.coefficients]
+    return DensityModel(kind, coefficients, covariance, np.r_[True, True, fit.known], fit.df)
+
+
+def _site_count(sites: pd.DataFrame) -> int:
+    """Return the number of distinct sites. Several visits or methods at one site count once."""
+    return len(sites.drop_duplicates(["stream", "site"]))
+
+
+def _regression(kind: str, sites: pd.DataFrame, response: np.ndarray, source: str) -> DensityModel:
+    """Return the least-squares fit of transformed density. A term that the sites cannot tell is 0."""
+    from statsmodels.regression.linear_model import OLS
+
+    design = _design(
+        kind,
+        sites["habitat"].to_numpy(),
+        sites["below_ha"].to_numpy(),
+        sites["petersen"].to_numpy(),
+    )
+    known = _independent(design)
+    count = _site_count(sites)
+    needed = max(known.sum(), 1) + _SPARE_SITES
+    if count < needed:
+        which = "sites" if kind == "full" else "sites with larvae"
+        raise InputError(
+            f"{source}: the {kind} model needs {needed} {which}, "
             f"and has {count}. Add some, or leave out the sites to use the published coefficients."
         )
-    if kind == "full":
-        response = -1 / (density + _SHIFT)
-    else:
-        response = np.sqrt(4 / density[used])
     fit = OLS(response, design[:, known]).fit()
-    coefficients = np.zeros(len(known))
-    covariance = np.zeros((len(known), len(known)))
-    coefficients[known] = fit.params
-    # Several visits or methods at one site are not several sites.
     df = count - known.sum()
+    coefficients = np.zeros(len(known))
+    coefficients[known] = fit.params
+    covariance = np.zeros((len(known), len(known)))
     covariance[np.ix_(known, known)] = fit.cov_params() * fit.df_resid / df
-    if kind == "reduced":
-        if not known[2]:
-            raise InputError(
-                f"{source}: the reduced model needs larvae at a run or glide site, and at a flat "
-                "or pool site. Use the full model, or the published coefficients."
-            )
-        present = np.array([used[rows].mean() for rows in groups.values()])
-        visited = np.array([len(set(site[rows])) for rows in groups.values()])
-        # Half a site either way keeps a share of 0 or 1 from claiming to be exact.
-        eased = (present * visited + 0.5) / (visited + 1)
-        coefficients = np.r_[present, coefficients]
-        known = np.r_[True, True, known]
-        covariance = np.pad(covariance, (2, 0))
-        covariance[:2, :2] = np.diag(eased * (1 - eased) / visited)
     return DensityModel(kind, coefficients, covariance, known, float(df))
 
 

@@ -273,20 +273,20 @@ def _stream(
     drawn = density.drawn
     limits_m = reach_limits(branches)
     habitat, below_ha = cells(area_ha)
-    removal = np.zeros(len(habitat), dtype=bool)
+    by_removal = np.zeros(len(habitat), dtype=bool)  # the model's Petersen term is off
 
     def larvae(area_m2: np.ndarray, coefficients: np.ndarray | None = None) -> np.ndarray:
-        per_m2 = model.predict(habitat, below_ha, removal, coefficients)
+        per_m2 = model.predict(habitat, below_ha, by_removal, coefficients)
         return area_m2 * np.where(area_m2 > 0, per_m2, 0).clip(0)
 
     # Row 0 is the estimate, and the draws follow.
-    fitted_m2, corrected_m2 = np.zeros((2, 1 + len(drawn), len(habitat)))
+    fitted_m2 = np.zeros((1 + len(drawn), len(habitat)))
+    corrected_m2 = np.zeros_like(fitted_m2)
     for branch in branches:
-        own = np.vstack(
-            [branch.habitat_m2(limits_m), branch.draw_habitat_m2(limits_m, len(drawn), seed)]
-        )
-        fitted_m2 += own
-        corrected_m2 += own * ratios[branch]
+        drawn_m2 = branch.draw_habitat_m2(limits_m, len(drawn), seed)
+        branch_m2 = np.vstack([branch.habitat_m2(limits_m), drawn_m2])
+        fitted_m2 += branch_m2
+        corrected_m2 += branch_m2 * ratios[branch]
     area_m2 = fitted_m2[0]
     coefficients = np.vstack([model.coefficients, drawn])
     row = {"stream": branches[0].stream, "area_ha": area_ha, "habitat_ha": area_m2.sum() / 1e4}
@@ -301,7 +301,10 @@ def _stream(
         # A draw of infinite density, or of none, has no ratio.
         interval = percentiles(totals[1:][~np.isnan(totals[1:])])
         row |= dict(zip(_CORRECTED, [totals[0], *interval], strict=True))
-    petersen_known = model.table.set_index("term").loc["petersen", "se"] >= 0
+
+    by_petersen = np.full(len(habitat), np.nan)
+    if model.table.set_index("term").loc["petersen", "se"] >= 0:
+        by_petersen = model.predict(habitat, below_ha, ~by_removal)
     by_reach = {
         "stream": branches[0].stream,
         "reach": np.repeat(REACHES, len(HABITATS)),
@@ -309,10 +312,8 @@ def _stream(
         "top_m": limits_m[:-1].repeat(len(HABITATS)),
         "foot_m": limits_m[1:].repeat(len(HABITATS)),
         "area_m2": area_m2,
-        "density_m2": model.predict(habitat, below_ha, removal),
-        "density_petersen_m2": model.predict(habitat, below_ha, ~removal)
-        if petersen_known
-        else np.nan,
+        "density_m2": model.predict(habitat, below_ha, by_removal),
+        "density_petersen_m2": by_petersen,
         "larvae": larvae(area_m2),
     }
     return row, pd.DataFrame(by_reach)

@@ -165,13 +165,14 @@ def estr(
     rows = []
     plot_rows = []
     source_rows = []
-    transformers = np.zeros((draws if budget is not None else 0, len(surveyed)))
+    kept_draws = 0 if budget is None else draws  # only a budget's list of streams needs them
+    transformers = np.zeros((kept_draws, len(surveyed)))
     for place, stream in enumerate(surveyed):
         densities = _plot_densities(stream, catchability)
         plot_rows += _plot_rows(stream, densities)
         row = _description(stream, densities)
-        if lack := _why_no_estimate(stream, method, densities):
-            row["note"] = f"No estimate: {lack}."
+        if reason := _why_no_estimate(stream, method, densities):
+            row["note"] = f"No estimate: {reason}."
         else:
             totals = bootstrap(stream, method, draws, held)
             by_sites = site_totals(stream, method, densities)
@@ -182,27 +183,32 @@ def estr(
             row |= _estimates(stream, method, drawn)
             row["larvae_by_site"] = np.nan if gaps(stream) else by_sites.mean()
             row["note"] = " ".join(cautions(stream, method, densities, draws, row))
-            transformers[:, place] = drawn[: len(transformers), 1]
+            transformers[:, place] = drawn[:kept_draws, 1]
             if sources:
                 source_rows.append(_spread(stream, "nothing", totals))
-                source_rows += [
-                    _spread(stream, name, bootstrap(stream, method, draws, {*held, name}))
-                    for name in INPUTS
-                ]
+                for name in INPUTS:
+                    with_one_held = bootstrap(stream, method, draws, {*held, name})
+                    source_rows.append(_spread(stream, name, with_one_held))
         rows.append(row)
         if progress:
             progress(1)
 
     table = pd.DataFrame(rows)
     table = table.reindex(columns=list(dict.fromkeys(["stream", *_ESTIMATES, "rank", *table])))
-    table, notes = rank_streams(table, transformers, budget)
-    notes += [note for own in tables.values() for note in own.notes]
+    table, ranking_notes = rank_streams(table, transformers, budget)
     last = ["larvae_by_site", "note"]
+    table = table.reindex(columns=[*table.columns.difference(last, sort=False), *last])
+
+    not_drawn = held if draws else set(INPUTS)
+    notes = [Note(text) for text in assumptions(surveyed, method, not_drawn)]
+    notes += ranking_notes
+    for sheet in tables.values():
+        notes += sheet.notes
     return EstrResult(
-        table.reindex(columns=[*table.columns.difference(last, sort=False), *last]),
+        table,
         pd.DataFrame(plot_rows, columns=_PLOTS),
         pd.DataFrame(source_rows, columns=_SOURCES),
-        (*map(Note, assumptions(surveyed, method, held if draws else set(INPUTS))), *notes),
+        tuple(notes),
         caveats_of(*sheets.values(), *samples.values()),
         budget,
     )

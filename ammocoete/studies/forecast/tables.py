@@ -77,8 +77,8 @@ class StreamDraws:
     def segments(self) -> pd.DataFrame:
         """Each segment's habitat, with its results in the last year. It is also the GIS layer."""
         last_year = self.segment_years.tail(len(self.habitat.stream))
-        bands = last_year.drop(columns=["stream", "segment", "year", "caveat"])
-        columns = {name: bands[name].to_numpy() for name in bands}
+        results = last_year.drop(columns=["stream", "segment", "caveat"])
+        columns = {name: results[name].to_numpy() for name in results}
         length_km = self.habitat.columns["length_m"] / 1000
         return self.habitat.table(columns | _per_km(columns, length_km))
 
