@@ -79,11 +79,11 @@ def read_gauge(source: TableSource) -> tuple[TypedTable, list[Note]]:
     discharges = flows.values.mask(is_gap, "").mask(words.isin(_DRY), "0")
     written = pd.DataFrame({"date": dates[discharges.index], "discharge_m3s": discharges})
     typed = conform(replace(raw, cells=written, rename={}), (_DATE, _DISCHARGE))
-    _check_days(typed)
-
     table = typed.frame
     discharge = table["discharge_m3s"]
-    table["discharge_m3s"] = flows.to_m3s * discharge.mask(discharge <= -999)
+    table["discharge_m3s"] = flows.to_m3s * discharge.mask(discharge <= -999)  # a code for no value
+    _check_days(typed)
+
     flags = "" if flows.flags is None else flows.flags
     table["flag"] = flags + (" " + flows.values).where(is_gap, "")  # a word such as Ice is a flag
     days = _every_day(table)

@@ -66,3 +66,9 @@ def test_a_parameters_code_gives_its_unit(parameter, m3s):
     gauge = pd.DataFrame({"date": ["2020-01-01"], "parameter": parameter, "value": 100})
     mean_m3s = am.flow("example:reach", gauge=gauge).gauge["mean_m3s"][0]
     assert mean_m3s == pytest.approx(m3s, rel=1e-5)  # a cubic foot is 0.0283168 m³
+
+
+@pytest.mark.parametrize("no_value", [-999, -999999, "Ice"])
+def test_a_gauge_with_only_codes_for_no_value_is_refused(no_value):
+    with pytest.raises(am.InputError, match="it has no flows"):
+        flow({3: 10, 50: 10}, [no_value] * 3)

@@ -103,7 +103,15 @@ def _from_estr(estr: TypedTable, run_specs: Sequence[RunSpec]) -> RawTable:
         log_below = np.log(larvae / np.where(lower > 0, lower, larvae))
     own_log_sd = np.where(larvae > 0, np.fmax(log_above, log_below) / _Z95, 0)
     log_sd = np.fmax(own_log_sd, math.log(factor))
-    cv = np.sqrt(np.expm1(log_sd**2)).clip(max=observations.MOST_CV)
+    cv = np.sqrt(np.expm1(log_sd**2))
+    if vague := listing(names[names.notna() & (cv > observations.MOST_CV)]):
+        widest = math.exp(math.sqrt(math.log1p(observations.MOST_CV**2)))
+        text = (
+            f"The interval of {vague} is too wide to use as it is. Its error was taken as a factor "
+            f"of {widest:.2f}, so that survey counts for too much"
+        )
+        notes.append(warning(text))
+    cv = cv.clip(max=observations.MOST_CV)
 
     seen = pd.DataFrame(
         {"stream": names, "measure": "abundance", "year": table.get("year", np.nan)}

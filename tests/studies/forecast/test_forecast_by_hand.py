@@ -206,6 +206,14 @@ def test_estrs_error_is_the_wider_of_its_interval_and_its_record(lower, upper, s
     check_weights(estr, lambda f: np.log(1400 * f / 1000) / sd, rel=0.005)
 
 
+# The widest cv is 3, or a factor of exp(√ln 10) = 4.56. Its 95% limit is 4.56^1.96 = 19.6 times the estimate.
+@pytest.mark.parametrize(("upper", "warned"), [(19_000, False), (20_000, True)])
+def test_an_interval_that_is_narrowed_gets_a_warning(upper, warned):
+    estr = pd.DataFrame({"stream": ["Creek"], "larvae": 1000, "larvae_upper": upper})
+    result = forecast(Certain(), observations=estr, survey_year=3)
+    assert ("taken as a factor of 4.56" in notes(result)) == warned
+
+
 def test_a_survey_that_found_no_larvae_counts_by_its_upper_limit():
     estr = {"stream": ["Creek"], "larvae": 0, "larvae_lower": 0, "larvae_upper": 1960}
     check_weights(estr, lambda f: 1400 * f / 3150, rel=0.005)  # 1,960 / 1.96 × 3.15
