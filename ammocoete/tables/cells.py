@@ -1,6 +1,7 @@
 """Reading one cell as a number, a date or text, in the ways that people write them.
 
-Neither the decimal mark nor the order of day and month is guessed: the other cells must show it.
+Where a cell could mean two things, as `1,234` and `01/02/2024` can, it is never guessed: the other
+cells must show the decimal mark, or the order of day and month.
 """
 
 import re
@@ -19,12 +20,16 @@ _TIDY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "�
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
-    """Return the pattern of a number with this decimal `mark` and thousands separator (`group`)."""
+    """Return the pattern of a number with this decimal `mark` and thousands separator (`group`).
+
+    With `.` and `,` it matches `1234.5`, `1,234.5`, `1 234`, `.5` and `-1e3`.
+    """
     whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+"
     return re.compile(rf"[+-]?(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?\d+)?")
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+# A number and then a unit, as in `12.5 cm` or `3m3/s`. The `e3` of `1e3` is no unit.
 _WITH_UNIT = re.compile(r"([-+−]?[\d.,' ]*\d)\s*((?![eE][-+]?\d)[^\W\d_][\w/. ]*)")
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
@@ -41,8 +46,8 @@ def split_unit(text: str) -> tuple[str, str]:
     """Split text such as `12.5 cm` into its number and its unit, which may be empty."""
     parts = _WITH_UNIT.fullmatch(text)
     if parts:
-        return (parts[1], parts[2])
-    return (text, "")
+        return parts[1], parts[2]
+    return text, ""
 
 
 def marks_shown(cells: Iterable[str]) -> set[str]:
@@ -65,6 +70,7 @@ def marks_shown(cells: Iterable[str]) -> set[str]:
 
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+# A time at the end, as in `2024-07-31T14:05:00Z` or `7/31/2024 2:05 pm`.
 _TIME = re.compile(r"[t ,]+\d{1,2}:\d{2}(:\d{2}(\.\d+)?)?\s*([ap]m)?\s*(z|utc|[+-]\d\d:?\d\d)?$")
 _EXCEL_EPOCH = date(1899, 12, 30)
 
@@ -83,47 +89,62 @@ def _date(year: str, month: int | str, day: str) -> date | None:
         return None
 
 
-def readings(text: str) -> tuple[date | None, date | None]:
+def parse_date(text: str) -> tuple[date | None, date | None]:
     """Return the dates that `text` means with the day first and with the month first.
 
-    Either can be None.
+    Either can be None. They are the same if the text leaves no doubt of the order.
     """
     text = _TIME.sub("", _WEEKDAY.sub("", text.casefold().strip()))
-    parts = re.findall(r"[0-9]+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    without_ordinals = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)
+    parts = re.findall(r"[0-9]+|[^\W\d]+", without_ordinals)
     digits = [part for part in parts if part.isdecimal()]
     words = [part for part in parts if not part.isdecimal()]
-    only: date | None = None
-    if len(words) == 1 and len(digits) == 2 and len(words[0]) >= 3:
-        months = [i for i, name in enumerate(_MONTHS.split(), 1) if name.startswith(words[0])]
-        day, year = digits[::-1] if len(digits[0]) == 4 else digits
-        only = _date(year, months[0], day) if months else None
-    elif words:
-        only = None
-    elif len(digits) == 3 and len(digits[0]) == 4:
-        only = _date(*digits)
-    elif len(digits) == 3:
+    parsed: date | None = None
+    if words:  # 31 Jul 2024
+        parsed = _date_with_month_name(words, digits)
+    elif len(digits) == 3 and len(digits[0]) == 4:  # 2024-07-31
+        parsed = _date(*digits)
+    elif len(digits) == 3:  # 01/02/2024
         first, second, year = digits
         return _date(year, second, first), _date(year, first, second)
-    elif re.fullmatch(r"[0-9]{8}", text):
-        only = _date(text[:4], text[4:6], text[6:])
-    elif re.fullmatch(r"[1-6][0-9]{4}(\.[0-9]+)?", text):  # a spreadsheet's day count
-        only = _EXCEL_EPOCH + timedelta(days=int(float(text)))
-    return only, only
+    elif re.fullmatch(r"[0-9]{8}", text):  # 20240731
+        parsed = _date(text[:4], text[4:6], text[6:])
+    elif re.fullmatch(r"[1-6][0-9]{4}(\.[0-9]+)?", text):  # 45504, a spreadsheet's count of days
+        parsed = _EXCEL_EPOCH + timedelta(days=int(float(text)))
+    return parsed, parsed
+
+
+def _date_with_month_name(words: list[str], digits: list[str]) -> date | None:
+    """Return the date of a month's name, or its first three letters or more, and a day and a year."""
+    if len(words) != 1 or len(words[0]) < 3 or len(digits) != 2:
+        return None
+    day, year = digits
+    if len(day) == 4:
+        year, day = digits
+    for month, name in enumerate(_MONTHS.split(), 1):
+        if name.startswith(words[0]):
+            return _date(year, month, day)
+    return None
 
 
 def read_dates(cells: Iterable[str]) -> dict[str, date | str]:
-    """Return each distinct cell's date, or else a message that says why it has none."""
-    both = {cell: readings(cell) for cell in cells}
-    day_first = any(a and not b for a, b in both.values())
-    month_first = any(b and not a for a, b in both.values())
+    """Return each distinct cell's date, or else a message that says why it has none.
+
+    A cell that could be read either way follows the others, if they show one order and not both.
+    """
+    parsed = {cell: parse_date(cell) for cell in cells}
+    shows_day_first = any(dmy and not mdy for dmy, mdy in parsed.values())
+    shows_month_first = any(mdy and not dmy for dmy, mdy in parsed.values())
     dates: dict[str, date | str] = {}
-    for cell, (a, b) in both.items():
-        if a and b and a != b and day_first == month_first:
-            dates[cell] = f"{cell!r} could be {a} or {b}. Write dates as year-month-day."
+    for cell, (dmy, mdy) in parsed.items():
+        if dmy and mdy and dmy != mdy and shows_day_first == shows_month_first:
+            dates[cell] = f"{cell!r} could be {dmy} or {mdy}. Write dates as year-month-day."
+        elif dmy and (shows_day_first or not mdy):
+            dates[cell] = dmy
+        elif mdy:
+            dates[cell] = mdy
         else:
-            dates[cell] = (
-                (a or b) if day_first else (b or a)
-            ) or f"{cell!r} is not a date. Write it as year-month-day, such as 2024-07-31."
+            dates[cell] = f"{cell!r} is not a date. Write it as year-month-day, such as 2024-07-31."
     return dates
 
 
@@ -131,11 +152,16 @@ FLAGS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y", "x", "vrai", "oui", "wahr"), 1.0),
     **dict.fromkeys(("0", "false", "f", "no", "n", "faux", "non", "falsch"), 0.0),
 }
+# The two ways to keep a spreadsheet from taking text for a formula or a number: `'=A1` and `="007"`.
 _GUARDED_TEXT = re.compile(r"""^'(?=[=+\-@\d])|^="(.*)"$""")
 
 
 def as_text(cell: Any) -> str:
-    """Return a cell as trimmed text. A whole number that was stored as a float loses its `.0`."""
+    """Return a cell as trimmed text.
+
+    A whole number that was stored as a float loses its `.0`, guarded text loses its guard, and a
+    list is joined by commas.
+    """
     if isinstance(cell, str):
         if not cell.isascii():
             cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip("\u200b\ufeff")

@@ -28,7 +28,9 @@ def require_path(path: Path) -> None:
         beside = []
         if path.parent.is_dir():
             beside = [p.name for p in path.parent.iterdir()]
-        raise InputError(f"{path}: there is no such file.{did_you_mean(path.name, beside, 0.7)}")
+        raise InputError(
+            f"{path}: there is no such file.{did_you_mean(path.name, beside, cutoff=0.7)}"
+        )
 
 
 def read_bytes(path: Path) -> bytes:
@@ -51,7 +53,7 @@ def check_unpacked_size(archive: zipfile.ZipFile, name: object, limit: int) -> N
 
 
 def decode(data: bytes, name: object) -> tuple[str, str]:
-    """Return the text, and a note ("" if none) that says if its encoding was assumed."""
+    """Return the text, and a note if it was taken to be Windows-1252 (or else "")."""
     for encoding in _likely_encodings(data):
         try:
             text = data.decode(encoding)
@@ -93,7 +95,7 @@ def _likely_encodings(data: bytes) -> list[str]:
         return ["utf-16-be"]
 
     if _OTHER_ALPHABET.search(data):
-        return ["utf-8"]
+        return ["utf-8"]  # Windows-1252 would garble it without an error
     return ["utf-8", "cp1252"]
 
 

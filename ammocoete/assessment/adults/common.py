@@ -1,7 +1,6 @@
 """The columns that the adult tables share, and the reading and checking of their rows."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,8 @@ from ammocoete.tables.table import TableInput, raw_table
 ROW = "_row"  # the user's own label for a row, which need not be unique in a DataFrame
 MOST_SPAWNERS = 1e9
 
+# These have the control program's own headers. `lscode` is a stream's code, whose whole part is the
+# number of its lake. `PEmr` is a population estimate by mark-recapture, and `CVmr` its CV in percent.
 YEAR = Column("year", "integer", minimum=1900, maximum=2200)
 LAKE = Column("lake", "text")
 CODE = Column("lscode", "text")
@@ -37,10 +38,9 @@ def read_rows(
 ) -> tuple[pd.DataFrame, Faults]:
     """Return the conformed table and its faults.
 
-    Its rows are numbered from 0, and its `lake` and `lscode` are numbers.
-
-    The faults are not yet raised, so that the caller can add those that span rows. Remarks on
-    the table are added to `notes`.
+    Its rows are numbered from 0, and its `lake` and `lscode` are numbers. Unless it is empty, its
+    faults are not yet raised, so that the caller can add those that span rows. Remarks on the table
+    are added to `notes`.
     """
     raw = raw_table(given)
     faults = raw.faults()
@@ -61,9 +61,10 @@ def read_rows(
         table["lscode"] = read_words(table, "lscode", read_code, faults)
         lake = np.floor(table["lscode"])
         if "lake" in declared:
+            disagrees = table["lake"].notna() & lake.notna() & (table["lake"] != lake)
             faults.add_rows(
                 "the code does not begin with this row's lake. Correct one of them.",
-                table.loc[(table["lake"] - lake).abs() > 0, ROW],
+                table.loc[disagrees, ROW],
                 "lscode",
             )
         table["lake"] = lake
@@ -88,7 +89,10 @@ def read_words(
 
 
 def check_estimates(table: pd.DataFrame, faults: Faults) -> list[Note]:
-    """Add the faults of `PEmr` and `CVmr`, and return notes on values that are only doubtful."""
+    """Add the faults of `PEmr` and `CVmr`, and return notes on values that are only doubtful.
+
+    A CV under 1% can outweigh every other estimate, so that note is also given as a Python warning.
+    """
     estimate = table["PEmr"]
     cv = table["CVmr"]
     rows = table[ROW]
@@ -153,9 +157,13 @@ def row_note(
 
 def year_ranges(years: Iterable[float]) -> str:
     """Return years as text, such as `1980-1985, 1992`."""
-    ordered = enumerate(sorted({int(year) for year in years}))
-    runs = [[year for _, year in run] for _, run in groupby(ordered, lambda p: p[1] - p[0])]
-    return ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
+    runs: list[list[int]] = []
+    for year in sorted({int(year) for year in years}):
+        if runs and runs[-1][-1] == year - 1:
+            runs[-1].append(year)
+        else:
+            runs.append([year])
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
 def stream_labels(table: pd.DataFrame) -> pd.Series:

@@ -35,10 +35,11 @@ COLUMNS = (
     replace(common.ESTIMATE, required=False),
     replace(common.CV, required=False),
     Column("tper", "integer", required=False, aliases=("trapping_period",)),
-    Column("build", "flag", required=False),
+    Column("build", "flag", required=False),  # the user's own choice of the rows to fit to
 )
 SOURCES = ("mark-recapture", "trap catch", "regression")
-_DESCRIBED_BY = {
+# Each predictor of the regression, and the user's column that it comes from.
+_INPUT_OF_PREDICTOR = {
     "drainage_km2": "drainage_km2",
     "region_dummy": "region",
     "secondary": "poten",
@@ -102,7 +103,7 @@ def lakewide_abundance(
             With `program` it is that prediction's variance, as the control program had it.
 
     Returns:
-        The runs, in adults.
+        The runs by stream and by lake, in adults, with the regressions' fits.
 
     >>> import pandas as pd
     >>> creek = {"year": 2020, "lake": "Ontario", "stream": "A", "poten": 1, "lasttrt": 3}
@@ -230,14 +231,15 @@ def _sampled_runs(table: pd.DataFrame, faults: Faults) -> list[Note]:
     """Add the runs that traps measured (eqs. 4, 5 and 7) to `table`, and return notes."""
     catch = table["trapcatch"]
     estimate = table["PEmr"]
-    parts = pd.DataFrame({"catch": catch, "run": estimate, "sd": estimate * table["CVmr"]})
-    paired = parts.where(parts.notna().all(axis=1), 0.0, axis=0)
+    # A trap's efficiency comes from the years of its period that have both a catch and an estimate.
+    years = pd.DataFrame({"catch": catch, "run": estimate, "sd_x100": estimate * table["CVmr"]})
+    paired = years.where(years.notna().all(axis=1), 0.0, axis=0)
     sums = paired.groupby([table["stream"], table["tper"]]).transform("sum")
     efficiency = (sums["catch"] / sums["run"]).where(sums["catch"] > 0)
     trapped = estimate.isna() & (catch > 0) & efficiency.notna()
     table["trap_efficiency"] = efficiency.where(trapped)
     table["spawners"] = estimate.mask(trapped, catch / efficiency)
-    table["cv_pct"] = table["CVmr"].mask(trapped, sums["sd"] / sums["run"])
+    table["cv_pct"] = table["CVmr"].mask(trapped, sums["sd_x100"] / sums["run"])
     table["source"] = np.select([estimate.notna(), trapped], SOURCES[:2], "")
     return common.row_note(
         faults,
@@ -254,9 +256,10 @@ def _sampled_runs(table: pd.DataFrame, faults: Faults) -> list[Note]:
 def _choose_fitted_rows(table: pd.DataFrame, published: bool, faults: Faults) -> list[Note]:
     """Mark the rows that the regression is fitted to as `in_fit`, and return notes."""
     sampled = table["spawners"].notna()
-    described = table[list(_DESCRIBED_BY)].notna().all(axis=1)
-    table["in_fit"] = sampled & table.get("build", described) & (not published)
-    for name, column in _DESCRIBED_BY.items():
+    described = table[list(_INPUT_OF_PREDICTOR)].notna().all(axis=1)
+    chosen = table["build"] if "build" in table else described
+    table["in_fit"] = sampled & chosen & (not published)
+    for name, column in _INPUT_OF_PREDICTOR.items():
         faults.add_rows(
             "the regression needs this cell. Fill it in.",
             table.loc[table[name].isna() & (table["in_fit"] | ~sampled), ROW],
@@ -277,16 +280,19 @@ def _fit(lake: pd.DataFrame) -> Regression:
 def _totals(table: pd.DataFrame) -> pd.DataFrame:
     """Return each lake-year's spawners, in all and by source."""
     spawners = table["spawners"]
-    names = [source.replace("-", "_").replace(" ", "_") for source in SOURCES]
-    parts = {
-        n: spawners.where(table["source"] == s, 0) for n, s in zip(names, SOURCES, strict=True)
-    }
-    parts = {"spawners": spawners, **parts, "extrapolated": spawners * table["extrapolated"]}
-    counts = {"streams": 1, "unknown": spawners.isna()}
-    sums = pd.DataFrame(parts | counts).groupby([table["lake"], table["year"]]).sum()
-    unknown = sums.pop("unknown") > 0
-    sums.loc[unknown, ["spawners", "regression", "extrapolated"]] = np.nan
-    sums["note"] = np.where(unknown, "no total: no estimate in the fit gives the year's effect", "")
+    by_stream = pd.DataFrame({"spawners": spawners})
+    for source in SOURCES:
+        column = source.replace("-", "_").replace(" ", "_")
+        by_stream[column] = spawners.where(table["source"] == source, 0)
+    by_stream["extrapolated"] = spawners * table["extrapolated"]
+    by_stream["streams"] = 1
+    lake_year = [table["lake"], table["year"]]
+    sums = by_stream.groupby(lake_year).sum()
+    has_gap = spawners.isna().groupby(lake_year).any()
+    sums.loc[has_gap, ["spawners", "regression", "extrapolated"]] = np.nan
+    sums["note"] = np.where(has_gap, "no total: no estimate in the fit gives the year's effect", "")
+
+    # A lake whose rows stop before the table's last year gets blank years, so that the gap shows.
     every_year = [
         (lake, year)
         for lake, years in table.groupby("lake")["year"]

@@ -16,8 +16,9 @@ from ammocoete.report.presentable import ResultTable
 from ammocoete.tables.table import TableInput, caveats_of
 
 FEWEST_RECAPTURES = 3
-_MUCH_TOO_LOW = 1.25  # (an assumption)
-_UNEQUAL = 0.05  # a p-value
+# A note is given if scaling up the catch from before marking would raise the run by more than this factor.
+_MOST_UNSCALED_FACTOR = 1.25  # an assumption
+_MIXING_P_VALUE = 0.05  # below this, the weeks' rates of recapture count as unequal
 
 _RESULTS = "method trapcatch marked recaptured PEmr variance CVmr lower upper note"
 
@@ -65,8 +66,10 @@ def adult_run_size(
 
     Returns:
         A row for each stream and year: the run in adults (`PEmr`), its published `variance` and
-        `CVmr` (percent), and a 95% interval. With under three recaptures these are blank, and
-        `note` says so. With `lscode`, it is input for `adult_index`.
+        `CVmr` (percent), and a 95% interval. The interval always holds the estimate, and goes no
+        lower than the catch unless the estimate does. With under three recaptures, or where a formula
+        fails, values are blank and `note` says why.
+        With `lscode`, it is input for `adult_index`.
 
     >>> import pandas as pd
     >>> weeks = {"week": [1, 2], "unmarked": [100, 199], "marked": [99, 0], "recaptured": [0, 19]}
@@ -121,7 +124,8 @@ def _summary(season: Season, method: str) -> dict[str, Any]:
 def _petersen(season: Season) -> _Estimate:
     """Return the adjusted pooled Petersen estimate.
 
-    The variables have the letters of Adams et al. (2021).
+    The variables have the letters of Adams et al. (2021): `p` were caught before recapture began, `m`
+    were marked and `r` recaptured, and `c` were caught once recapture began, recaptures included.
     """
     unmarked = season.unmarked
     marked = season.marked
@@ -145,7 +149,8 @@ def _petersen(season: Season) -> _Estimate:
             f"the last record releases {marked[-1]:,.0f} marked lampreys, which had little chance "
             "of recapture, so the estimate may be high"
         )
-    if p * (m / r - 1) + run > _MUCH_TOO_LOW * run:
+    missed_before_marking = p * (m / r - 1)
+    if missed_before_marking + run > _MOST_UNSCALED_FACTOR * run:
         notes.append(
             f"{p:,.0f} of the {unmarked.sum():,.0f} caught came before any mark could return, and were "
             f"not scaled up, so the estimate is low: at the trap's efficiency of {r / m:.0%}, the whole catch "
@@ -155,12 +160,17 @@ def _petersen(season: Season) -> _Estimate:
     return _Estimate(run, variance, lower, upper, notes)
 
 
+def _released_by_mark(season: Season) -> np.ndarray:
+    """Return how many lampreys were given each week's mark."""
+    return season.marked @ np.equal.outer(season.week, season.mark_weeks)
+
+
 def _notes_on_mixing(season: Season) -> list[str]:
     """Return a note if pooling the weeks is unsafe.
 
     It is when their marks came back at unequal rates, by Pearson's test.
     """
-    released = season.marked @ np.equal.outer(season.week, season.marks)
+    released = _released_by_mark(season)
     returned = season.by_mark.sum(axis=1)[released > 0]
     released = released[released > 0]
     if len(released) < 2 or returned.sum() == released.sum():
@@ -168,7 +178,7 @@ def _notes_on_mixing(season: Season) -> list[str]:
     rate = returned.sum() / released.sum()
     telling = released * rate >= 1  # a week whose marks could hardly be seen says nothing
     statistic = ((returned - released * rate) ** 2 / (released * rate * (1 - rate)))[telling].sum()
-    if telling.sum() < 2 or chdtrc(telling.sum() - 1, statistic) >= _UNEQUAL:
+    if telling.sum() < 2 or chdtrc(telling.sum() - 1, statistic) >= _MIXING_P_VALUE:
         return []
     rates = (returned / released)[telling]
     return [
@@ -180,11 +190,12 @@ def _notes_on_mixing(season: Season) -> list[str]:
 def _schaefer(season: Season) -> _Estimate | None:
     """Return the modified Schaefer estimate, or None if there is none.
 
-    It is equations 2 and 3 of Mullett et al. 2003.
+    It is equations 2 and 3 of Mullett et al. 2003. Of the `m[i]` that were marked in week i, `r[i, j]`
+    were recaptured in week j, along with `c[j]` unmarked lampreys.
     """
-    in_week = np.equal.outer(season.week, np.unique(season.week))
-    r = season.by_mark @ in_week  # week of marking i by week of recovery j
-    m = season.marked @ np.equal.outer(season.week, season.marks)
+    in_week = np.equal.outer(season.week, np.unique(season.week))  # a product with it sums by week
+    r = season.by_mark @ in_week
+    m = _released_by_mark(season)
     c = season.unmarked @ in_week
     i, j = np.nonzero(r * c)
     if not len(i):

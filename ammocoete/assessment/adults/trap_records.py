@@ -69,7 +69,7 @@ _BY_MARK = re.compile(r"recap(?:s|tured|tures)?(?:week|wk)?0*([0-9]{1,2})")
 class Season:
     """One stream's year, with a value for each record in order of time.
 
-    `by_mark` has a row for each of `marks`, the weeks whose marks were told apart.
+    `by_mark` has a row for each of `mark_weeks`, the weeks whose marks were told apart.
     """
 
     labels: dict[str, object]
@@ -77,7 +77,7 @@ class Season:
     marked: np.ndarray
     recaptured: np.ndarray
     week: np.ndarray
-    marks: np.ndarray
+    mark_weeks: np.ndarray
     by_mark: np.ndarray
 
 

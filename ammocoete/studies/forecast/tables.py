@@ -157,7 +157,10 @@ class StreamDraws:
 
 
 def _per_km(bands: dict[str, np.ndarray], length_km: np.ndarray) -> dict[str, np.ndarray]:
-    """Return the columns that divide a segment's or a reach's medians by its length."""
+    """Return the columns that divide a segment's or a reach's medians by its length.
+
+    A reach's length leaves out its segments that have no bed.
+    """
     return {"transformers_per_km": per(bands["transformers"], length_km)}
 
 

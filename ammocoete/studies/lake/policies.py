@@ -83,13 +83,16 @@ class Cycle(Policy):
     years: int
 
     def priority(self, streams: Streams) -> np.ndarray:
-        # The cheapest habitat goes first among equals, and first turns are spread over one cycle.
-        place = np.argsort(np.argsort(-per_dollar(streams.habitat_m2, streams.cost), kind="stable"))
-        since = streams.years_since_treatment
-        waited = np.where(
-            np.isinf(since), streams.year + self.years - 1 - place % self.years, since
-        )
-        return (waited >= self.years) * (waited - place / len(place) + 1)
+        cheapest_first = np.argsort(-per_dollar(streams.habitat_m2, streams.cost), kind="stable")
+        rank = np.argsort(cheapest_first)  # 0 for the stream with most habitat per dollar
+
+        # Streams that were never treated get their first turns spread over one cycle.
+        first_wait = streams.year + self.years - 1 - rank % self.years
+        never_treated = np.isinf(streams.years_since_treatment)
+        waited = np.where(never_treated, first_wait, streams.years_since_treatment)
+
+        # The rank takes off less than a year, so it only settles ties.
+        return np.where(waited >= self.years, waited - rank / len(rank) + 1, 0.0)
 
 
 class Ranking(Policy):
