@@ -1,5 +1,7 @@
 """Small streams and layers that the tests make for themselves."""
 
+import math
+
 import geopandas
 import numpy as np
 import pandas as pd
@@ -83,3 +85,18 @@ def networks(draw):
         }
     )
     return only(am.read_streams(table.iloc[draw(st.permutations(range(count)))]))
+
+
+class Clockwork(am.Biology):
+    """Half die each year. From 20 mm they reach 60, 100, 140 and 180 mm, and then leave."""
+
+    leave_above_mm = 150
+
+    def mortality(self, density_per_m2, age):
+        return math.log(2)
+
+    def growth(self, density_per_m2, age):
+        return 40.0, 1.0
+
+    def transformation(self, length_mm):
+        return 1.0 * (length_mm > self.leave_above_mm)

@@ -113,3 +113,10 @@ def test_the_examples_give_the_same_numbers(case):
     if "cohort" in case:  # it draws nothing, so later releases' columns need no record by sampler
         later = RELEASES["81f9faa"]["numbers"][case]
         assert {name: now[name] for name in later} == pytest.approx(later, rel=1e-9)
+
+
+def test_the_imports_that_released_docstrings_showed_still_work():
+    from ammocoete.core.examples import DATA, SURVEYS
+
+    assert (DATA / "adults/lakes.csv").is_file()
+    assert (SURVEYS / "trials.csv").is_file()

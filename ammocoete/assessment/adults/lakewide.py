@@ -257,7 +257,7 @@ def _choose_fitted_rows(table: pd.DataFrame, published: bool, faults: Faults) ->
     """Mark the rows that the regression is fitted to as `in_fit`, and return notes."""
     sampled = table["spawners"].notna()
     described = table[list(_INPUT_OF_PREDICTOR)].notna().all(axis=1)
-    chosen = table["build"] if "build" in table else described
+    chosen = table.get("build", described)  # the user's own choice comes first
     table["in_fit"] = sampled & chosen & (not published)
     for name, column in _INPUT_OF_PREDICTOR.items():
         faults.add_rows(

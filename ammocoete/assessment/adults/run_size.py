@@ -68,8 +68,7 @@ def adult_run_size(
         A row for each stream and year: the run in adults (`PEmr`), its published `variance` and
         `CVmr` (percent), and a 95% interval. The interval always holds the estimate, and goes no
         lower than the catch unless the estimate does. With under three recaptures, or where a formula
-        fails, values are blank and `note` says why.
-        With `lscode`, it is input for `adult_index`.
+        fails, values are blank and `note` says why. With `lscode`, it is input for `adult_index`.
 
     >>> import pandas as pd
     >>> weeks = {"week": [1, 2], "unmarked": [100, 199], "marked": [99, 0], "recaptured": [0, 19]}

@@ -8,20 +8,7 @@ import pytest
 
 import ammocoete as am
 from ammocoete.studies.calibrate import fitting
-from tests.builders import stream_of
-
-
-class Clockwork(am.Biology):
-    """Half die each year. From 20 mm they reach 60, 100, 140 and 180 mm, and then leave."""
-
-    def mortality(self, density_per_m2, age):
-        return math.log(2)
-
-    def growth(self, density_per_m2, age):
-        return 40.0, 1.0
-
-    def transformation(self, length_mm):
-        return 1.0 * (length_mm > 150)
+from tests.builders import Clockwork, stream_of
 
 
 def calibrate(observations):

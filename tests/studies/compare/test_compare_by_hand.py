@@ -7,27 +7,20 @@ import pytest
 
 import ammocoete as am
 from ammocoete.studies.compare.tables import RunningMoments
-from tests.builders import stream_of
+from tests.builders import Clockwork, stream_of
 
 
-class Clockwork(am.Biology):
+class Early(Clockwork):
     """Half die each year, and the rest leave in their second: a quarter of the hatch."""
 
-    def mortality(self, density_per_m2, age):
-        return math.log(2)
-
-    def growth(self, density_per_m2, age):
-        return 40.0, 1.0
-
-    def transformation(self, length_mm):
-        return 1.0 * (length_mm > 90)
+    leave_above_mm = 90
 
 
 def compare(**scenario):
     """Streams A, B and C have hatches of 400, 800 and 800. Transformers leave in years 2 and 3."""
     hatches = {"A": 400, "B": 800, "C": 800}
     parameters = {
-        "biology": Clockwork(), "engine": "cohort", "years": 3, "downstream_share": 0,
+        "biology": Early(), "engine": "cohort", "years": 3, "downstream_share": 0,
         "hatch_rule": "uniform", "treatment_mortality": math.log(4),
         "streams": {name: {"hatch": hatch} for name, hatch in hatches.items()},
     }  # fmt: skip
