@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from ammocoete.habitat.classes import CLASSES, STAGES
+from ammocoete.habitat.indices import per
 from ammocoete.report import style
 from ammocoete.report.panels import MOST_ROWS, finish, largest, panels, rows_figure
 
@@ -26,10 +27,7 @@ def profile_along(segments: pd.DataFrame, columns: Sequence[str]) -> tuple[np.nd
     edges = np.unique(points.round(3))
     if len(edges) > _MOST_STEPS:
         edges = np.linspace(0, edges[-1], _MOST_STEPS)
-    per_m = (
-        segments[["bed_m2", *columns]].to_numpy()
-        / np.where(length_m > 0, length_m, np.inf)[:, None]
-    )
+    per_m = per(segments[["bed_m2", *columns]].to_numpy(), length_m[:, None])
     order = np.argsort(points, kind="stable")
     rate = np.concatenate([per_m, -per_m])[order].cumsum(axis=0)
     running = np.vstack(

@@ -18,16 +18,21 @@ def rounded(value: object) -> str:
     return f"{number:.3g}"
 
 
+def two_digits(number: float) -> float:
+    """Return a number rounded to two significant digits."""
+    return float(f"{number:.2g}")
+
+
 def roughly(number: float) -> str:
     """Return an uncertain count as text, with two significant digits."""
     if number < 0.5:
         return "0" if number == 0 else "under 1"
-    return f"{float(f'{number:.2g}'):,.0f}"
+    return f"{two_digits(number):,.0f}"
 
 
 def with_band(row: Mapping[Any, Any], name: str) -> str:
     """Return a row's median and prediction interval for `name`, such as `1,200 (300 to 5,100)`."""
-    median = roughly(row[name + ""])
+    median = roughly(row[name])
     lower = roughly(row[name + "_lower"])
     upper = roughly(row[name + "_upper"])
     return f"{median} ({lower} to {upper})"

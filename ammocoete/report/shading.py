@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from ammocoete.report import style
-from ammocoete.report.rounding import rounded
+from ammocoete.report.rounding import rounded, two_digits
 
 NO_VALUE_COLOUR = "#C4C4C4"
 _QUANTILES = (0.15, 0.35, 0.55, 0.75, 0.92)
@@ -47,7 +47,7 @@ def graded(label: str, values: np.ndarray, breaks_from: np.ndarray | None = None
     if not len(positive):
         return Shading(label, legend, np.zeros(len(values), dtype=int))
 
-    breaks = np.unique([_two_figures(each) for each in np.quantile(positive, _QUANTILES)])
+    breaks = np.unique([two_digits(each) for each in np.quantile(positive, _QUANTILES)])
     breaks = breaks[(breaks > positive.min()) & (breaks < positive.max())]
     if len(breaks):
         limits = [_format_limit(each) for each in breaks]
@@ -56,17 +56,12 @@ def graded(label: str, values: np.ndarray, breaks_from: np.ndarray | None = None
         # Darker is more. The colour map's palest end would be lost on white.
         shades = np.linspace(0.93, 0, len(class_names))
     else:
-        class_names = [f"about {_format_limit(_two_figures(positive.mean()))}"]
+        class_names = [f"about {_format_limit(two_digits(positive.mean()))}"]
         shades = np.array([0.5])
     colours = map(to_hex, colormaps[style.SEQUENTIAL](shades))
     legend += zip(class_names, colours, strict=True)
     classes = np.searchsorted(breaks, values, "right") + 1  # class 0 is "none"
     return Shading(label, legend, np.where(values > 0, classes, 0))
-
-
-def _two_figures(number: float) -> float:
-    """Return a number rounded to two significant figures."""
-    return float(f"{number:.2g}")
 
 
 def _format_limit(number: float) -> str:

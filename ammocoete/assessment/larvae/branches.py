@@ -8,6 +8,7 @@ import pandas as pd
 
 from ammocoete.assessment import guards
 from ammocoete.assessment.larvae.checking import (
+    check_streams_are_listed,
     fault_collectors,
     frames_of,
     keys,
@@ -17,7 +18,7 @@ from ammocoete.assessment.larvae.checking import (
 from ammocoete.assessment.larvae.columns import HABITATS, REACHES
 from ammocoete.assessment.larvae.reaches import VARIABLES, Branch
 from ammocoete.assessment.larvae.trends import MIN_TRANSECTS, Trend, fit_trend
-from ammocoete.core.errors import Faults, did_you_mean, listing
+from ammocoete.core.errors import Faults, listing
 from ammocoete.tables.conform import refuse_repeats
 from ammocoete.tables.table import TypedTable
 
@@ -88,14 +89,7 @@ def _check_sites(sites: TypedTable, streams: set[str], faults: Faults) -> None:
     for column, known in (("reach", REACHES), ("habitat", HABITATS), ("method", METHODS)):
         if column in table:
             table[column] = match_words(table, column, known, faults)
-    for stream, rows in rows_by_label(table["stream"]).items():
-        if stream not in streams:
-            faults.add_rows(
-                f"{stream!r} has no branches.{did_you_mean(str(stream), streams)} Add them, or "
-                "correct it here.",
-                table.index[rows],
-                "stream",
-            )
+    check_streams_are_listed(table, streams, "has no branches", "Add them", faults)
 
 
 def _check_branches(table: pd.DataFrame, faults: Faults) -> None:

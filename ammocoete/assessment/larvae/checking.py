@@ -100,3 +100,14 @@ def check_draws(draws: int, seed: int) -> None:
         )
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.")
+
+
+def check_streams_are_listed(
+    table: pd.DataFrame, listed: set[str], problem: str, cure: str, faults: Faults
+) -> None:
+    """Add a fault for each stream in `table` that is not `listed`, with the nearest name that is."""
+    for stream, rows in rows_by_label(table["stream"]).items():
+        if stream not in listed:
+            hint = did_you_mean(str(stream), listed)
+            text = f"{stream!r} {problem}.{hint} {cure}, or correct it here."
+            faults.add_rows(text, table.index[rows], "stream")

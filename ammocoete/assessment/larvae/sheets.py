@@ -9,6 +9,7 @@ import pandas as pd
 
 from ammocoete.assessment.larvae.catches import Catch, Key, catches_of, habitat_types, with_lengths
 from ammocoete.assessment.larvae.checking import (
+    check_streams_are_listed,
     fault_collectors,
     frames_of,
     keys,
@@ -16,7 +17,7 @@ from ammocoete.assessment.larvae.checking import (
     rows_by_label,
 )
 from ammocoete.biology.metamorphosis import REGIONS
-from ammocoete.core.errors import Faults, InputError, did_you_mean, listing
+from ammocoete.core.errors import Faults, InputError, listing
 from ammocoete.core.notes import Note
 from ammocoete.tables.conform import refuse_repeats
 from ammocoete.tables.table import TypedTable
@@ -105,8 +106,11 @@ def surveyed_streams(
         if "region" in table:
             table["region"] = match_words(table, "region", list(REGIONS), faults[name])
     types = habitat_types(typed["plots"], faults["plots"])
+    listed = set(streams["stream"])
     for name in ("transects", "plots"):
-        _check_streams_are_listed(tables[name], set(streams["stream"]), faults[name])
+        check_streams_are_listed(
+            tables[name], listed, "is not among the streams", "Add it there", faults[name]
+        )
     faults["transects"].add_rows(
         "the three types add up to no width. Measure the transect, or remove its row.",
         transects.index[transects[_WIDTHS].sum(axis=1) == 0],
@@ -141,18 +145,6 @@ def surveyed_streams(
         text = f"{left_out:,} plots are not in Type 1 habitat, and were left out. Type 2 is counted by its ratio."
         typed["plots"].notes.append(Note(text))
     return surveyed
-
-
-def _check_streams_are_listed(table: pd.DataFrame, listed: set[str], faults: Faults) -> None:
-    """Add a fault for each stream in `table` that the sheet of streams does not have."""
-    for stream, rows in rows_by_label(table["stream"]).items():
-        if stream not in listed:
-            faults.add_rows(
-                f"{stream!r} is not among the streams.{did_you_mean(str(stream), listed)} Add it "
-                "there, or correct it here.",
-                table.index[rows],
-                "stream",
-            )
 
 
 def _check_types_agree(larvae: TypedTable, type_of_plot: Mapping[Key, int], faults: Faults) -> None:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ammocoete.core.notes import Note
 from ammocoete.report.output import Output
 from ammocoete.report.panels import MOST_ROWS, caveat_caption, largest
-from ammocoete.report.rounding import rounded
+from ammocoete.report.rounding import rounded, two_digits
 from ammocoete.scenarios.files import (
     add_run_record,
     resolved,
@@ -99,7 +99,7 @@ def as_text(summary: pd.DataFrame, swept: list[str], measures: Mapping[str, str]
         margin = cells["upper"] - cells["mean"]
         text = rounded(cells["mean"])
         if margin > 0:
-            text += f" ± {rounded(float(f'{margin:.2g}'))}"
+            text += f" ± {rounded(two_digits(margin))}"
         row = rows.setdefault(tuple(lead.values()), lead | dict.fromkeys(measures.values(), ""))
         row[measures[cells["measure"]]] = text
     return pd.DataFrame(rows.values())

@@ -14,7 +14,7 @@ from ammocoete.habitat.drawing import drawing_of
 from ammocoete.habitat.views import describe_segment, map_figure, map_shadings
 from ammocoete.report.output import Output
 from ammocoete.report.panels import MOST_PANELS, caveat_caption
-from ammocoete.report.rounding import roughly, rounded, with_band
+from ammocoete.report.rounding import roughly, rounded, two_digits, with_band
 from ammocoete.report.shading import Shading, graded
 from ammocoete.report.web_map import report_map
 from ammocoete.scenarios.runs import YEARLY
@@ -168,7 +168,7 @@ def _text_tables(forecast: ForecastTables) -> dict[str, pd.DataFrame]:
                 **({"Stream": row["stream"]} if len(ranked) > 1 else {}),
                 "Reach": row["reach"],
                 "Km from mouth": f"{row['from_mouth_km']:.1f}",
-                "Length (km)": rounded(float(f"{row['length_km']:.2g}")),
+                "Length (km)": rounded(two_digits(row["length_km"])),
                 "Transformers": with_band(row, "transformers"),
                 "Per km": roughly(row["transformers_per_km"]),
                 "Share": f"{row['share_of_transformers']:.0%}",

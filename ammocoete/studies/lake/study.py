@@ -15,6 +15,7 @@ from ammocoete.core.limits import MAX_RUNS
 from ammocoete.core.notes import Note, emit_warnings, merge_notes
 from ammocoete.core.options import spread
 from ammocoete.habitat.stream import Stream
+from ammocoete.report.rounding import two_digits
 from ammocoete.rivers.reading import Source
 from ammocoete.scenarios.ensemble import Execution, run_missing
 from ammocoete.scenarios.files import scenario_of
@@ -265,7 +266,7 @@ def _usual_budgets(basin: Basin) -> list[float]:
     """
     costs = basin.periods[0].cost[basin.periods[0].can_treat]
     ample = max(costs.sum() / 3, 1.25 * costs.max(initial=0))
-    return sorted({float(f"{share * ample:.2g}") for share in _USUAL_BUDGETS})
+    return sorted({two_digits(share * ample) for share in _USUAL_BUDGETS})
 
 
 def _with_options(scenario: Scenario, options: Layer, table: Layer) -> Scenario:
