@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
-import subprocess
-import sys
-import time
 import warnings
 
 import numpy as np
 import pandas as pd
 
 import ammocoete as am
-from benchmarks.measure import Report, best_of, in_fresh_process, peak_bytes
+from ammocoete.studies.lake.basin import basin_of
+from ammocoete.studies.lake.runs import first_judged_year
+from benchmarks import batched_model
+from benchmarks.measure import (
+    Report,
+    best_of,
+    in_fresh_process,
+    median_ratio,
+    on_one_core,
+    peak_bytes,
+)
+
+DRAWS = 1000
+BUDGET_PER_STREAM = 4000
 
 
 def made_up(count: int) -> pd.DataFrame:
@@ -29,27 +39,54 @@ def made_up(count: int) -> pd.DataFrame:
     )
 
 
-def timed(count: int, draws: int) -> tuple[float, int]:
-    """Seconds and peak bytes for the whole call."""
+def ranked(streams: dict[str, am.Stream], draws: int, years: int = 40) -> pd.DataFrame:
+    """Each draw's adults, at a budget that treats about a tenth of the streams each year."""
+    budget = BUDGET_PER_STREAM * len(streams)
+    return am.lake(streams, budget=budget, policies="ranking", years=years, draws=draws).draws
+
+
+def in_numpy(streams: dict[str, am.Stream], draws: int) -> np.ndarray:
+    scenario = am.Scenario(streams=streams)
+    basin = basin_of(scenario, next(scenario.cases()), {})
+    by_year = batched_model.lake(basin, BUDGET_PER_STREAM * len(streams), draws)
+    return by_year[first_judged_year(basin.parameters.years) :].mean(axis=0)
+
+
+def peak_of_a_long_run() -> int:
     warnings.simplefilter("ignore", am.ModelWarning)
-    am.lake(made_up(3), budget=1e5, policies="ranking", years=2, draws=1)  # loads the kernels
-    start = time.perf_counter()
-    am.lake(made_up(count), budget=4000 * count, policies="ranking", years=100, draws=draws)
-    return time.perf_counter() - start, peak_bytes()
+    ranked(am.read_streams(made_up(100)), DRAWS, years=100)
+    return peak_bytes()
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", am.ModelWarning)
     report = Report()
-    (import_s,) = best_of(
-        5, lambda: subprocess.run([sys.executable, "-c", "import mesa"], check=True)
+    lake = am.read_streams(made_up(100))
+    with on_one_core():
+        # Where two streams all but tie, a rounding decides which is treated, so a few draws part ways.
+        gaps = np.abs(in_numpy(lake, DRAWS) / ranked(lake, DRAWS)["adults"] - 1)
+        seconds, ratio = median_ratio(5, lambda: ranked(lake, DRAWS), lambda: in_numpy(lake, DRAWS))
+        report.line("100 streams for 20 + 40 years, 1,000 times: seconds", seconds)
+        report.line("  time over that of the NumPy model", ratio, most=1)
+        report.line(
+            "  draws whose adults are within 0.5% of it, %", 100 * np.mean(gaps <= 0.005), least=90
+        )
+        large = am.read_streams(made_up(1000))
+        usual, draws, years, streams = best_of(
+            3,
+            lambda: ranked(lake, 200),
+            lambda: ranked(lake, 2000),
+            lambda: ranked(lake, 200, years=400),
+            lambda: ranked(large, 200),
+        )
+    report.line("Ten times the draws: time over that of 200", draws / usual, most=12)
+    report.line("Ten times the years: time over that of 40", years / usual, most=12)
+    report.line("Ten times the streams: time over that of 100", streams / usual, most=12)
+    report.line(
+        "100 streams for 100 years: peak memory, MB",
+        in_fresh_process(peak_of_a_long_run) / 1e6,
+        most=1000,
     )
-    report.line("import mesa: seconds", import_s)
-    seconds, peak = in_fresh_process(timed, 100, int(sys.argv[1]) if sys.argv[1:] else 1000)
-    report.line("100 streams for 100 years, 1,000 times: seconds", seconds)
-    report.line("  over import mesa", seconds / import_s, most=100)
-    report.line("  peak memory, MB", peak / 1e6, most=1000)
-    few, many = (in_fresh_process(timed, count, 30)[0] for count in (100, 1000))
-    report.line("Ten times the streams: time over that of 100", many / few, most=12)
     report.finish()
 
 

@@ -5,10 +5,12 @@ from __future__ import annotations
 import multiprocessing
 import os
 import platform
+import statistics
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from importlib import metadata
 from typing import Any
 
@@ -24,6 +26,29 @@ def best_of(repeats: int, *tasks: Callable[[], object]) -> list[float]:
             task()
             times[i] = min(times[i], time.perf_counter() - start)
     return times
+
+
+def median_ratio(
+    repeats: int, task: Callable[[], object], other: Callable[[], object]
+) -> tuple[float, float]:
+    """A task's median seconds, and the median of its time over that of `other`, run just after it."""
+    pairs = [best_of(1, task, other) for _ in range(repeats)]
+    return statistics.median(a for a, _ in pairs), statistics.median(a / b for a, b in pairs)
+
+
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    """Hold this process, and any that it starts, to one core. A Mac cannot, and is left as it is."""
+    process = psutil.Process()
+    if not hasattr(process, "cpu_affinity"):
+        yield
+        return
+    cores = process.cpu_affinity()
+    process.cpu_affinity(cores[:1])
+    try:
+        yield
+    finally:
+        process.cpu_affinity(cores)
 
 
 def peak_bytes() -> int:

@@ -10,6 +10,7 @@ import numpy as np
 import ammocoete as am
 from ammocoete.sim.engines.movement import alias_tables, movement_tables
 from ammocoete.sim.hatch import hatch_size
+from ammocoete.sim.nursery import Nursery
 
 
 class NumpyModel:
@@ -23,6 +24,14 @@ class NumpyModel:
         self.patch, self.age = np.empty(0, np.int32), np.empty(0, np.uint8)
         self.length, self.vigour = np.empty((2, 0), np.float32)
         self.counts = np.zeros((*self.shape, 3))
+        routes, (drift_m, room) = setup.routes, like.population.rates.nursery
+        size = hatch_size(setup.habitat, self.p, 0)  # no barrier stops any spawner here
+        settling = routes.settling[:, 0] * self.p.drift_m / drift_m
+        settled, washed_out = Nursery(routes, settling, room).spread(
+            setup.spawning, np.full(self.segments, size)
+        )
+        self.hatched = size, np.append(settled, washed_out.sum())
+        self.suitability = setup.habitat.suitability[:, :3].swapaxes(0, 1).copy()
         self.hatch()
 
     def step(self) -> None:
@@ -89,7 +98,7 @@ class NumpyModel:
 
     def move(self) -> None:
         size, segment = self.sizes(), self.patch // self.classes
-        restless = self.biology.restlessness(self.density, self.setup.suitability)
+        restless = self.biology.restlessness(self.density, self.suitability)
         moving = np.broadcast_to(restless, (3, *self.shape)).transpose(1, 2, 0).astype(np.float32)
         moving = (moving * self.p.downstream_share).ravel().take(self.patch * 3 + size)
         rows = np.flatnonzero(self.draws(len(size)) < moving)
@@ -108,7 +117,6 @@ class NumpyModel:
         self.keep(segment < self.segments)
 
     def hatch(self) -> None:
-        size = hatch_size(self.setup.habitat, self.p, 0, 0) * self.setup.spawned
-        settled = self.setup.settled(size)
+        size, settled = self.hatched
         chances = np.append(settled[:-1, None] * self.setup.routes.choice[:, 0], settled[-1])
         self.young = self.rng.multinomial(round(size), chances / chances.sum())[:-1]

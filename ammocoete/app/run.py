@@ -38,9 +38,7 @@ class StreamRun:
 
     def _record(self) -> None:
         population = self.model.population
-        self.history.append(
-            np.array([population.larvae_by_size.sum(axis=1), population.transformers])
-        )
+        self.history.append(np.array([population.abundance, population.transformers]))
 
 
 class Run:

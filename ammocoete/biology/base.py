@@ -5,9 +5,9 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,26 @@ from ammocoete.biology.parameters import BiologyParameters
 from ammocoete.core.errors import InputError, did_you_mean
 from ammocoete.core.notes import Note
 from ammocoete.habitat.mapping import Habitat
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+_FOR_BATCHES: set[Callable[..., Any]] = set()
+
+
+def for_batches(method: Method) -> Method:
+    """Mark one of our own methods as fit to be asked about many runs at once.
+
+    A rate must treat each segment by itself, treat all ages from 1 alike, and take any number among the `parameters` as an array
+    with a value for each segment. `spawning` must use nothing that is drawn but its `weights`. Any
+    other method, and so any of a user's, is asked about one run at a time.
+    """
+    _FOR_BATCHES.add(method)
+    return method
+
+
+def takes_batches(biology: "BaseBiology", method: str) -> bool:
+    """Return whether this method of a biology, and its `applied`, are both marked `for_batches`."""
+    functions = (getattr(getattr(biology, name), "__func__", None) for name in (method, "applied"))
+    return _FOR_BATCHES.issuperset(functions)
 
 
 class BaseBiology(ABC):
@@ -24,6 +44,7 @@ class BaseBiology(ABC):
     defaults: Mapping[str, object] = {}
     processes: tuple[str, ...]
     ignores: tuple[str, ...]
+    river_columns: Mapping[str, str] = {}
     habitat: Habitat
 
     def __init__(self, **parameters: object) -> None:
@@ -59,6 +80,7 @@ class BaseBiology(ABC):
         own = BiologyParameters.model_fields
         return BiologyParameters.checked({k: v for k, v in self.defaults.items() if k in own})
 
+    @for_batches
     def applied(self, parameters: BiologyParameters, habitat: Habitat) -> Self:
         """Return a copy that holds one stream's habitat and one set of parameters.
 
@@ -93,6 +115,7 @@ class BaseBiology(ABC):
     def nursery(self) -> tuple[float, np.ndarray | float]:
         """Return hatchlings' mean drift in m, and how many of them each segment has room for."""
 
+    @for_batches
     def restlessness(self, density_per_m2: np.ndarray, suitability: np.ndarray) -> np.ndarray:
         """Return the share of larvae that are restless, some of which then move.
 
@@ -104,12 +127,15 @@ class BaseBiology(ABC):
         """
         p = self.parameters
         x = density_per_m2 / p.restless_half_density
-        if p.restless_power == 3:
+        if np.all(p.restless_power == 3):
             crowding = x * x * x  # far faster than a power
         else:
             crowding = x**p.restless_power
         crowded = p.restless_base + p.restless_crowding - p.restless_crowding / (1 + crowding)
-        return np.where(suitability < p.content_preference, p.restless_poor_patch, crowded)
+        is_poor = np.asarray(suitability < p.content_preference, np.result_type(crowded))
+        restless = crowded * (1 - is_poor)  # with the next line, far faster than `np.where`
+        restless += p.restless_poor_patch * is_poor
+        return restless
 
     def notes(self) -> list[Note]:
         """Return what a user should know of this biology on this stream."""

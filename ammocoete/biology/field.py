@@ -8,9 +8,8 @@ from collections.abc import Container, Mapping
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy.special import expit
 
-from ammocoete.biology.base import BaseBiology
+from ammocoete.biology.base import BaseBiology, for_batches
 from ammocoete.biology.metamorphosis import curve_of
 from ammocoete.biology.parameters import SPAWNERS_PER_CFS, THESIS_ONLY, BiologyParameters
 from ammocoete.core.errors import InputError, listing
@@ -59,6 +58,7 @@ class FieldBiology(BaseBiology):
     ignores: tuple[str, ...] = THESIS_ONLY
     _from_basin: list[str]
 
+    @for_batches
     def applied(self, parameters: BiologyParameters, habitat: Habitat) -> Self:
         """Return a copy for one stream.
 
@@ -76,18 +76,21 @@ class FieldBiology(BaseBiology):
             applied._from_basin.remove("region")
         return applied
 
+    @for_batches
     def density(self, larvae: np.ndarray) -> np.ndarray:
         """Return larvae per m² of each segment's sand and silt, which is how surveys count them."""
         return per(larvae.sum(axis=1), self.habitat.burrowable_m2)[:, None]
 
+    @for_batches
     def mortality(self, density_per_m2: np.ndarray, age: np.ndarray) -> np.ndarray:
         """Return instantaneous mortality: one rate for the first year, and one for all later years.
 
         `nursery` uses `first_year_survival` too, to turn yearlings into hatchlings.
         """
         p = self.parameters
-        return -np.log(np.where(age == 0, p.first_year_survival, p.larval_survival))
+        return np.where(age == 0, -np.log(p.first_year_survival), -np.log(p.larval_survival))
 
+    @for_batches
     def growth(self, density_per_m2: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the growth line: a daily rate in the first year, then von Bertalanffy's curve.
 
@@ -100,14 +103,21 @@ class FieldBiology(BaseBiology):
         intercept_mm = p.asymptotic_length_mm * (1 - slope)
         return np.where(age == 0, season_mm, intercept_mm), np.where(age == 0, 1.0, slope)
 
+    @for_batches
     def transformation(self, length_mm: np.ndarray) -> np.ndarray:
         """Return the chance of metamorphosis.
 
         It is logistic in last autumn's length (Steeves 2002, eq. A.7).
         """
         midpoint_mm, slope = _curve(self.parameters)
-        return expit(slope * (length_mm - midpoint_mm))
+        odds_against = np.asarray(midpoint_mm - length_mm)
+        odds_against *= slope  # in place, since this is much of a forecast's work
+        with np.errstate(over="ignore"):
+            np.exp(odds_against, out=odds_against)
+        odds_against += 1
+        return np.divide(1, odds_against, out=odds_against)[()]  # `[()]` keeps a number a number
 
+    @for_batches
     def spawning(self, weights: np.ndarray) -> np.ndarray:
         """Return the shares of the hatch along each segment, and at its top.
 
@@ -125,6 +135,7 @@ class FieldBiology(BaseBiology):
         at_top = np.bincount(ground + 1, stopped.clip(0), len(shares) + 1)[1:]
         return np.array([shares * access, at_top])
 
+    @for_batches
     def nursery(self) -> tuple[float, np.ndarray | float]:
         """Return hatchlings' drift, and room for as many as give `yearlings_per_m2` of sand and silt."""
         p = self.parameters
@@ -190,7 +201,7 @@ def _of_stream(stream: Stream, column: str) -> object:
 def _or(value: float | None, otherwise: float) -> float:
     """Return `value`, or `otherwise` if it is None.
 
-    In a lake it can be an array, so `or` will not do.
+    In a batch it can be an array, so `or` will not do.
     """
     return otherwise if value is None else value
 

@@ -1,13 +1,16 @@
 """The life table of one uncrowded year class that does not move, worked out without a simulation."""
 
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ammocoete.biology.base import BaseBiology
+from ammocoete.habitat.classes import BURROWABLE, CLASSES
 
 _OLDEST = 30
 _SPAN_SD = 3.0
+_IS_BURROWABLE = np.isin(CLASSES, CLASSES[BURROWABLE])
 
 
 def vigour_groups(cv: float, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -38,38 +41,98 @@ class LifeTable(NamedTuple):
     @property
     def transforming(self) -> np.ndarray:
         """The share of that year's survivors that transform."""
-        return self.transformers / np.maximum(self.living + self.transformers, 1e-300)
+        return _share_transforming(self.living, self.transformers)
+
+    def first_age(self, share: float) -> float:
+        """Return the first age at which this share of the survivors transform, or infinity."""
+        return float(min(np.flatnonzero(self.transforming >= share), default=np.inf))
+
+
+class _Fate(NamedTuple):
+    """A hatchling at one age, in each of some places. Each array is groups of vigour by places."""
+
+    living: np.ndarray
+    length_mm: np.ndarray
+    transformers: np.ndarray
 
 
 def life_table(biology: BaseBiology, groups: int = 25) -> LifeTable:
-    """Return a biology's life table, following this many `groups` of vigour."""
-    p = biology.parameters
-    vigour, shares = vigour_groups(p.growth_cv, groups)
-    ages = np.minimum(np.arange(_OLDEST), p.max_age)[:, None, None]
-    empty = np.zeros((1, 1))
-    natural, intercept_mm, slope = (
-        np.broadcast_to(rate, ages.shape)[:, 0]
-        for rate in (biology.mortality(empty, ages), *biology.growth(empty, ages))
-    )
-    length_mm = np.full((_OLDEST + 1, len(vigour)), p.hatch_length_mm)
-    for age, last in enumerate(length_mm[:-1]):
-        length_mm[age + 1] = np.maximum(vigour * intercept_mm[age] + slope[age] * last, last)
+    """Return a biology's life table, following this many `groups` of vigour.
 
-    place = biology.processes.index
-    if place("growth") < place("transformation"):
-        judged = length_mm[1:]
-    else:
-        judged = length_mm[:-1]
-    chance = np.full(judged.size, biology.transformation(judged.ravel())).reshape(judged.shape)
-    living = shares * np.vstack([np.ones(len(vigour)), np.exp(-natural) * (1 - chance)]).cumprod(
-        axis=0
-    )
-    if place("mortality") < place("transformation"):
-        spared = np.exp(-natural)
-    else:
-        spared = 1
-    leaving = np.append(0, (living[:-1] * spared * chance).sum(axis=1))
-    weights = living / np.maximum(living.sum(axis=1, keepdims=True), 1e-300)
+    Where its rates differ along a stream, the hatchling is shared out by the area of sand and silt.
+    """
+    area_m2 = np.ones((1, 1))
+    if hasattr(biology, "habitat"):  # only in a run
+        area_m2 = biology.habitat.area_m2 * _IS_BURROWABLE
+    rates = _uncrowded(biology, np.zeros((len(area_m2), 1)))
+    for axis in (0, 1):  # segments, and then classes
+        if not np.ptp(rates, axis=axis - 2).any():
+            rates = rates.take([0], axis=axis - 2)
+            area_m2 = area_m2.sum(axis=axis, keepdims=True)
+    shares = (area_m2 + 1e-300).ravel()  # so that a stream with none shares it equally
+    shares /= shares.sum()
+
+    def chance(length_mm: np.ndarray) -> np.ndarray:
+        return np.full(length_mm.size, biology.transformation(length_mm.ravel())).reshape(
+            length_mm.shape
+        )
+
+    fates = _Fate(
+        *map(np.array, zip(*_follow(biology, rates, chance, groups), strict=True))
+    )  # by age
+    by_group = (fates.living * shares).reshape(_OLDEST + 1, -1)
+    length_mm = fates.length_mm.reshape(by_group.shape)
+    living = by_group.sum(axis=1)
+    weights = by_group / np.maximum(living[:, None], 1e-300)
     mean_mm = (weights * length_mm).sum(axis=1)
     sd_mm = np.sqrt((weights * (length_mm - mean_mm[:, None]) ** 2).sum(axis=1))
-    return LifeTable(living.sum(axis=1), mean_mm, sd_mm / np.maximum(mean_mm, 1e-300), leaving)
+    leaving = fates.transformers.sum(axis=1) @ shares
+    return LifeTable(living, mean_mm, sd_mm / np.maximum(mean_mm, 1e-300), leaving)
+
+
+def first_age_by_run(biology: BaseBiology, share: float, groups: int = 25) -> np.ndarray:
+    """Return `LifeTable.first_age` for each run, of a biology whose parameters go by run."""
+    rates = _uncrowded(biology, np.zeros((1, 1)))
+    first = np.full(rates.shape[-1], np.inf)
+    for age, fate in enumerate(_follow(biology, rates, biology.transformation, groups)):
+        transforming = _share_transforming(fate.living.sum(axis=0), fate.transformers.sum(axis=0))
+        first = np.where(transforming >= share, np.minimum(first, age), first)
+        if np.isfinite(first).all():
+            break
+    return first
+
+
+def _share_transforming(living: np.ndarray, transformers: np.ndarray) -> np.ndarray:
+    return transformers / np.maximum(living + transformers, 1e-300)
+
+
+def _uncrowded(biology: BaseBiology, no_density: np.ndarray) -> np.ndarray:
+    """Return the mortality, and the growth line's intercept and slope, each by age and then by place."""
+    ages = np.arange(biology.parameters.max_age + 1)[:, None, None]
+    rates = biology.mortality(no_density, ages), *biology.growth(no_density, ages)
+    return np.array(np.broadcast_arrays(*rates, ages)[:-1], dtype=float)
+
+
+def _follow(
+    biology: BaseBiology, rates: np.ndarray, chance: Callable[[np.ndarray], np.ndarray], groups: int
+) -> Iterator[_Fate]:
+    """Yield a hatchling's fate at each age from 0, under `_uncrowded` rates and a `chance` of metamorphosis."""
+    p = biology.parameters
+    vigour, shares = (values[:, None] for values in vigour_groups(p.growth_cv, groups))
+    natural, intercept_mm, slope = rates.reshape(*rates.shape[:2], -1)
+    gone = np.zeros((len(vigour), natural.shape[1]))
+    living = gone + shares
+    length_mm = gone + p.hatch_length_mm
+    for year in range(_OLDEST + 1):
+        yield _Fate(living, length_mm, gone)
+        age = min(year, p.max_age)
+        for process in biology.processes:
+            if process == "mortality":
+                living = living * np.exp(-natural[age])
+            elif process == "growth":
+                length_mm = np.maximum(
+                    vigour * intercept_mm[age] + slope[age] * length_mm, length_mm
+                )
+            else:
+                gone = living * chance(length_mm)
+                living = living - gone

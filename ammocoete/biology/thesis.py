@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ammocoete.biology.base import BaseBiology
+from ammocoete.biology.base import BaseBiology, for_batches
 from ammocoete.biology.parameters import FIELD_ONLY
 from ammocoete.core.notes import Note, warning
 
@@ -49,6 +49,9 @@ class Biology(BaseBiology, metaclass=_FormerParent):
         processes: The order of the first three processes of a year. Ageing, migration, hatch and
             settlement always follow.
         ignores: The parameters that it does not use. Setting one gets a warning.
+        river_columns: The river's columns that it reads, each with its unit, such as
+            `{"temp_c": "°C"}`. A river that lacks one is refused. Read them with
+            `self.habitat.stream.column(name)`, which has a value for each segment.
 
     >>> import ammocoete as am
     >>> class Early(am.Biology):
@@ -63,6 +66,7 @@ class Biology(BaseBiology, metaclass=_FormerParent):
     processes: tuple[str, ...] = ("mortality", "growth", "transformation")
     ignores: tuple[str, ...] = FIELD_ONLY
 
+    @for_batches
     def density(self, larvae: np.ndarray) -> np.ndarray:
         """Return the crowding that larvae feel all year, per m². Here it is that of their own patch.
 
@@ -71,6 +75,7 @@ class Biology(BaseBiology, metaclass=_FormerParent):
         """
         return larvae * self.habitat.per_m2
 
+    @for_batches
     def mortality(self, density_per_m2: np.ndarray, age: np.ndarray) -> np.ndarray:
         """Return natural mortality as an instantaneous rate a year: survival is exp(−rate) (eq. 11).
 
@@ -83,6 +88,7 @@ class Biology(BaseBiology, metaclass=_FormerParent):
         crowding = squared / (squared + p.mortality_half_density**2)
         return p.base_mortality + p.crowding_mortality * crowding
 
+    @for_batches
     def growth(self, density_per_m2: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the line that gives next year's length from this year's (eqs. 13 and 14).
 
@@ -98,6 +104,7 @@ class Biology(BaseBiology, metaclass=_FormerParent):
         stunting = p.growth_half_density / (p.growth_half_density + density_per_m2)
         return p.growth_intercept_mm * stunting, p.growth_slope * stunting
 
+    @for_batches
     def transformation(self, length_mm: np.ndarray) -> np.ndarray:
         """Return the chance of metamorphosis this year (eq. 9).
 
@@ -108,6 +115,7 @@ class Biology(BaseBiology, metaclass=_FormerParent):
         squared = np.maximum(length_mm - p.transformation_length_mm, 0.0) ** 2
         return p.transformation_max * squared / (squared + p.transformation_half_mm**2)
 
+    @for_batches
     def spawning(self, weights: np.ndarray) -> np.ndarray:
         """Return each segment's share of the hatch.
 
@@ -122,6 +130,7 @@ class Biology(BaseBiology, metaclass=_FormerParent):
         reached = weights * self.habitat.columns["access"]
         return reached / (reached.sum() or 1)
 
+    @for_batches
     def nursery(self) -> tuple[float, np.ndarray | float]:
         """Return how far hatchlings drift, and how much room there is for them.
 

@@ -3,6 +3,8 @@
 Heavy imports stay inside the commands, so that `ammocoete --help` is quick.
 """
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -17,6 +19,7 @@ from ammocoete.cli.terminal import say
 from ammocoete.core.errors import InputError, ModelWarning
 
 _MOST_FAULTS = 200
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class _Commands(TyperGroup):
@@ -94,4 +97,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows pipe may lack a letter such as ²
             stream.reconfigure(errors="replace")
+    # Importing makes a great many objects and no garbage, and searching them is a tenth of a short command.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     app()

@@ -60,9 +60,10 @@ def forecast(
 ) -> None:
     """Forecast a river's larvae and transformers, with a 90% prediction interval.
 
-    Years count from a treatment in year 0. It uses measured rates and the network rules. Each draw
-    is saved as it ends, so the same command resumes. With no STREAMS, it forecasts the four creeks.
+    Years count from a treatment in year 0. It uses measured rates and the network rules. Draws
+    are saved as they end, so the same command resumes. With no STREAMS, it forecasts the four creeks.
     """
+    from ammocoete.scenarios.batches import drop_if_large
     from ammocoete.studies.forecast import study
     from ammocoete.studies.forecast.views import FILES
 
@@ -83,5 +84,7 @@ def forecast(
     ]
     with results("forecast", out, expected, figures, exports=export, polygons=polygons) as files:
         with progress(f"{total:,} draws", total) as advance:
-            made = study.forecast_of(scenario, request, chosen, workers.execution(out, advance))
+            execution = workers.execution(out, advance)
+            made = study.forecast_of(scenario, request, chosen, execution)
         files.add(made)
+    drop_if_large(execution)

@@ -62,7 +62,7 @@ def lake(
     """Find how many adults a budget for control leaves in a lake.
 
     STREAMS are all of the lake's streams: rivers, or a row each. With none, it runs a made-up lake.
-    Each run is saved as it ends, so the same command resumes.
+    Runs are saved as they end, so the same command resumes.
     """
     for text in filter(None, (budget, target)):
         if re.search(r",0\d\d(\D|$)", text):
@@ -89,15 +89,18 @@ def run_lake(
 
     `compare` uses this too, for a scenario with a `[lake]` table.
     """
+    from ammocoete.scenarios.batches import drop_if_large
     from ammocoete.studies.lake.study import LakeStudy
 
     study = LakeStudy(scenario, options)
     expected = ("lake.csv", "years.csv", "streams.csv", "draws.csv", "run.json", "report.html")
     with results(command, out, expected, figures) as files:
         with progress(f"{study.total:,} runs", study.total) as advance:
-            made = study.run(workers.execution(out, advance))
+            execution = workers.execution(out, advance)
+            made = study.run(execution)
         files.add(made)
         if made.reused:
             say(
                 f"{made.reused:,} of {study.total:,} runs were already saved, and were not run again."
             )
+    drop_if_large(execution)

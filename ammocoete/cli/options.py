@@ -83,7 +83,8 @@ class Workers:
     """The flags that say where an ensemble's runs are done."""
 
     jobs: Annotated[
-        int | None, option("--jobs", "N", "Number of worker processes.  [default: all cores]")
+        int | None,
+        option("--jobs", "N", "The most worker processes to start.  [default: all cores]"),
     ] = None
     scheduler: Annotated[
         str | None, option("--scheduler", "ADDRESS", "Send the runs to this Dask cluster instead.")

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.compiler import Compiler
 from numba.core.cpu import CPUTargetOptions
 from numba.extending import register_jitable
 from platformdirs import user_cache_dir
@@ -76,3 +77,21 @@ def kernel_making_arrays(function: Callable[..., T]) -> Callable[..., T]:
 def kernel_part(function: Callable[..., T]) -> Callable[..., T]:
     """Let kernels call `function`. Called from Python, it is plain Python, and compiles nothing."""
     return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+class _WithNoOverlap(Compiler):
+    """Compiles a function on the promise that no array that it writes overlaps another."""
+
+    def define_pipelines(self) -> Any:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
+
+
+def vector_loop(function: Callable[..., T]) -> Callable[..., T]:
+    """As `kernel_part`, for one short loop that the processor should take several steps at a time.
+
+    Its sums can be added in any order, and no array that it writes may overlap another. Otherwise
+    the checks for that would take longer than the loop.
+    """
+    options = {"fastmath": {"reassoc", "contract"}, "pipeline_class": _WithNoOverlap}
+    return register_jitable(forceinline=True, **options, **_OPTIONS)(function)

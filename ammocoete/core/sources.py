@@ -3,6 +3,7 @@
 import hashlib
 import os
 import secrets
+from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
@@ -35,8 +36,15 @@ def source_hash(holding: str = "") -> str:
     """
     stamps = _stamps()
     if stamps != _AT_IMPORT:
-        texts = [_THIS_PROCESS, repr(stamps)]
-    else:
-        sources = (Path(file).read_text("utf-8") for file in stamps)
-        texts = sorted(text for text in sources if holding in text)
+        return _hash([_THIS_PROCESS, repr(stamps)])
+    return _hash_as_imported(holding)
+
+
+@cache
+def _hash_as_imported(holding: str) -> str:
+    sources = (Path(file).read_text("utf-8") for file in _AT_IMPORT)
+    return _hash(sorted(text for text in sources if holding in text))
+
+
+def _hash(texts: list[str]) -> str:
     return hashlib.sha256("".join(texts).encode()).hexdigest()[:32]

@@ -13,7 +13,7 @@ import pandas as pd
 from ammocoete.core.notes import Note, Severity
 from ammocoete.habitat.access import access_to
 from ammocoete.habitat.bed import map_bed
-from ammocoete.habitat.bed_error import drawn_bed
+from ammocoete.habitat.bed_error import BedError
 from ammocoete.habitat.classes import BURROWABLE, CLASSES, STAGES
 from ammocoete.habitat.columns import CHANNEL_COLUMNS, RARER_COLUMNS
 from ammocoete.habitat.hydraulics import complete_hydraulics
@@ -78,7 +78,7 @@ class Habitat(Presentable):
     @cached_property
     def burrowable_m2(self) -> np.ndarray:
         """Each segment's sand and silt: the control program's Type 1 and Type 2 together."""
-        return read_only(self.area_m2[:, BURROWABLE].sum(axis=1))
+        return read_only(self.area_m2[..., BURROWABLE].sum(axis=-1))
 
     @cached_property
     def per_m2(self) -> np.ndarray:
@@ -88,7 +88,7 @@ class Habitat(Presentable):
     @cached_property
     def wua_m2(self) -> np.ndarray:
         """Weighted usable area, as segments by stages (Ferreri 1990, eq. 2)."""
-        return read_only(np.einsum("sc,sgc->sg", self.area_m2, self.suitability))
+        return read_only(np.einsum("...sc,sgc->...sg", self.area_m2, self.suitability))
 
     @cached_property
     def mouth_discharge_m3s(self) -> float:
@@ -179,7 +179,8 @@ def habitat_of(stream: Stream, p: HabitatParameters) -> Habitat:
     """Return the habitat of `stream` under these parameters. The stream caches its latest few."""
     if p.bed_draw is not None:
         predicted = habitat_of(stream, p.model_copy(update={"bed_draw": None}))
-        columns, area_m2 = drawn_bed(stream, predicted.columns, predicted.area_m2, p)
+        error = BedError(stream, predicted.columns, predicted.area_m2, p)
+        columns, area_m2 = error.drawn(error.normals_of(p.bed_draw))
         return replace(predicted, columns=columns, area_m2=area_m2)
     key = p.habitat_key
     habitat = stream._maps.get(key) or _map(stream, p)

@@ -3,15 +3,16 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 
 from ammocoete.core.errors import InputError, listing
 from ammocoete.core.notes import Note, warning
 from ammocoete.core.options import option_field
-from ammocoete.scenarios.runs import Outcome, RunKeys, Task, plain_run, seed_of
+from ammocoete.scenarios.runs import Outcome, RunKeys, plain_run, seed_of
 from ammocoete.scenarios.scenario import Case, Scenario
-from ammocoete.scenarios.specs import Layer, RunSpec, run_specs
+from ammocoete.scenarios.specs import RunSpec, run_specs
 from ammocoete.scenarios.store import RunStore
 from ammocoete.scenarios.workers import Run, outcomes
 from ammocoete.sim.stream_setup import set_up_stream
@@ -23,7 +24,9 @@ _SPECS_KEPT = 2000
 class Execution:
     """Where an ensemble's runs are done and saved. Every study takes these fields as keywords."""
 
-    jobs: int = option_field(1, "Number of worker processes. It does not affect the results.")
+    jobs: int = option_field(
+        1, "The most worker processes to start. It does not affect the results."
+    )
     scheduler: str | None = option_field(None, "The address of a Dask cluster, to run on instead.")
     store: str | PathLike[str] | None = option_field(
         None, "A file in which each run is saved as it ends, so that the same call resumes."
@@ -37,31 +40,6 @@ class Execution:
             raise InputError(f"jobs = {self.jobs}: it should be 1 or more.")
 
 
-def run_missing(
-    store: RunStore, task: Task, version: str, runs: Iterable[Run], execution: Execution
-) -> int:
-    """Do and save each run that the store lacks or that failed. Return how many it had already."""
-    advance = execution.progress or (lambda _: None)
-    reused = 0
-
-    def wanted() -> Iterator[Run]:
-        nonlocal reused
-        for run in runs:
-            if "row" in (store.load(run.key) or {}):
-                reused += 1
-                advance(1)
-            else:
-                yield run
-
-    with closing(
-        outcomes(task, version, wanted(), execution.jobs, execution.scheduler)
-    ) as finished:
-        for key, outcome in finished:
-            store.save(key, outcome)
-            advance(1)
-    return reused
-
-
 class Ensemble:
     """A run for each case, replicate and stream of a scenario.
 
@@ -73,17 +51,13 @@ class Ensemble:
         scenario: Scenario,
         cases: Callable[[], Iterable[Case]],
         execution: Execution,
-        task: Task = plain_run,
-        *layers: Layer,
     ) -> None:
         self.scenario = scenario
         self.cases = cases
         self.execution = execution
         self.reused = 0
         self.is_random = False
-        self._task = task
-        self._layers = layers
-        self._run_keys = RunKeys(task)
+        self._run_keys = RunKeys(plain_run)
         self._notes: dict[tuple[str, str], dict[str, Note]] = {}  # by text and stream, then variant
         self._kept: dict[tuple[str, ...], list[tuple[RunSpec, str]]] = {}
         self._check()
@@ -117,7 +91,7 @@ class Ensemble:
         """
         if (key := (case.variant, *map(repr, case.point.values()))) in self._kept:
             return self._kept[key]
-        named = [(s, self._run_keys.of(s)) for s in run_specs(self.scenario, case, *self._layers)]
+        named = [(s, self._run_keys.of(s)) for s in run_specs(self.scenario, case)]
         if (len(self._kept) + 1) * len(named) <= _SPECS_KEPT:
             self._kept[key] = named
         return named
@@ -132,11 +106,26 @@ class Ensemble:
             ]
 
     def run(self) -> None:
-        """Do every run that is not saved already."""
-        runs = (run for case in self.cases() for each in self._replicates(case) for run in each)
-        self.reused = run_missing(
-            self._store, self._task, self._run_keys.version, runs, self.execution
-        )
+        """Do and save each run that the store lacks, or that failed."""
+        execution = self.execution
+        advance = execution.progress or (lambda _: None)
+
+        def missing() -> Iterator[Run]:
+            for case in self.cases():
+                for run in chain.from_iterable(self._replicates(case)):
+                    if "row" in (self._store.load(run.key) or {}):
+                        self.reused += 1
+                        advance(1)
+                    else:
+                        yield run
+
+        version = self._run_keys.version
+        with closing(
+            outcomes(plain_run, version, missing(), execution.jobs, execution.scheduler)
+        ) as finished:
+            for key, outcome in finished:
+                self._store.save(key, outcome)
+                advance(1)
 
     def read(self, case: Case) -> Iterator[list[Outcome]]:
         """Yield, for each replicate of a case, the streams' saved outcomes.

@@ -15,11 +15,10 @@ from ammocoete.core.errors import InputError, did_you_mean
 from ammocoete.core.examples import PREFIX
 from ammocoete.core.notes import emit_warnings, warning
 from ammocoete.report.output import Output
-from ammocoete.report.run_record import input_hash, write_run_record
+from ammocoete.report.run_record import FORMAT_VERSION, input_hash, write_run_record
 from ammocoete.rivers.saving import save_streams
 from ammocoete.scenarios.scenario import Scenario
 from ammocoete.scenarios.specs import RunSpec, names_a_table
-from ammocoete.scenarios.store import FORMAT_VERSION
 from ammocoete.sim.parameters import BIOLOGIES, Parameters, plain_parameters, plain_value
 from ammocoete.tables.decoding import read_text
 

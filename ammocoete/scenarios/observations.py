@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.core.errors import Faults, did_you_mean, listing
+from ammocoete.habitat.classes import SIZES
+from ammocoete.habitat.indices import per
 from ammocoete.scenarios.parameter_tables import stream_names
 from ammocoete.scenarios.specs import RunSpec
-from ammocoete.sim.model import StreamModel
+from ammocoete.sim.stream_population import StreamPopulation
 from ammocoete.tables.columns import Column, squash
 from ammocoete.tables.reading import TableSource, read_table
 from ammocoete.tables.table import TypedTable
@@ -115,32 +117,33 @@ def predict(spec: RunSpec, observations: Sequence[Mapping[str, Any]], seed: int)
     for i, cells in sorted(enumerate(observations), key=lambda pair: pair[1]["year"]):
         while model.year < cells["year"]:
             model.step()
-        values[i] = measure(model, cells)
+        values[i] = measure(model.population, cells).item()
     model.close()
     return [values[i] for i in range(len(observations))]
 
 
-def measure(model: StreamModel, cells: Mapping[str, Any]) -> float:
-    """Return the model's present value of what one observation measured."""
+def measure(population: StreamPopulation, cells: Mapping[str, Any]) -> np.ndarray:
+    """Return each draw's present value of what one observation measured."""
     name = cells["measure"]
-    age = cells["age"]
+    batch = population.batch
     places: list[int] | slice = slice(None)
     if cells["segment"]:
-        places = model.stream.places[cells["segment"]]
+        places = population.stream.places[cells["segment"]]
+
+    def total(by_segment: np.ndarray) -> np.ndarray:
+        return batch.by_draw(by_segment)[:, places].sum(axis=1, dtype=float)
+
     if name == "length_mm":
-        larvae = model.larvae
-        inside = np.zeros(len(model.stream), dtype=bool)
-        inside[places] = True
-        weights = larvae.count * ((larvae.age == age) & inside[larvae.segment_index])
-        if weights.any():
-            return float(weights @ larvae.length_mm / weights.sum())
-        return np.nan
+        count, summed_mm = map(total, population.engine.of_age(int(cells["age"])))
+        return summed_mm / np.where(count > 0, count, np.nan)
     if name == "transformers":
-        return float(model.population.transformers[places].sum())
-    by_size = model.population.larvae_by_size[places].sum(axis=0)
+        return total(population.transformers)
+    if name == "abundance":
+        return total(population.abundance)
     if name == "density":
-        return float(by_size.sum() / (model.habitat.columns["bed_m2"][places].sum() or np.inf))
-    return float(by_size.sum() if name == "abundance" else by_size[list(MEASURES).index(name) - 1])
+        bed_m2 = batch.of_habitat(lambda habitat: habitat.columns["bed_m2"])
+        return per(total(population.abundance), total(bed_m2))
+    return total(population.larvae_by_size[:, SIZES.index(name.removeprefix("n_"))])
 
 
 def residuals(table: pd.DataFrame, predicted: np.ndarray) -> np.ndarray:

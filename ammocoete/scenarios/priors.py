@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ammocoete.biology.metamorphosis import GROWTH_CV, MIDPOINT_SD_MM
-from ammocoete.sim import chance
 
 # Yearlings per m² have a standard deviation of 1.4 in their logs (Dawson and Jones 2009). That it
 # is half between streams and half between years, in variance, is an assumption.
@@ -49,8 +48,3 @@ def perturb(value: Any, prior: Prior, normal: Any, ceiling: float) -> Any:
     if prior.scale == "log":
         return np.minimum(np.multiply(value, np.exp(prior.sd * normal)), ceiling)
     return np.clip(value + prior.sd * normal, 1.0, ceiling)
-
-
-def bed_draw(seed: int, stream: str) -> int:
-    """Return the seed of one stream's random bed in one draw."""
-    return chance.key(seed, stream, "bed") >> 15

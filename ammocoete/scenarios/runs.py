@@ -18,7 +18,7 @@ from ammocoete.sim import chance
 from ammocoete.sim.parameters import BIOLOGIES, Parameters, plain_value
 from ammocoete.sim.result import Result
 
-Outcome = dict[str, Any]  # as plain data: `row`, `years` and `notes`; or `error`
+Outcome = dict[str, Any]  # a run's `row`, `years` and `notes`, or a batch's arrays; or `error`
 Task = Callable[[Any, int], Outcome]  # of a `Job`, and a seed
 YEARLY = ("abundance", "transformers")
 _DEFAULTS = vars(Parameters())
@@ -107,7 +107,7 @@ def execute(task: Task, spec: Job, seed: int) -> Outcome:
         return {"error": f"{type(error).__name__}: {error}"}
 
 
-class Batch(NamedTuple):
+class Parcel(NamedTuple):
     """Some runs for a worker, with all that they need, since it may not share our disk."""
 
     version: str
@@ -129,13 +129,15 @@ def _unpack(shared: bytes, own: bytes) -> Job:
 _worker_version = lru_cache(code_version)
 
 
-def execute_batch(batch: Batch) -> tuple[list[Outcome], float]:
-    """Do a batch in a worker, and return its outcomes and the seconds that it took."""
-    if batch.version != _worker_version():
+def execute_parcel(parcel: Parcel) -> tuple[list[Outcome], float]:
+    """Do a parcel in a worker, and return its outcomes and the seconds that it took."""
+    if parcel.version != _worker_version():
         raise RuntimeError(
             "this worker has another version of ammocoete. Install the same on all, and start "
             "Python again after any change to it."
         )
     start = time.perf_counter()
-    outcomes = [execute(batch.task, _unpack(shared, own), seed) for shared, own, seed in batch.runs]
+    outcomes = [
+        execute(parcel.task, _unpack(shared, own), seed) for shared, own, seed in parcel.runs
+    ]
     return outcomes, time.perf_counter() - start

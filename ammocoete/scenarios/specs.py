@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ammocoete.core.errors import InputError, did_you_mean, listing
 from ammocoete.habitat.stream import Stream
@@ -22,9 +22,11 @@ from ammocoete.scenarios.parameter_tables import (
     spawners_from_regression,
 )
 from ammocoete.scenarios.scenario import Case, Scenario
-from ammocoete.sim.model import Process, StreamModel
 from ammocoete.sim.parameters import HATCH_SOURCES, Parameters
 from ammocoete.sim.result import Result
+
+if TYPE_CHECKING:
+    from ammocoete.sim.model import StreamModel
 
 Layer = Mapping[str, Any]
 
@@ -41,7 +43,7 @@ class RunSpec(NamedTuple):
 
     stream: Stream
     parameters: Parameters
-    processes: tuple[Process, ...] = ()
+    processes: tuple[Callable[[Any], object], ...] = ()
 
     @property
     def is_random(self) -> bool:
@@ -66,8 +68,12 @@ class RunSpec(NamedTuple):
         """Whether a run takes only milliseconds, so that several can go to a worker together."""
         return self.parameters.engine == "cohort" and len(self.stream) <= 1000
 
-    def model(self, seed: int, threads: int | None = None) -> StreamModel:
+    def model(self, seed: int, threads: int | None = None) -> "StreamModel":
         """Return a new model in year 0, with the user's processes added."""
+        from ammocoete.sim.model import (
+            StreamModel,  # Mesa is slow to import, and a batch needs none
+        )
+
         model = StreamModel(self.stream, self.parameters, rng=seed, threads=threads)
         for process in self.processes:
             model.add_process(process)

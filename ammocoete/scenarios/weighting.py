@@ -1,5 +1,7 @@
 """Weighting draws by how well they fit observations, and summarising weighted draws."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -34,11 +36,17 @@ def band(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """
     flat = values.reshape(len(values), -1)
     limits = np.empty((len(BAND), flat.shape[1]))
+    ranks = [math.ceil(round(share * len(values), 9)) - 1 for share in BAND]
     for start in range(0, flat.shape[1], _COLUMNS_AT_A_TIME):
         some = slice(start, start + _COLUMNS_AT_A_TIME)
-        limits[:, some] = np.quantile(
-            flat[:, some], BAND, 0, weights=weights, method="inverted_cdf"
-        )
+        if np.ptp(weights):
+            limits[:, some] = np.quantile(
+                flat[:, some], BAND, 0, weights=weights, method="inverted_cdf"
+            )
+        else:  # the same, many times faster
+            rising = flat[:, some].T.copy()
+            rising.sort()
+            limits[:, some] = rising[:, ranks].T
     return limits.reshape(len(BAND), *values.shape[1:])
 
 

@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 
 from ammocoete.core.errors import InputError, require_extra
 from ammocoete.scenarios.fingerprint import pickle_by_value
-from ammocoete.scenarios.runs import Batch, Job, Outcome, Task, execute, execute_batch
+from ammocoete.scenarios.runs import Job, Outcome, Parcel, Task, execute, execute_parcel
 
-# Runs of a few milliseconds travel in batches of about this many seconds. Longer ones go alone.
-_BATCH_SECONDS = 0.1
+# Runs of a few milliseconds travel in parcels of about this many seconds. Longer ones go alone.
+_PARCEL_SECONDS = 0.1
 _CLUSTER_WAIT_SECONDS = 30
 _SPELL_SECONDS = 1
 
@@ -43,19 +43,19 @@ def outcomes(
         yield from ((run.key, execute(task, run.spec, run.seed)) for run in runs)
     else:
         with closing(_Cluster(scheduler) if scheduler else _Processes(len(first))) as pool:
-            yield from _distribute(Batch(version, task, []), runs, pool)
+            yield from _distribute(Parcel(version, task, []), runs, pool)
 
 
 def _distribute(
-    empty: Batch, runs: Iterator[Run], pool: _Processes | _Cluster
+    empty: Parcel, runs: Iterator[Run], pool: _Processes | _Cluster
 ) -> Iterator[tuple[str, Outcome]]:
-    """Send the runs to the pool in batches, and yield each key and outcome as it comes back."""
+    """Send the runs to the pool in parcels, and yield each key and outcome as it comes back."""
     shared: dict[int, bytes] = {}
 
-    def send(batch: list[Run]) -> Future[Any]:
-        """Pickle a batch, and submit it to the pool."""
+    def send(parcel: list[Run]) -> Future[Any]:
+        """Pickle a parcel, and submit it to the pool."""
         packed = []
-        for _, job, seed in batch:
+        for _, job, seed in parcel:
             if id(job[0]) not in shared:
                 shared[id(job[0])] = pickle_by_value(job.shared())
             packed.append((shared[id(job[0])], pickle_by_value([type(job), *job[1:]]), seed))
@@ -65,42 +65,44 @@ def _distribute(
     suspects: list[Run] = []
     size = 1
     while True:
-        while not suspects and len(pending) < 2 * pool.size() and (batch := _next_runs(runs, size)):
-            pending[send(batch)] = batch
+        while (
+            not suspects and len(pending) < 2 * pool.size() and (parcel := _next_runs(runs, size))
+        ):
+            pending[send(parcel)] = parcel
         # A dying worker takes other runs down with the one that killed it. Each gets a try alone.
         alone = bool(suspects) and not pending
         if alone:
-            batch = [suspects.pop()]
-            pending[send(batch)] = batch
+            parcel = [suspects.pop()]
+            pending[send(parcel)] = parcel
         if not pending:
             return
         # In short spells, since on Windows Ctrl-C cannot break into a wait.
         while not (done := wait(pending, _SPELL_SECONDS, FIRST_COMPLETED).done):
             pool.check()
         for future in done:
-            batch = pending.pop(future)
+            parcel = pending.pop(future)
             try:
                 results, seconds = future.result()
             except Exception as error:
                 pool.check()
                 if alone:
                     reason = f"{type(error).__name__}: {error}"
-                    yield batch[0].key, {"error": f"its worker failed ({reason})"}
+                    yield parcel[0].key, {"error": f"its worker failed ({reason})"}
                 else:
-                    suspects += batch
+                    suspects += parcel
                 continue
-            size = max(min(int(_BATCH_SECONDS * len(batch) / max(seconds, 1e-3)), 2 * size), 1)
-            yield from zip((run.key for run in batch), results, strict=True)
+            size = max(min(int(_PARCEL_SECONDS * len(parcel) / max(seconds, 1e-3)), 2 * size), 1)
+            yield from zip((run.key for run in parcel), results, strict=True)
 
 
 def _next_runs(runs: Iterator[Run], size: int) -> list[Run]:
     """Return up to `size` more runs, stopping early after one that may be slow."""
-    batch = []
+    parcel = []
     for run in islice(runs, size):
-        batch.append(run)
+        parcel.append(run)
         if not run.spec.is_quick:
             break
-    return batch
+    return parcel
 
 
 class _Processes:
@@ -128,13 +130,13 @@ class _Processes:
     def size(self) -> int:
         return self._jobs
 
-    def submit(self, batch: Batch) -> Future[Any]:
+    def submit(self, parcel: Parcel) -> Future[Any]:
         try:
-            return self._pool.submit(execute_batch, batch)
+            return self._pool.submit(execute_parcel, parcel)
         except BrokenProcessPool:
             self._pool.shutdown()
             self._pool = self._start()
-            return self._pool.submit(execute_batch, batch)
+            return self._pool.submit(execute_parcel, parcel)
 
     def check(self) -> None:
         """Nothing to do: `submit` replaces a broken pool."""
@@ -187,12 +189,12 @@ class _Cluster:
     def size(self) -> int:
         return max(self._threads, 1)
 
-    def submit(self, batch: Batch) -> Future[Any]:
+    def submit(self, parcel: Parcel) -> Future[Any]:
         self._sent = self._sent + 1
         self._last_seen = time.monotonic()
         if self._sent % 50 == 0:  # workers come and go
             self._threads = sum(self._client.nthreads().values())
-        return self._executor.submit(execute_batch, batch)
+        return self._executor.submit(execute_parcel, parcel)
 
     def check(self) -> None:
         """Raise an `InputError` if the scheduler has gone, or has had no workers for a while."""

@@ -15,14 +15,16 @@ from numpy.typing import ArrayLike
 from ammocoete.core.errors import InputError
 from ammocoete.habitat.classes import CLASSES, SIZES, STAGES
 from ammocoete.sim.engines.base import Rows
-from ammocoete.sim.population import Population
 from ammocoete.sim.routes import size_class
+from ammocoete.sim.stream_population import StreamPopulation
 
 
 class Segment(FixedAgent):
     """One segment, on its cell of `model.grid`. It reads the model's arrays, so it is never stale."""
 
-    def __init__(self, model: mesa.Model, population: Population, index: int, cell: Cell) -> None:
+    def __init__(
+        self, model: mesa.Model, population: StreamPopulation, index: int, cell: Cell
+    ) -> None:
         super().__init__(model)
         self._population = population
         self.index = index
@@ -83,7 +85,7 @@ class Larvae:
     read, so take `model.larvae` afresh after a step, and after each `remove` or `grow`.
     """
 
-    def __init__(self, population: Population) -> None:
+    def __init__(self, population: StreamPopulation) -> None:
         self._population = population
         self._as_of = population.changes
 

@@ -1,17 +1,15 @@
 """How many larvae hatch in a year, and where."""
 
-import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ammocoete.core.errors import InputError, did_you_mean, listing
-from ammocoete.core.limits import MAX_HATCH
 from ammocoete.habitat.classes import CLASSES, GRAVEL, STAGES
 from ammocoete.habitat.mapping import Habitat
 from ammocoete.rivers.reshape import SHARED_OUT
-from ammocoete.sim import chance
 from ammocoete.sim.parameters import Parameters
 from ammocoete.tables.columns import Column, squash
 from ammocoete.tables.conform import conform
@@ -20,10 +18,10 @@ from ammocoete.tables.table import RawTable
 
 def _spawning_area_m2(habitat: Habitat, p: Parameters) -> np.ndarray:
     """Return each segment's area of gravel, plus its coarse sand at a lower weight."""
-    coarse_sand_m2 = habitat.area_m2[:, CLASSES.index("coarse_sand")]
+    coarse_sand_m2 = habitat.area_m2[..., CLASSES.index("coarse_sand")]
     # A bed that is given by habitat type has its gravel somewhere in the rest, which is Type 3.
-    rest_m2 = (habitat.columns["bed_m2"] - habitat.area_m2.sum(axis=1)).clip(0)
-    gravel_m2 = habitat.area_m2[:, GRAVEL].sum(axis=1)
+    rest_m2 = (habitat.columns["bed_m2"] - habitat.area_m2.sum(axis=-1)).clip(0)
+    gravel_m2 = habitat.area_m2[..., GRAVEL].sum(axis=-1)
     unsorted = (habitat.columns["substrate_method"] == "types") & (gravel_m2 == 0)
     return np.where(unsorted, rest_m2, gravel_m2) + p.spawning_sand_weight * coarse_sand_m2
 
@@ -32,56 +30,37 @@ HATCH_RULES: dict[str, Callable[[Habitat, Parameters], np.ndarray]] = {
     "spawning": _spawning_area_m2,
     "uniform": lambda habitat, _: np.ones(len(habitat.stream)),
     "length": lambda habitat, _: habitat.columns["length_m"],
-    "spawner-wua": lambda habitat, _: habitat.wua_m2[:, STAGES.index("spawner")],
+    "spawner-wua": lambda habitat, _: habitat.wua_m2[..., STAGES.index("spawner")],
     "discharge": lambda habitat, _: habitat.columns["discharge_m3s"],
 }
 
 
 def hatch_size(
-    habitat: Habitat, p: Parameters, year: int, seed: int, spawners: float | None = None
-) -> float:
-    """Return the year's hatch in the whole stream. A count of `spawners` outranks the parameters."""
+    habitat: Habitat, p: Parameters, year: int, spawners: float | None = None, per_m3s: Any = None
+) -> Any:
+    """Return the year's hatch in the whole stream, before any chance.
+
+    A count of `spawners` outranks the parameters. `per_m3s` replaces `hatch_per_m3s`, and can be an array.
+    """
     if spawners is not None:
-        size = spawners * p.hatch_per_spawner
-    elif year in p.hatch_by_year:
-        size = p.hatch_by_year[year]
-    elif year in p.spawners_by_year:
-        size = p.spawners_by_year[year] * p.hatch_per_spawner
-    elif p.hatch is not None:
-        size = p.hatch
-    elif p.spawners is not None:
-        size = p.spawners * p.hatch_per_spawner
-    else:
-        size = p.hatch_per_m3s * habitat.mouth_discharge_m3s
-    if p.hatch_cv:
-        normal = chance.normal(seed, habitat.stream.name, "hatch", year)
-        size *= float(chance.lognormal(normal, p.hatch_cv))
-    if size > MAX_HATCH:
-        raise InputError(
-            f"{habitat.stream.name}: a hatch of {size:.3g} is over the limit of {MAX_HATCH:.0e}. "
-            "Check the unit of discharge, or set hatch."
-        )
-    return size
-
-
-def year_class_normal(stream: str, year: int, seed: int) -> float:
-    """Return the standard normal draw that says how good this year is for recruitment in this stream."""
-    return chance.normal(seed, stream, "recruitment", year)
-
-
-def year_class_strength(stream: str, p: Parameters, year: int, seed: int) -> float:
-    """Return the multiplier of both the hatch and the room for it. It is 1 in a median year."""
-    if p.recruitment_sd:
-        normal = year_class_normal(stream, year, seed)
-    else:
-        normal = 0.0
-    return p.recruitment_factor * math.exp(p.recruitment_sd * normal)
+        return spawners * p.hatch_per_spawner
+    if year in p.hatch_by_year:
+        return p.hatch_by_year[year]
+    if year in p.spawners_by_year:
+        return p.spawners_by_year[year] * p.hatch_per_spawner
+    if p.hatch is not None:
+        return p.hatch
+    if p.spawners is not None:
+        return p.spawners * p.hatch_per_spawner
+    if per_m3s is None:
+        per_m3s = p.hatch_per_m3s
+    return per_m3s * habitat.mouth_discharge_m3s
 
 
 def hatch_weights(habitat: Habitat, p: Parameters) -> np.ndarray:
     """Return each segment's appeal to spawners, ignoring barriers.
 
-    It is 0 with no bed, or too little water.
+    It is 0 with no bed, or too little water. Our own rules also take a bed with an axis of draws.
     """
     rule = p.hatch_rule
     if callable(rule):

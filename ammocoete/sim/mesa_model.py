@@ -1,4 +1,4 @@
-"""`MesaModel`: the glue that makes a `Population` a Mesa model, in both Mesa 3.3 and 3.5."""
+"""`MesaModel`: the glue that makes a `StreamPopulation` a Mesa model, in both Mesa 3.3 and 3.5."""
 
 import inspect
 import secrets
@@ -13,8 +13,8 @@ from mesa.discrete_space import Network
 
 from ammocoete.core.errors import InputError
 from ammocoete.sim.agents import Segment
-from ammocoete.sim.population import Population
 from ammocoete.sim.result import YEAR_COLUMNS
+from ammocoete.sim.stream_population import StreamPopulation
 
 Seed = int | np.integer | np.random.Generator | np.random.SeedSequence | None
 
@@ -53,7 +53,7 @@ class YearlyCollector(mesa.DataCollector):
 class MesaModel(mesa.Model):
     """The Mesa side of `StreamModel`: stepping, the data collector, the grid and the segment agents."""
 
-    def __init__(self, population: Population) -> None:
+    def __init__(self, population: StreamPopulation) -> None:
         self.population = population
         self._broken = False
         self._placed = True

@@ -12,11 +12,18 @@ from ammocoete.core.notes import Note, emit_warnings, warning
 from ammocoete.habitat.mapping import Habitat
 from ammocoete.habitat.stream import Stream, require_one_stream
 from ammocoete.sim.agents import Larvae
+from ammocoete.sim.batch import Batch
 from ammocoete.sim.mesa_model import MesaModel, Seed, YearlyCollector, seed_from
 from ammocoete.sim.parameters import Orders, Parameters
-from ammocoete.sim.population import END_OF_YEAR, NO_ORDERS, Population
 from ammocoete.sim.result import YEAR_COLUMNS, Result
-from ammocoete.sim.stream_setup import cautions, set_up_stream
+from ammocoete.sim.stream_population import NO_ORDERS, StreamPopulation, YearlyNormals
+from ammocoete.sim.stream_setup import (
+    IDLE_TREAT_BELOW,
+    StreamSetup,
+    cautions,
+    set_up_stream,
+    untreatable_warnings,
+)
 
 Process = Callable[["StreamModel"], object]
 
@@ -47,6 +54,8 @@ class StreamModel(MesaModel):
     2
     """
 
+    _normals: YearlyNormals | None = None  # a forecast's draw has its own good and bad years
+
     def __init__(
         self,
         stream: Stream,
@@ -74,25 +83,28 @@ class StreamModel(MesaModel):
             p = parameters.overlay(changes)
         else:
             p = Parameters.checked(changes)
-        setup = later = set_up_stream(stream, p)
-        for stage in list(p.timeline().values())[1:]:  # find their faults now
-            later = set_up_stream(stream, stage, later)
         self.stream = stream
+        setup = later = self._set_up(p, None)
+        for stage in list(p.timeline().values())[1:]:  # find their faults now
+            later = self._set_up(stage, later)
         self.seed = seed_from(rng)
         self._start = p
         self._from_year = dict(p.from_year)
         self._orders = dict(p.orders)
-        self._schedule: dict[str, Process | None] = dict.fromkeys(
-            (*setup.biology.processes, *END_OF_YEAR)
-        )
+        self._cost = 0.0
         self._notes: dict[Note, None] = {}
         self._reported: dict[str, dict[int, float]] = {}
-        super().__init__(Population(setup, self.seed, threads))
+        super().__init__(StreamPopulation(Batch([setup]), self.seed, threads, self._normals))
+        self._schedule: dict[str, Process | None] = dict.fromkeys(self.population.processes)
         self._running = p.years > 0
         self._view = Larvae(self.population)
         self._note(*(n for n in self.habitat.notes if n.severity == "warning"), *cautions(setup))
         if (weight := self.population.engine.larvae_per_agent) > 1:
             self._warn(f"One agent stands for {weight:,} larvae, to stay under max_agents")
+
+    def _set_up(self, p: Parameters, before: StreamSetup | None) -> StreamSetup:
+        """Return the stream's setup under these parameters."""
+        return set_up_stream(self.stream, p, before)
 
     # Running
 
@@ -117,12 +129,15 @@ class StreamModel(MesaModel):
         self._take_orders(spawners=spawners, treat=treat, kill=kill)
         population = self.population
         year = self.year + 1
-        setup = population.setup
+        batch = population.batch
         if year in self._from_year:
             p = self.parameters.changed_in_year(year, self._from_year[year])
-            setup = set_up_stream(self.stream, p, setup)
-            self._note(*cautions(setup))
-        population.begin_year(setup, self._orders.get(year, NO_ORDERS))
+            batch = Batch([self._set_up(p, population.setup)])
+            self._note(*cautions(batch.setups[0]))
+        orders = self._orders.get(year, NO_ORDERS)
+        if orders.treats:
+            self._note(*untreatable_warnings(batch.setups[0]))
+        population.begin_year(batch, orders)
         for name, process in self._schedule.items():
             if process:
                 population.begin_process(name)
@@ -131,6 +146,8 @@ class StreamModel(MesaModel):
                 getattr(population, name)()
         population.begin_process("")
         population.census()
+        if population.record["treated"][-1]:
+            self._cost += population.setup.treatment_cost
         if self._start.engine == "individual" and len(population.engine) > self._start.max_agents:
             self._warn("A change part way through took the run past max_agents")
         if isinstance(vars(self).get("datacollector"), YearlyCollector):
@@ -173,15 +190,13 @@ class StreamModel(MesaModel):
         """
         year = self.year + 1
         merged = Parameters.merged(self._from_year.get(year, {}), changes)
-        set_up_stream(
-            self.stream, self.parameters.changed_in_year(year, merged), self.population.setup
-        )
+        self._set_up(self.parameters.changed_in_year(year, merged), self.population.setup)
         self._from_year[year] = merged
 
     def reset_rng(self, rng: Seed = None) -> None:
         """Take a new seed from here on, as for a copy of a model that is to go its own way."""
         self._note(Note(f"The seed was changed in year {self.year}, so it will not repeat the run"))
-        self.seed = self.population.engine.seed = seed_from(rng)
+        self.seed = self.population.seed = self.population.engine.seed = seed_from(rng)
         super().reset_rng(self.seed)
 
     def add_process(self, process: Process, *, after: str = "mortality", name: str = "") -> None:
@@ -292,7 +307,7 @@ class StreamModel(MesaModel):
             population.larvae_by_size,
             population.transformers,
             population.transformers_total.copy(),
-            population.cost,
+            self._cost,
             population.setup.hatch_shares,
             population.engine.larvae_per_agent,
             (*(name for name, process in self._schedule.items() if process), *by_hand),
@@ -314,10 +329,9 @@ class StreamModel(MesaModel):
         notes = [warning(f"The run ends before {what}", 0, self.stream.name) for what in missed]
         now = self.parameters
         if now.treat_below and not (
-            late or now.treat_years or any(self.population.record["treated"])
+            late or now.treat_years or any(self.population.record["treated"][1:])
         ):
-            text = "treat_below had no effect, as there was no treatment"
-            notes.append(warning(text, 0, self.stream.name))
+            notes.append(warning(IDLE_TREAT_BELOW, 0, self.stream.name))
         if p.engine == "cohort" and p.growth_groups == 1:
             return [Note(_COHORT_MEANS), *notes]
         return notes

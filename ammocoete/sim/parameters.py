@@ -76,6 +76,11 @@ class Orders(Settings):
             raise ValueError("a year with no treatment cannot have a kill")
         return self
 
+    @property
+    def treats(self) -> bool:
+        """Whether it orders a treatment."""
+        return bool(self.treat) or self.kill is not None
+
 
 class Parameters(BiologyParameters, HabitatParameters):
     """All the settings of a run, checked and frozen. `StreamModel` takes them as keywords too.
@@ -148,7 +153,9 @@ class Parameters(BiologyParameters, HabitatParameters):
         None, "larvae", "Also treat when the last census had more large larvae than this"
     )
     treat_below: Annotated[tuple[SegmentId, ...], Listed] | None = setting(
-        None, "segments", "Application points: treat these and all below. Unset: the whole stream"
+        None,
+        "segments",
+        "Application points: treat these and all below, from year 1. Unset: the whole stream",
     )
     cost_per_ha: float = setting(
         4900.0,
@@ -216,6 +223,11 @@ class Parameters(BiologyParameters, HabitatParameters):
             raise InputError(f"{', '.join(sorted(fixed))} cannot change part way through a run.")
         now = self.model_copy(update={"from_year": {}, "orders": {}})
         return now.overlay(changes, f"from_year.{year}")
+
+    @property
+    def plans_treatments(self) -> bool:
+        """Whether any year, interval or threshold calls for a treatment."""
+        return bool(self.treat_years or self.treat_every) or self.treat_threshold is not None
 
     def timeline(self) -> dict[int, Parameters]:
         """Return the parameters in force from year 0, and from each year in `from_year`."""

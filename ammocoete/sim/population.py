@@ -1,215 +1,212 @@
-"""`Population`: one stream's larvae, taken through the processes of a year.
+"""`Population`: a batch's larvae, taken through the processes of a year.
 
 Each process asks the biology for its rates, hands them to the engine, and records what happened.
 """
 
 import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
 from ammocoete.biology.life_table import vigour_groups
 from ammocoete.core.compiling import THREADS
-from ammocoete.core.errors import InputError
-from ammocoete.habitat.classes import SIZES
-from ammocoete.habitat.indices import indices
-from ammocoete.sim import chance, treatment
-from ammocoete.sim.engines.base import Engine, checked_rates, rate_table
+from ammocoete.habitat.classes import CLASSES, SIZES
+from ammocoete.sim import treatment
+from ammocoete.sim.batch import Batch
+from ammocoete.sim.engines.base import Engine
 from ammocoete.sim.engines.cohort import CohortEngine
 from ammocoete.sim.engines.individual import IndividualEngine
-from ammocoete.sim.hatch import hatch_size, year_class_strength
-from ammocoete.sim.parameters import Orders
+from ammocoete.sim.nursery import Nursery
+from ammocoete.sim.rates import Rates
 from ammocoete.sim.result import FLOWS, YEAR_COLUMNS
-from ammocoete.sim.stream_setup import StreamSetup
+from ammocoete.sim.routes import size_class
 
 END_OF_YEAR = ("ageing", "migration", "hatch", "settlement")
-NO_ORDERS = Orders()
-_NO_KILL = np.empty((0, 0))
 
 
-class Population:
-    """A stream's larvae. `record` has a list for each of the yearly columns.
+class _Spread(NamedTuple):
+    """Where a median year's hatch goes, as shares of each run's own."""
 
-    It starts in year 0, with one hatch settled, or just treated after its `history_years`.
+    hatch: np.ndarray  # by run
+    settled: np.ndarray  # in each segment
+    washed_out: np.ndarray  # by run
+
+
+class Population(ABC):
+    """The larvae of every run of a batch. `record` has a list for each yearly column, of the whole batch.
+
+    A subclass says what comes from outside: the hatch, the good and bad years, and the lampricide.
+    One stream's parameters decide those in `StreamPopulation`, and a lake decides them for its streams.
+    It starts in the first year of its history, with one hatch settled.
     """
 
-    def __init__(self, setup: StreamSetup, seed: int, threads: int | None) -> None:
-        self.setup = setup
-        self.stream = setup.habitat.stream
-        p = setup.parameters
-        self._shape = setup.routes.choice[:, 0].shape  # segments by patches
-        self._ages = np.arange(p.max_age + 1)[:, None, None]
-        self.engine = self._new_engine(seed, threads or THREADS)
+    def __init__(self, batch: Batch, seed: int, threads: int | None) -> None:
+        self._take(batch)
+        self.engine = self._new_engine(threads or THREADS)
         self.engine.seed = seed
-        self.engine.year = -p.history_years
-        self.yearly_hsi = True  # an ensemble has no use for it, and it is slow
-        self.changes = 0  # counts them, so that a view of the larvae can tell when it is stale
-        self.edited = False  # by a user, between steps
-        self._orders = NO_ORDERS
-        self._treated = False
-        self._start_record()
-        self.begin_process("")
+        self.engine.year = -batch.parameters.history_years
+        self.treated = np.zeros(batch.shape, dtype=bool)  # this year, by run
+        self.start_record()
         self.hatch()
         self.settlement()
-        for year in range(1 - p.history_years, 1):
-            self._start_record()
-            self.begin_year(setup, Orders(treat=year == 0))
-            for process in (*setup.biology.processes, *END_OF_YEAR):
-                getattr(self, process)()
-        self.cost = 0.0  # of treatments after year 0
-        self.census()
 
-    def _start_record(self) -> None:
+    @abstractmethod
+    def _hatch_size(self, year: int) -> np.ndarray:
+        """Return each run's hatch in a median year, if all of its spawners found somewhere to spawn."""
+
+    @abstractmethod
+    def _year_class_normal(self, year: int) -> np.ndarray | float:
+        """Return the standard normal draw that says how good the year is for each run's recruitment."""
+
+    @abstractmethod
+    def _lampricide(self) -> np.ndarray | None:
+        """Set `treated`, and return lampricide's instantaneous mortality as ages by segments, or None."""
+
+    @abstractmethod
+    def _likely_hatch(self, year: int) -> float:
+        """Return a year's whole hatch, for judging how many agents a run will need."""
+
+    def _take(self, batch: Batch) -> None:
+        """Put a period's batch in force."""
+        self.batch = batch
+        self.rates = Rates(batch)
+        self._nursery: Nursery | None = None
+        self._spread: _Spread | None = None
+
+    def start_record(self) -> None:
         """Clear the yearly record and the running totals."""
         self.record: dict[str, list[float]] = {name: [] for name in YEAR_COLUMNS}
-        self.transformers, self.transformers_total = np.zeros((2, len(self.stream)))
+        self.transformers, self.transformers_total = np.zeros((2, len(self.batch.run_of)))
         self._flows = dict.fromkeys(FLOWS, 0.0)
-        self._large = 0.0
-        self.cost = 0.0
 
-    def _new_engine(self, seed: int, threads: int) -> Engine:
+    def _new_engine(self, threads: int) -> Engine:
         """Return the engine that the parameters ask for.
 
         An individual engine's agent may stand for several larvae.
         """
-        p = self.setup.parameters
-        layout = (self.setup.routes, self.setup.limits)
+        batch = self.batch
+        p = batch.parameters
+        layout = (batch.routes, batch.setups[0].limits)
         if p.engine == "cohort":
-            return CohortEngine(*layout, p.max_age, *vigour_groups(p.growth_cv, p.growth_groups))
+            return CohortEngine(
+                *layout, p.max_age, *vigour_groups(p.growth_cv, p.growth_groups), batch.dtype
+            )
         # An agent's weight follows from year 0's terms alone, so that a steered run can be
         # repeated. It looks at least 50 years ahead, so that the run's length does not matter.
-        uncrowded = self.setup.biology.mortality(np.zeros(self._shape), self._ages)
-        survival = math.exp(-checked_rates(uncrowded, self._source("mortality")).min())
+        uncrowded = self.rates.mortality(np.zeros((len(batch.run_of), len(CLASSES))))
+        survival = math.exp(-uncrowded.min())
         alive = 0.0
         most = 1.0
         for year in range(-p.history_years, max(p.years, 50) + 1):
-            alive = alive * survival + self._likely_hatch(year, seed)
+            alive = alive * survival + self._likely_hatch(year)
             most = max(most, alive)
         weight = math.ceil(most / p.max_agents)
         return IndividualEngine(
             *layout, p.max_age, larvae_per_agent=weight, growth_cv=p.growth_cv, threads=threads
         )
 
-    def _likely_hatch(self, year: int, seed: int) -> float:
-        """Return a year's hatch, for judging how many agents a run will need."""
-        p = self.setup.parameters
-        strength = year_class_strength(self.stream.name, p, year, seed)
-        return strength * hatch_size(self.setup.habitat, p, year, seed)
+    @property
+    def year(self) -> int:
+        """The year that is being run, or has just ended. Those of the history are 0 or less."""
+        return self.engine.year
 
-    def _by_age(self, rate: str, *arrays: np.ndarray) -> list[np.ndarray]:
-        """Return each array as a table of ages by patches.
+    @property
+    def processes(self) -> tuple[str, ...]:
+        """The names of the year's processes, in order. Each is a method."""
+        return (*self.batch.setups[0].biology.processes, *END_OF_YEAR)
 
-        It has one row if none of them varies with age.
-        """
-        if max(map(len, arrays)) > 1:
-            rows = len(self._ages)
-        else:
-            rows = 1
-        return [rate_table(array, self._source(rate), (rows, *self._shape)) for array in arrays]
-
-    def _source(self, rate: str) -> str:
-        """Return the name of a biology's method, for messages about its rates."""
-        return f"{self.setup.biology.name}.{rate}"
-
-    def begin_year(self, setup: StreamSetup, orders: Orders) -> None:
-        """Move on a year, and compute the densities that all of its rates will use."""
-        self.setup = setup
-        self._orders = orders
+    def begin_year(self, batch: Batch) -> None:
+        """Move on a year under this batch, and compute the densities that all of its rates will use."""
         engine = self.engine
-        engine.routes = setup.routes
-        engine.limits = self.setup.limits
+        if batch is not self.batch:
+            self._take(batch)
+            engine.routes = batch.routes
+            engine.limits = batch.setups[0].limits
         engine.year = engine.year + 1
-        self._density = checked_rates(
-            setup.biology.density(engine.older_by_patch()), self._source("density")
-        )[0]
+        self._density = self.rates.density(engine.older_by_patch())
 
-    def begin_process(self, name: str) -> None:
-        """Record that a user's process of this name is starting, or with "" that none is running."""
-        self._process = name
-        self._removals = 0
-        self.changes += 1
+    def finish_year(self) -> None:
+        """Run each of the year's processes, and then the census."""
+        for process in self.processes:
+            getattr(self, process)()
+        self.census()
 
-    def _natural_mortality(self) -> np.ndarray:
-        """Return the biology's instantaneous mortality for this year."""
-        rate = self.setup.biology.mortality(self._density, self._ages)
-        return checked_rates(rate, self._source("mortality"))
+    def coming_transformers(self) -> np.ndarray:
+        """Return, as a year begins, the transformers that each run will produce if it is not treated."""
+        survival = np.exp(-self.rates.mortality(self._density))
+        return self.batch.totals(self.engine.would_transform(self.rates.transformation, survival))
 
-    def _lampricide(self) -> np.ndarray | None:
-        """Return lampricide's instantaneous mortality, and add its cost.
-
-        In an untreated year, return None.
-        """
-        setup = self.setup
-        orders = self._orders
-        p = self.setup.parameters
-        if not (
-            treatment.is_due(p, orders, self.engine.year, self._large) and setup.treatable.any()
-        ):
-            return None
-        self.cost += setup.treatment_cost
-        return treatment.lampricide(setup.treatable, p, orders)
+    # The processes
 
     def mortality(self) -> None:
         """Apply natural deaths, and any treatment."""
-        natural = self._natural_mortality()
+        natural = self.rates.mortality(self._density)
         lampricide = self._lampricide()
-        self._treated = lampricide is not None
-        if lampricide is not None:
-            tables = self._by_age("mortality", *treatment.fates(natural, lampricide))
+        if lampricide is None:
+            died, killed = self.engine.mortality(np.exp(-natural), None)
         else:
-            tables = [*self._by_age("mortality", np.exp(-natural)), _NO_KILL]
-        died, self._flows["killed"] = self.engine.mortality(*tables)
+            died, killed = self.engine.mortality(
+                *treatment.fates(natural, lampricide.astype(natural.dtype))
+            )
         self._flows["died"] += died
+        self._flows["killed"] = killed
 
     def growth(self) -> None:
         """Grow every larva by the biology's growth line."""
-        line = self.setup.biology.growth(self._density, self._ages)
-        source = self._source("growth")
-        if not (isinstance(line, tuple) and len(line) == 2):
-            raise InputError(f"{source} must return (intercept_mm, slope).")
-        self.engine.growth(*self._by_age("growth", *(checked_rates(part, source) for part in line)))
-
-    def _transforming(self, length_mm: np.ndarray, segment: np.ndarray | None) -> np.ndarray:
-        """Return the biology's chance of metamorphosis at each length. A lake's varies by `segment`."""
-        return self.setup.biology.transformation(length_mm)
-
-    def _by_length(self, length_mm: np.ndarray, segment: np.ndarray | None) -> np.ndarray:
-        """Return the checked chance of metamorphosis at each length. The engines call this."""
-        source = self._source("transformation")
-        chances = checked_rates(self._transforming(length_mm, segment), source, 1.0)
-        return rate_table(chances, source, (1, 1, len(length_mm)))[0]
+        self.engine.growth(*self.rates.growth(self._density))
 
     def transformation(self) -> None:
         """Remove this year's transformers, and count them."""
-        self.transformers, self._flows["transformers"] = self.engine.transformation(self._by_length)
+        self.transformers, self._flows["transformers"] = self.engine.transformation(
+            self.rates.transformation
+        )
         self.transformers_total += self.transformers
 
     def ageing(self) -> None:
         self.engine.ageing()
 
-    def _restless(self) -> np.ndarray:
-        """Return the share of larvae that are restless, as sizes by patches."""
-        setup = self.setup
-        source = self._source("restlessness")
-        shares = setup.biology.restlessness(self._density, setup.suitability)
-        return rate_table(checked_rates(shares, source, 1 + 1e-12), source, setup.suitability.shape)
-
     def migration(self) -> None:
         """Move the restless larvae downstream or upstream."""
-        p = self.setup.parameters
-        restless = self._restless()
+        p = self.batch.parameters
+        restless = self.rates.restlessness(self._density)
         self.engine.migration(restless, p.downstream_share, p.upstream_share)
+
+    def _strength(self, year: int) -> np.ndarray:
+        """Return each run's multiplier of both its hatch and the room for it."""
+        batch = self.batch
+        good_year = np.exp(batch.value("recruitment_sd") * self._year_class_normal(year))
+        return batch.value("recruitment_factor") * good_year
+
+    def _spread_of(self, hatch: np.ndarray) -> _Spread:
+        """Return where a hatch goes. The latest is kept, since most runs have one hatch throughout."""
+        batch = self.batch
+        if self._nursery is None:
+            p = batch.parameters
+            drift_m, room = self.rates.nursery
+            size = size_class(p.hatch_length_mm, self.engine.limits)
+            settling = batch.routes.settling[:, size] * (p.drift_m / drift_m)
+            self._shares = batch.spawning / batch.by_segment(
+                np.where(batch.spawned > 0, batch.spawned, 1)
+            )
+            self._nursery = Nursery(batch.routes, settling, room, batch.dtype)
+        if self._spread is None or (self._spread.hatch != hatch).any():
+            settled, washed_out = self._nursery.spread(self._shares, batch.by_segment(hatch))
+            self._spread = _Spread(hatch, settled, batch.totals(washed_out))
+        return self._spread
 
     def hatch(self) -> None:
         """Add this year's hatch."""
-        setup = self.setup
-        p = self.setup.parameters
-        engine = self.engine
-        size = hatch_size(setup.habitat, p, engine.year, engine.seed, self._orders.spawners)
-        size *= setup.spawned
-        strength = year_class_strength(self.stream.name, p, engine.year, engine.seed)
-        self._flows["hatched"] = engine.hatch(
-            size * strength, setup.settled(size), p.hatch_length_mm
+        batch = self.batch
+        in_a_median_year = self._hatch_size(self.year) * batch.spawned
+        spread = self._spread_of(in_a_median_year)
+        by_run = in_a_median_year * self._strength(self.year)
+        size = float(by_run.sum())
+        weights = by_run / (size or 1)
+        settled = np.append(
+            spread.settled * batch.by_segment(weights), np.vdot(spread.washed_out, weights)
         )
+        self._flows["hatched"] = self.engine.hatch(size, settled, batch.parameters.hatch_length_mm)
 
     def settlement(self) -> None:
         """Put the hatchlings and the larvae that moved into patches."""
@@ -219,37 +216,25 @@ class Population:
         """Count the larvae, and add this year's row to `record`."""
         self.larvae_by_size, totals = self.engine.census()
         *numbers, hatchlings = totals.tolist()
-        self._large = numbers[-1]
-        hsi = hsi_p95 = [math.nan]
-        if self.yearly_hsi:
-            _, _, hsi, hsi_p95 = indices(self.larvae_by_size, self.setup.habitat.wua_m2).tolist()
         row = {
-            "year": self.engine.year,
+            "year": self.year,
             "abundance": sum(numbers),
             **{f"n_{size}": number for size, number in zip(SIZES, numbers, strict=True)},
-            "hsi": sum(hsi) / len(SIZES),
-            "hsi_p95": sum(hsi_p95) / len(SIZES),
+            **self._indices(),
             "living": sum(numbers) + hatchlings,
-            "treated": self._treated,
+            "treated": bool(self.treated.any()),
             **self._flows,
         }
         for name, value in row.items():
             self.record[name].append(value)
         self._flows = dict.fromkeys(FLOWS, 0.0)
 
-    def remove(self, risk: np.ndarray) -> float:
-        """Kill each of the engine's rows with its own chance, for a user. Return the number killed."""
-        self._removals += 1
-        self.edited |= not self._process
-        engine = self.engine
-        key = chance.key(engine.seed, "removal", self._process, engine.year, self._removals)
-        removed = engine.remove(risk, key)
-        self._flows["died"] += removed
-        self.changes += 1
-        return removed
+    def _indices(self) -> dict[str, float]:
+        """Return the year's HSI, which only a single stream has."""
+        return {"hsi": math.nan, "hsi_p95": math.nan}
 
-    def set_lengths(self, length_mm: np.ndarray) -> None:
-        """Replace the length of each of the engine's rows, for a user."""
-        self.engine.set_lengths(length_mm)
-        self.edited |= not self._process
-        self.changes += 1
+    @property
+    def abundance(self) -> np.ndarray:
+        """Each segment's larvae of age 1 and over, at the last census."""
+        small, medium, large = self.larvae_by_size.T
+        return small + medium + large

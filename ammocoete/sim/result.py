@@ -166,7 +166,8 @@ def present_runs(
     years = pd.concat([result.years for result in results], ignore_index=True)
     segments = join_segments([result.segments for result in results])
     output.notes += [note for result in results for note in result.notes]
-    views.present(output, summary, years, segments, parameters, seed)
+    biologies = [biology_of(result.parameters.biology) for result in results]
+    views.present(output, summary, years, segments, parameters, biologies, seed)
 
 
 def _over(number: np.ndarray, divisor: np.ndarray) -> np.ndarray:

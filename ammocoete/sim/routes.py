@@ -1,18 +1,16 @@
 """Where larvae can move and settle in a stream, under the `thesis` or the `network` rules."""
 
-import math
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ammocoete.core.compiling import kernel, kernel_part
+from ammocoete.core.compiling import kernel_part
 from ammocoete.habitat.classes import SIZES
 from ammocoete.habitat.mapping import Habitat
 from ammocoete.sim.parameters import Parameters
 
 Limits = tuple[float, float]  # the lengths in mm from which larvae are medium, and large
-_STRETCHES = 8  # a segment fills from its top, so it is worked through in parts
 
 
 class Routes(NamedTuple):
@@ -39,33 +37,46 @@ def routes_of(habitat: Habitat, p: Parameters) -> Routes:
     """Return the routes through a habitat. The latest are cached for its next run."""
     kept = _LATEST.get(habitat)
     if kept is None or kept[0] != p.drift_m:
-        kept = _LATEST[habitat] = p.drift_m, _lay_out(habitat, p)
+        kept = _LATEST[habitat] = p.drift_m, lay_out(habitat, p)
     return kept[1]
 
 
-def _lay_out(habitat: Habitat, p: Parameters) -> Routes:
-    """Work out the routes through a habitat."""
+def lay_out(habitat: Habitat, p: Parameters) -> Routes:
+    """Work out the routes through a habitat. If its bed has an axis of draws, so do their rates."""
     network = habitat.stream.network
     area_m2 = habitat.area_m2
     drifts = p.rules == "network"
     offered = area_m2 if drifts else area_m2 > 0
-    choice = np.multiply(habitat.suitability[:, : len(SIZES)], offered[:, None], order="C")
-    total = choice.sum(axis=2)
+    choice = np.multiply(habitat.suitability[:, : len(SIZES)], offered[..., None, :], order="C")
+    total = choice.sum(axis=-1)
     usable = total > 0
-    choice /= np.where(usable, total, 1)[:, :, None]
+    choice /= np.where(usable, total, 1)[..., None]
     if drifts:
-        reach_m2 = habitat.columns["width_m"][:, None] * p.drift_m
+        reach_m2 = habitat.columns["width_m"][..., None] * p.drift_m
         settling = np.divide(total, reach_m2, out=np.zeros_like(total), where=usable)
     else:
         settling = np.where(usable, np.inf, 0.0)
-
-    # A barrier stands at its segment's lower end, and larvae never climb one.
-    open_ = (network.downstream >= 0) & (habitat.columns["passability"] == 1) & (not drifts)
-    inflows = np.flatnonzero(open_)
-    inflows = inflows[np.argsort(network.downstream[inflows], kind="stable")]
-    first = np.searchsorted(network.downstream[inflows], np.arange(len(network) + 1))
     order = network.order[::-1].copy()
-    return Routes(drifts, network.downstream.copy(), order, first, inflows, choice, settling)
+    return linked(
+        drifts, network.downstream.copy(), order, habitat.columns["passability"], choice, settling
+    )
+
+
+def linked(
+    drifts: bool,
+    downstream: np.ndarray,
+    order: np.ndarray,
+    passability: np.ndarray,
+    choice: np.ndarray,
+    settling: np.ndarray,
+) -> Routes:
+    """Return routes, with the ways upstream worked out."""
+    # A barrier stands at its segment's lower end, and larvae never climb one.
+    open_ = (downstream >= 0) & (passability == 1) & (not drifts)
+    inflows = np.flatnonzero(open_)
+    inflows = inflows[np.argsort(downstream[inflows], kind="stable")]
+    first = np.searchsorted(downstream[inflows], np.arange(len(downstream) + 1))
+    return Routes(drifts, downstream, order, first, inflows, choice, settling)
 
 
 @kernel_part
@@ -74,81 +85,6 @@ def size_class(length_mm: float, limits: Limits) -> int:
     return (1 if length_mm >= limits[0] else 0) + (1 if length_mm >= limits[1] else 0)
 
 
-@kernel_part
-def passing_chance(settling: float) -> float:
-    """Return the chance that a larva drifting in from above passes a segment. See `Routes.settling`."""
-    return math.exp(-settling)
-
-
-@kernel_part
-def leaving_chance(settling: float) -> float:
-    """Return the chance that a larva that starts to drift anywhere in a segment leaves it."""
-    return -math.expm1(-settling) / settling if settling > 0 else 1.0
-
-
-@kernel_part
-def _settlers(arriving: float, hatched: float, settling: float, room: float) -> float:
-    """Return how many of the hatchlings that drift into a stretch, or hatch along it, settle there.
-
-    They settle at the rate `settling` times the share of `room` that is still free. That gives a
-    Beverton–Holt curve of those that pass. Newton's steps find the rate, rising to it from 0.
-    """
-    if settling == math.inf or settling == 0 or room == 0:
-        return min(arriving + hatched, room) if settling else 0.0
-    rate = settled = 0.0
-    for _ in range(200):
-        leaving = leaving_chance(rate)
-        passing = 1 - rate * leaving  # `passing_chance`, without a second exponential
-        settled = arriving * (1 - passing) + hatched * (1 - leaving)
-        gain = arriving * passing + hatched * ((leaving - passing) / rate if rate > 1e-6 else 0.5)
-        step = (room * (1 - rate / settling) - settled) / (gain + room / settling)
-        rate += step
-        if step <= 1e-11 * rate:
-            break
-    return settled
-
-
-def spread_hatch(
-    spawning: np.ndarray,
-    settling: np.ndarray,
-    room: np.ndarray,
-    order: np.ndarray,
-    downstream: np.ndarray,
-) -> np.ndarray:
-    """Return how much of the hatch in `spawning` settles in each segment.
-
-    One more value at the end is how much reaches the lake.
-    """
-    settled = np.zeros(len(room) + 1)
-    arriving = np.append(spawning[1], 0.0)
-    _spread(spawning[0], settling, room, order, downstream, settled, arriving)
-    settled[-1] = arriving[-1]
-    return settled
-
-
-@kernel
-def _spread(
-    hatch: np.ndarray,
-    settling: np.ndarray,
-    room: np.ndarray,
-    order: np.ndarray,
-    downstream: np.ndarray,
-    settled: np.ndarray,
-    arriving: np.ndarray,
-) -> None:
-    """Fill `settled`, working from the headwaters down.
-
-    `arriving` carries the drift between segments.
-    """
-    for s in order:
-        drifting, part = arriving[s], 1 / _STRETCHES
-        if room[s] == math.inf:
-            passing, leaving = passing_chance(settling[s]), leaving_chance(settling[s])
-            settled[s] = drifting * (1 - passing) + hatch[s] * (1 - leaving)
-            drifting = drifting * passing + hatch[s] * leaving
-        elif drifting + hatch[s] > 0:
-            for _ in range(_STRETCHES):
-                here = _settlers(drifting, hatch[s] * part, settling[s] * part, room[s] * part)
-                settled[s] += here
-                drifting = max(drifting + hatch[s] * part - here, 0.0)
-        arriving[downstream[s]] += drifting
+def leaving_chances(settling: np.ndarray) -> np.ndarray:
+    """Return the chance that a larva that starts to drift anywhere in a segment leaves it. See `Routes.settling`."""
+    return np.divide(-np.expm1(-settling), settling, out=np.ones_like(settling), where=settling > 0)

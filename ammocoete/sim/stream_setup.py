@@ -1,25 +1,36 @@
 """`StreamSetup`: all that a model computes from its parameters before it steps, and warnings about it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ammocoete.biology.base import BaseBiology
+from ammocoete.biology.parameters import FIELD_ONLY
+from ammocoete.biology.river_columns import with_river_columns
 from ammocoete.core.errors import InputError, listing
 from ammocoete.core.notes import Note, warning
-from ammocoete.habitat.classes import SIZES
+from ammocoete.habitat.bed_error import BedError
 from ammocoete.habitat.mapping import Habitat, habitat_of
-from ammocoete.habitat.network import read_only
 from ammocoete.habitat.stream import Stream
-from ammocoete.sim.engines.base import checked_rates
 from ammocoete.sim.hatch import hatch_weights
 from ammocoete.sim.parameters import Parameters, biology_of
-from ammocoete.sim.routes import Limits, Routes, routes_of, size_class, spread_hatch
-from ammocoete.sim.treatment import treated_segments
+from ammocoete.sim.routes import Limits, Routes, routes_of
+from ammocoete.sim.treatment import below_points, treatable_segments
 
 _DEFAULTS = Parameters()
+IDLE_TREAT_BELOW = "treat_below had no effect, as there was no treatment after year 0"
 FEW_SEGMENTS = "With only one or two segments, HSI is high whatever the habitat: do not rank by it"
+
+
+class Kept(NamedTuple):
+    """Some of a stream's segments. `downstream` and `order` are as in `Routes`, among these alone."""
+
+    segments: np.ndarray
+    downstream: np.ndarray
+    order: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -31,8 +42,7 @@ class StreamSetup:
     biology: BaseBiology
     routes: Routes
     spawning: np.ndarray  # the shares of the hatch along each segment, and at its top
-    treatable: np.ndarray
-    _settled: dict[float, np.ndarray] = field(default_factory=dict)
+    to_treat: np.ndarray  # the segments that a treatment is meant to cover
 
     @property
     def limits(self) -> Limits:
@@ -40,41 +50,44 @@ class StreamSetup:
         return self.parameters.medium_length_mm, self.parameters.large_length_mm
 
     @cached_property
-    def suitability(self) -> np.ndarray:
-        """The habitat's suitability for larvae, as sizes by segments by classes."""
-        return read_only(self.habitat.suitability[:, : len(SIZES)].swapaxes(0, 1).copy())
-
-    @cached_property
     def hatch_shares(self) -> np.ndarray:
         """Each segment's share of the hatch."""
         return self.spawning[0] + self.spawning[1]
 
     @cached_property
-    def spawned(self) -> float:
-        """The share of spawners that find somewhere to spawn."""
-        return round(float(self.hatch_shares.sum()), 12)
+    def treatable(self) -> np.ndarray:
+        """A mask of the segments that a treatment reaches."""
+        return self.to_treat & treatable_segments(self.habitat.stream)
 
-    def settled(self, hatch: float) -> np.ndarray:
-        """Return the share of a hatch of this size that settles in each segment.
+    @cached_property
+    def every_segment(self) -> Kept:
+        return Kept(np.arange(len(self.habitat.stream)), self.routes.downstream, self.routes.order)
 
-        One more value at the end is the share that reaches the lake.
-        """
-        if hatch not in self._settled:
-            p = self.parameters
-            routes = self.routes
-            source = f"{self.biology.name}.nursery"
-            drift_m, room = self.biology.nursery()
-            checked_rates(np.minimum(room, 1), source)
-            settling = routes.settling[:, size_class(p.hatch_length_mm, self.limits)]
-            self._settled.clear()  # most runs have one hatch throughout
-            self._settled[hatch] = spread_hatch(
-                self.spawning / (self.spawned or 1),
-                settling * (p.drift_m / checked_rates(drift_m, source).item()),
-                np.full(len(settling), room) / (hatch or 1),
-                routes.order,
-                routes.downstream,
-            )
-        return self._settled[hatch]
+    @cached_property
+    def with_a_bed(self) -> Kept:
+        """The mouth and the segments that have a bed, each linked to the next of them downstream."""
+        network = self.habitat.stream.network
+        is_kept = (self.habitat.columns["bed_m2"] > 0) | (network.downstream < 0)
+        segments = np.flatnonzero(is_kept)
+        place = np.append(np.cumsum(is_kept) - 1, -1).astype(np.int32)  # the last is the lake's
+        next_kept = np.append(network.first_at_or_below(is_kept), -1)[network.downstream[segments]]
+        order = self.routes.order
+        return Kept(segments, place[next_kept], place[order[is_kept[order]]])
+
+    @cached_property
+    def bed_error(self) -> BedError | None:
+        """What is uncertain about the bed. It is None if nothing is, or if `bed_draw` has chosen a bed."""
+        if self.parameters.bed_draw is not None:
+            return None
+        habitat = self.habitat
+        return BedError(habitat.stream, habitat.columns, habitat.area_m2, self.parameters) or None
+
+    def on_bed(self, normals: np.ndarray) -> Habitat:
+        """Return the habitat on the random bed, or beds, of these normals. See `BedError.drawn`."""
+        if self.bed_error is None:
+            return self.habitat
+        columns, area_m2 = self.bed_error.drawn(normals)
+        return replace(self.habitat, columns=columns, area_m2=area_m2)
 
     @cached_property
     def treatment_cost(self) -> float:
@@ -99,20 +112,41 @@ def set_up_stream(stream: Stream, p: Parameters, before: StreamSetup | None = No
 
     It reuses the habitat of `before` if that is the same.
     """
-    same_bed = before and before.parameters.habitat_key == p.habitat_key
-    if before and same_bed:
-        habitat = before.habitat
-    else:
-        habitat = habitat_of(stream, p)
-    biology = biology_of(p.biology).applied(p, habitat)
-    shares = np.asarray(biology.spawning(hatch_weights(habitat, p)), dtype=float)
-    if shares.ndim == 1:
-        shares = np.array([shares, np.zeros_like(shares)])
-    if shares.shape != (2, len(stream)) or not (shares.min() >= 0 and shares.sum() < 1 + 1e-9):
-        raise InputError(f"{biology.name}.spawning must give each segment a share of the whole.")
+    if before and before.parameters.habitat_key == p.habitat_key:
+        return set_up_on(before.habitat, p)
+    return set_up_on(habitat_of(stream, p), p)
+
+
+def set_up_on(habitat: Habitat, p: Parameters, drawn: Collection[str] = ()) -> StreamSetup:
+    """Return the setup of a habitat. `drawn` is as for `applied_biology`."""
+    biology = applied_biology(habitat, p, drawn)
+    shares = spawning_shares(biology, hatch_weights(habitat, p))
     return StreamSetup(
-        p, habitat, biology, routes_of(habitat, p), shares, treated_segments(stream, p)
+        p, habitat, biology, routes_of(habitat, p), shares, below_points(habitat.stream, p)
     )
+
+
+def applied_biology(habitat: Habitat, p: Parameters, drawn: Collection[str] = ()) -> BaseBiology:
+    """Return the biology of one run.
+
+    The rates named in `drawn` stay as `p` has them. They were drawn about the values that the
+    biology's `applied` gives, so any change that it makes to them is in them already.
+    """
+    biology = biology_of(p.biology)
+    biology = biology.applied(p, with_river_columns(habitat, biology))
+    if rates := {name: getattr(p, name) for name in drawn if name in FIELD_ONLY}:
+        biology.parameters = biology.parameters.model_copy(update=rates)
+    return biology
+
+
+def spawning_shares(biology: BaseBiology, weights: np.ndarray) -> np.ndarray:
+    """Return the biology's checked shares of the hatch along each segment, and at its top."""
+    shares = np.asarray(biology.spawning(weights), dtype=float)
+    if shares.ndim == 1:
+        shares = np.array([shares, np.zeros(len(shares))])
+    if shares.shape != (2, len(weights)) or not (shares.min() >= 0 and shares.sum() < 1 + 1e-9):
+        raise InputError(f"{biology.name}.spawning must give each segment a share of the whole.")
+    return shares
 
 
 def cautions(setup: StreamSetup) -> list[Note]:
@@ -134,7 +168,7 @@ def cautions(setup: StreamSetup) -> list[Note]:
         texts.append("growth_cv has no effect on the cohort engine, unless growth_groups is over 1")
     if idle := [n for n in setup.biology.ignores if getattr(p, n) != getattr(_DEFAULTS, n)]:
         texts.append(f"The {setup.biology.name} biology does not use {listing(idle)}")
-    if p.treat_every or p.treat_years or p.treat_threshold is not None:
+    if p.plans_treatments:
         costs = _costs(setup.habitat.stream)
         if costs is None:
             texts.append("The `cost` column is not all numbers of 0 or more, so cost is left blank")
@@ -145,4 +179,20 @@ def cautions(setup: StreamSetup) -> list[Note]:
                 f"Treatments cover {km:,.1f} km that spawners cannot reach, and their cost includes "
                 "it. To leave it out, set treat_below"
             )
-    return [warning(text, 0, setup.habitat.stream.name) for text in texts] + setup.biology.notes()
+    notes = [warning(text, 0, setup.habitat.stream.name) for text in texts]
+    if p.plans_treatments or p.history_years:
+        notes += untreatable_warnings(setup)
+    return notes + setup.biology.notes()
+
+
+def untreatable_warnings(setup: StreamSetup) -> list[Note]:
+    """Return a warning if the stream's column `treatable` keeps a treatment from any of it."""
+    stream = setup.habitat.stream
+    left_out = ~treatable_segments(stream)
+    if left_out.all():
+        return [warning("Its column `treatable` says no, so it is never treated", 0, stream.name)]
+    if left_out.any():
+        km = float(setup.habitat.columns["length_m"][left_out].sum() / 1000)
+        text = "Treatments leave out the water whose column `treatable` says no"
+        return [warning(text, int(left_out.sum()), stream.name, km)]
+    return []

@@ -1,5 +1,8 @@
 """When and where lampricide is applied, and what it kills."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from ammocoete.habitat.stream import Stream
@@ -8,22 +11,25 @@ from ammocoete.sim.parameters import Orders, Parameters
 _TOTAL_KILL = 1e9  # an instantaneous rate that leaves nothing
 
 
-def is_due(p: Parameters, orders: Orders, year: int, large_larvae: float) -> bool:
-    """Return whether to treat this year.
+def is_due(p: Parameters, orders: Orders, year: int, large_larvae: Callable[[], np.ndarray]) -> Any:
+    """Return whether to treat this year. Under a threshold, that is an answer for each run's `large_larvae`.
 
     Orders come first, and then the years, the interval or the threshold.
     """
     if orders.treat is not None or orders.kill is not None:
         return orders.treat is not False
-    return (
-        year in p.treat_years
-        or (p.treat_every is not None and year % p.treat_every == 0)
-        or (p.treat_threshold is not None and large_larvae > p.treat_threshold)
-    )
+    if year in p.treat_years or (p.treat_every is not None and year % p.treat_every == 0):
+        return True
+    return p.treat_threshold is not None and large_larvae() > p.treat_threshold
 
 
-def treated_segments(stream: Stream, p: Parameters) -> np.ndarray:
-    """Return a mask of the segments that a treatment reaches.
+def treatable_segments(stream: Stream) -> np.ndarray:
+    """Return a mask of all segments but those whose column `treatable` says no."""
+    return stream.detail("treatable") != 0
+
+
+def below_points(stream: Stream, p: Parameters) -> np.ndarray:
+    """Return a mask of the segments at and below the points of `treat_below`, or of all if it is unset.
 
     Lampricide goes in at the top of a segment.
     """
@@ -34,20 +40,25 @@ def treated_segments(stream: Stream, p: Parameters) -> np.ndarray:
     return stream.network.sum_from_above(points) > 0
 
 
-def lampricide(treated: np.ndarray, p: Parameters, orders: Orders) -> np.ndarray:
-    """Return lampricide's instantaneous mortality, as an array of ages by segments by 1."""
-    by_age = np.array(p.treatment_mortality)
-    if orders.kill is not None:
-        by_age = np.array([-np.log1p(-orders.kill) if orders.kill < 1 else _TOTAL_KILL])
-    return by_age[:, None, None] * treated[:, None]
+def treated_segments(stream: Stream, p: Parameters) -> np.ndarray:
+    """Return a mask of the segments that a treatment reaches."""
+    return below_points(stream, p) & treatable_segments(stream)
+
+
+def mortality_of_kill(kill: float) -> float:
+    """Return the instantaneous mortality that would kill this share."""
+    return -np.log1p(-kill) if kill < 1 else _TOTAL_KILL
 
 
 def fates(natural: np.ndarray, lampricide: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the chances of surviving a treated year, and of being killed by the treatment.
+    """Return tables of the chances of surviving a treated year, and of being killed by the treatment.
 
     The two causes of death compete, so they share the deaths in proportion to their rates (Ferreri
-    1990, eq. 12).
+    1990, eq. 12). `natural` is a table, and `lampricide` is ages by segments.
     """
+    if len(lampricide) > len(natural):
+        natural = natural[np.arange(len(lampricide)).clip(max=len(natural) - 1)]
+    lampricide = lampricide[:, :, None]
     total = natural + lampricide
     survival = np.exp(-total)
     return survival, (1 - survival) * lampricide / np.where(total > 0, total, 1)

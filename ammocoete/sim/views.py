@@ -7,6 +7,9 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ammocoete.biology.base import BaseBiology
+from ammocoete.biology.field import FieldBiology
+from ammocoete.biology.thesis import Biology
 from ammocoete.core.errors import listing
 from ammocoete.core.notes import Note
 from ammocoete.habitat.classes import SIZES
@@ -29,7 +32,7 @@ from ammocoete.report.rounding import rounded
 from ammocoete.report.shading import Shading, graded
 from ammocoete.report.web_map import report_map
 from ammocoete.sim import figures
-from ammocoete.sim.parameters import BIOLOGIES, Parameters
+from ammocoete.sim.parameters import Parameters
 
 # A run's main measures, under the names that the screen and the report give them.
 HEADLINES = {
@@ -91,6 +94,7 @@ def present(
     years: pd.DataFrame,
     segments: pd.DataFrame,
     parameters: Mapping[str, Any],
+    biologies: Sequence[BaseBiology],
     seed: int,
 ) -> None:
     """Add what `ammocoete run` writes and prints. `parameters` is from `plain_parameters`."""
@@ -107,7 +111,9 @@ def present(
         lead = f"One run: {describe_terms(summary, 'hatch_rule')}, seed {seed}."
         tables = _report_tables(summary)
         segment_map = run_map(segments, "")
-        return model_report(summary, [lead], tables, images, output.notes, parameters, segment_map)
+        return model_report(
+            summary, [lead], tables, images, output.notes, parameters, biologies, segment_map
+        )
 
     output.report = report
     last_year = listing(summary["years"].unique())
@@ -206,6 +212,7 @@ def model_report(
     images: Mapping[str, bytes],
     notes: Sequence[Note],
     parameters: Mapping[str, Any],
+    biologies: Sequence[BaseBiology],
     segment_map: Mapping[str, Any] | None,
     *,
     heading: str = "Larval sea lamprey habitat",
@@ -223,19 +230,39 @@ def model_report(
         alt_texts=alt_texts,
         segment_map=segment_map,
         meanings=meanings,
-        limits=FIELD_LIMITS if parameters.get("biology") == "field" else LIMITS,
-        parameters=_parameter_rows(parameters),
+        limits=_limits(biologies),
+        parameters=_parameter_rows(parameters, biologies),
     )
 
 
-def _parameter_rows(values: Mapping[str, Any]) -> list[dict[str, Any]]:
+def _built_on(biology: BaseBiology) -> type[BaseBiology]:
+    """Return the one of our two biologies that this one is, or is a subclass of."""
+    return FieldBiology if isinstance(biology, FieldBiology) else Biology
+
+
+def _limits(biologies: Sequence[BaseBiology]) -> list[str]:
+    """Return the limits of these streams' biologies, and say which are a user's own."""
+    limits: list[str] = []
+    for biology in biologies:
+        ours = _built_on(biology)
+        if type(biology) is not ours:
+            limits.append(
+                f"The biology is your own, {biology.name}. What follows is true of the {ours.name} "
+                "biology that it builds on, wherever you have not changed that."
+            )
+        limits += FIELD_LIMITS if ours is FieldBiology else LIMITS
+    return list(dict.fromkeys(limits))
+
+
+def _parameter_rows(
+    values: Mapping[str, Any], biologies: Sequence[BaseBiology]
+) -> list[dict[str, Any]]:
     """Return a row for each parameter that the biology uses, with those that were changed first."""
-    biology = BIOLOGIES.get(values.get("biology", ""), BIOLOGIES["thesis"])
-    defaults = Parameters(biology=biology.name).plain()
+    defaults = Parameters(biology=_built_on(biologies[0]).name).plain()
     rows: list[dict[str, Any]] = []
     for row in Parameters.described():
         name = row["name"]
-        if name in biology.ignores:
+        if all(name in biology.ignores for biology in biologies):
             continue
         if name in values:
             value = values[name]

@@ -24,7 +24,9 @@ terms = {"engine": "cohort", "rules": "network", "years": 1}
 comparison = am.compare(am.Scenario(streams="example:salem", parameters=terms), store="runs.sqlite")
 print(comparison.reused, comparison.runs["abundance"].item())
 """
-SMALL_KERNEL = "import ammocoete.sim.engines.base as r, numpy; print(r.checked_rates(numpy.ones(1), '').item())"
+SMALL_KERNEL = (
+    "import ammocoete.sim.rates as r, numpy; print(r.checked_rates(numpy.ones(1), '').item())"
+)
 
 
 def python(code, folder, **environment):
@@ -62,14 +64,12 @@ def test_a_rate_edited_after_a_warm_run_with_a_store(package, tmp_path):
 @pytest.mark.slow
 def test_a_kernel_that_another_file_calls_is_edited(package, tmp_path):
     code = """
-import numpy as np
-from ammocoete.sim.engines.cohort_kernels import census
-larvae, count = np.zeros((1, 3)), np.ones((1, 2))
-census(np.zeros(1, "u4"), count, 90 * count, 1, (80.0, 125.0), larvae, np.zeros(4))
-print(*larvae[0].astype(int))"""
-    assert python(code, tmp_path) == ["0", "1", "0"]
+import ammocoete as am
+model = am.StreamModel(am.example("salem"), years=1, hatch=100, rng=1)
+print(model.run().row["n_medium"] > 0)"""
+    assert python(code, tmp_path) == ["True"]
     edit(package / "sim/routes.py", "length_mm >= limits[0]", "length_mm >= 2 * limits[0]")
-    assert python(code, tmp_path) == ["1", "0", "0"]
+    assert python(code, tmp_path) == ["False"]
 
 
 def test_a_file_edited_while_python_runs_is_not_taken_for_the_running_code(package, tmp_path):

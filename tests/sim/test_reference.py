@@ -131,7 +131,10 @@ def test_the_numpy_model_that_we_time_against_follows_the_same_rules(biology):
 # For each way of breaking an engine: the method, and what it is called with instead.
 BREAKS = {
     "mortality": ("mortality", lambda survival, kill: (survival**0.9, kill)),
-    "lampricide": ("mortality", lambda survival, kill: (survival, kill * 0.9)),
+    "lampricide": (
+        "mortality",
+        lambda survival, kill: (survival, None if kill is None else kill * 0.9),
+    ),
     "growth": ("growth", lambda intercept, slope: (intercept, slope * 0.97)),
     "transformation": ("transformation", lambda chance: (lambda *asked: 0.7 * chance(*asked),)),
     "moving down": ("migration", lambda restless, down, up: (restless, down / 2, up)),

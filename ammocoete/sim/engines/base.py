@@ -1,7 +1,7 @@
 """`Engine`: what both engines do, which is to keep count and to apply chances. They hold no rate.
 
-Rates come from the biology, mostly as tables of ages by patches. A patch is one substrate class in one
-segment. A table with one row serves for every age.
+Rates come from the biology, mostly as tables: see `rates.py`. A patch is one substrate class in one
+segment. An engine's segments can be those of many runs, side by side: see `batch.py`.
 """
 
 from abc import ABC, abstractmethod
@@ -10,12 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ammocoete.core.compiling import kernel
-from ammocoete.core.errors import InputError
 from ammocoete.habitat.classes import CLASSES
 from ammocoete.sim.routes import Limits, Routes
 
-# From lengths, and the segment of each, to chances. With no segments, the highest that any segment has.
+# From lengths, and the segment of each row of them, to chances. With no segments, the highest that any has.
 ByLength = Callable[[np.ndarray, np.ndarray | None], np.ndarray]
 
 
@@ -45,10 +43,10 @@ class Engine(ABC):
         """Return the larvae of age 1 and over, as segments by classes."""
 
     @abstractmethod
-    def mortality(self, survival: np.ndarray, kill: np.ndarray) -> tuple[float, float]:
+    def mortality(self, survival: np.ndarray, kill: np.ndarray | None) -> tuple[float, float]:
         """Apply deaths, and return the numbers that died naturally and that lampricide killed.
 
-        `kill` has no rows in a year with no treatment.
+        `kill` has the shape of `survival`, or is None in a year with no treatment.
         """
 
     @abstractmethod
@@ -59,10 +57,11 @@ class Engine(ABC):
         """Remove the transformers, and return their number by segment and in all."""
 
     def would_transform(self, by_length: ByLength, survival: np.ndarray) -> np.ndarray:
-        """R, by segment, how many are expected to survive and transform at their present length."""
+        """Return, by segment, how many are expected to survive and transform at their present length."""
         rows = self.rows()
-        segment = rows.patch // len(CLASSES)
-        lives = survival[np.minimum(rows.age, len(survival) - 1), rows.patch]
+        segment, substrate = np.divmod(rows.patch, len(CLASSES))
+        age = np.minimum(rows.age, len(survival) - 1)
+        lives = survival[age, segment, np.minimum(substrate, survival.shape[2] - 1)]
         chance: np.ndarray | float = 0.0
         if len(segment):
             chance = by_length(rows.length_mm.astype(float), segment)
@@ -75,15 +74,15 @@ class Engine(ABC):
     def migration(self, restless: np.ndarray, down: float, up: float) -> None:
         """Move restless larvae.
 
-        `restless` is sizes by patches, and `down` and `up` are the shares that go.
+        `restless` is sizes by segments by classes, and `down` and `up` are the shares that go.
         """
 
     @abstractmethod
     def hatch(self, size: float, settled: np.ndarray, length_mm: float) -> float:
         """Add `size` hatchlings, and return the number added.
 
-        `settled` has the share that will settle in each segment, and last the share that reaches the
-        lake.
+        `settled` has the share that will settle in each segment, and last the share that reaches
+        the lake.
         """
 
     @abstractmethod
@@ -96,6 +95,16 @@ class Engine(ABC):
 
         The totals are of each size, and then of age 0.
         """
+
+    def of_age(self, age: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return each segment's larvae of one age at the census, and the sum of their lengths."""
+        rows = self.rows()
+        count = rows.count * (rows.age == age)
+        segment = rows.patch // len(CLASSES)
+        segments = len(self.routes.order)
+        return np.bincount(segment, count, segments), np.bincount(
+            segment, count * rows.length_mm, segments
+        )
 
     @abstractmethod
     def __len__(self) -> int:
@@ -111,45 +120,3 @@ class Engine(ABC):
 
     @abstractmethod
     def set_lengths(self, length_mm: np.ndarray) -> None: ...
-
-
-_ANY = float(np.finfo(float).max)
-
-
-def checked_rates(values: object, source: str, most: float = _ANY) -> np.ndarray:
-    """Return a biology's rates as rows by segments by classes, or raise if any is impossible.
-
-    Each must be from 0 to `most`. `source` names the method that gave them.
-    """
-    array = np.array(values, dtype=float, order="C", ndmin=3, copy=None)
-    if not array.flags.writeable:
-        array = array.copy()  # the kernels would compile a second time for a read-only array
-    if (place := _first_outside(array.ravel(), most)) >= 0:
-        if most < _ANY:
-            allowed = f"from 0 to {most:g}"
-        else:
-            allowed = "finite, and 0 or more"
-        raise InputError(f"{source} gave {array.flat[place]:g}. Each value must be {allowed}.")
-    return array
-
-
-def rate_table(array: np.ndarray, source: str, shape: tuple[int, ...]) -> np.ndarray:
-    """Return `checked_rates` broadcast to `shape`, and flattened to rows (of ages or sizes) by patches."""
-    if array.shape != shape:
-        try:
-            array = np.full(shape, array)
-        except ValueError:
-            raise InputError(
-                f"{source} gave an array of shape {np.squeeze(array).shape}. Give one number, or "
-                "an array worked out from the method's arguments."
-            ) from None
-    return array.reshape(shape[0], -1)
-
-
-@kernel
-def _first_outside(values: np.ndarray, most: float) -> int:
-    """Return the index of the first value that is not from 0 to `most`, or -1."""
-    for i in range(len(values)):
-        if not 0 <= values[i] <= most:
-            return i
-    return -1

@@ -1,133 +1,333 @@
-"""The deterministic engine: a count and a mean length for each patch and age.
+"""The deterministic engine: a count and a mean length for each cohort.
 
-`count` and `length` are patches by ages, with the patches repeated for each group of like vigour.
-Most patches are empty, so the kernels visit only those in `held`. Between migration and settlement
-larvae have no patch, and are held in pools: segments by ages by (number, summed length). There is one age to
-spare, so that the plus group and those joining it keep their own lengths until they pool there.
+A cohort is the larvae of one age and one group of like vigour. `_count` and `_length` are patches by
+cohorts, with the cohorts in order of age, and then of group. They have rows only for the segments that
+can hold larvae, which are called homes.
+
+Settlement gives a cohort one length throughout its segment, and places it among the patches by its
+size. So a segment is held as one patch, until a rate or a user tells its patches apart. It is then
+split, and the next settlement joins it again. The numbers are the same either way. The `field` biology
+never splits a segment, which makes it several times faster.
 """
+
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from ammocoete.habitat.classes import SIZES
+from ammocoete.habitat.classes import CLASSES, SIZES
 from ammocoete.sim.engines import cohort_kernels as kernels
+from ammocoete.sim.engines import cohort_movement as movement
 from ammocoete.sim.engines.base import ByLength, Engine, Rows
-from ammocoete.sim.routes import Limits, Routes
+from ammocoete.sim.routes import Limits, Routes, leaving_chances
 
-_SIZES = len(SIZES)
-_NO_SURVIVAL = np.empty((0, 0))
-_PATCHES_AT_A_TIME = 4096  # keeps the biology's working arrays small
+_NO_CLASSES = np.empty(0, np.int64)
+_COHORTS_AT_A_TIME = 1 << 17  # keeps the biology's working arrays in the processor's cache
+_COHORTS_IN_A_STEP = 8  # that the processor takes at once
+
+
+def _padded(cohorts: int) -> int:
+    """Return a number of cohorts, rounded up to a whole number of steps. Those added stay empty."""
+    return math.ceil(cohorts / _COHORTS_IN_A_STEP) * _COHORTS_IN_A_STEP
+
+
+class _Layout:
+    """What the kernels look up about one set of routes."""
+
+    def __init__(self, routes: Routes, dtype: type) -> None:
+        self.routes = routes
+        segments = len(routes.order)
+        choice = routes.choice.transpose(1, 2, 0).astype(dtype, order="C")  # with the segments last
+        usable = choice.any(axis=(0, 2))
+        self.classes = np.flatnonzero(usable | ~usable.any())  # those in which any larva can settle
+        self.choice = choice.take(self.classes, axis=1)
+
+        # The segments that can hold larvae, in the order in which they are settled.
+        self.homes = routes.order[choice.any(axis=(0, 1))[routes.order]].astype(np.int64)
+        home = np.full(segments, -1)
+        home[self.homes] = np.arange(len(self.homes))
+
+        inbox = np.zeros(segments + 1, np.int32)
+        self.inboxes = movement.assign_inboxes(
+            routes.order, routes.downstream, inbox, np.empty_like(inbox)
+        )
+        ways_up = np.diff(routes.first_inflow)
+        share_of_climbers = np.zeros(segments)
+        share_of_climbers[routes.inflows] = 1 / ways_up[routes.downstream[routes.inflows]]
+        settling = routes.settling.astype(dtype)
+        if routes.drifts:
+            leaving = leaving_chances(settling)
+            stopping = -np.expm1(-settling)
+        else:  # a larva that goes down joins those of the next segment
+            leaving = stopping = np.ones_like(settling)
+        rates = share_of_climbers, routes.settling > 0, leaving, stopping
+        self.ways = movement.Ways(
+            routes.order.astype(np.uint32),
+            routes.downstream,
+            home,
+            inbox.astype(np.uint32),
+            ways_up > 0,
+            *(each.astype(dtype) for each in rates),
+        )
 
 
 class CohortEngine(Engine):
     """An `Engine` that follows expected numbers, with no chance. `Engine` describes each method."""
 
     def __init__(
-        self, routes: Routes, limits: Limits, max_age: int, vigour: np.ndarray, shares: np.ndarray
+        self,
+        routes: Routes,
+        limits: Limits,
+        max_age: int,
+        vigour: np.ndarray,
+        shares: np.ndarray,
+        dtype: type = np.float64,
     ) -> None:
         super().__init__(routes, limits, max_age)
-        self._vigour = vigour
-        self._shares = shares
+        self._dtype = dtype
         self._segments = len(routes.order)
-        self._classes = routes.choice.shape[2]  # the patches of a segment
-        self.count = np.zeros((len(vigour) * self._segments * self._classes, max_age + 2))
-        self.length = np.zeros(self.count.shape)
-        self._held = np.empty(0, dtype=np.uint32)
-        self._staying = np.zeros((len(vigour) * self._segments, max_age + 1, 2))
-        self._drifting = np.zeros(self._staying.shape)
-        self._washed_out = 0.0
+        self._groups = len(vigour)
+        self._cohorts = self._groups * (max_age + 1)
+        width = _padded(self._cohorts)
+        self._hatch_shares = np.pad(shares, (0, width - self._groups)).astype(
+            dtype
+        )  # of each cohort
+        self._vigour = np.resize(vigour, width).astype(dtype)  # of each cohort
+        self._layout = _Layout(routes, dtype)
+        self._homes = self._layout.homes
+
+        # Each home's cohorts as they last settled. Until it is split, the year changes these arrays.
+        shape = len(self._homes), width
+        self._settled = movement.Cohorts(
+            np.zeros(shape, dtype), np.ones(shape, dtype), np.zeros(shape, np.int8)
+        )
+        self._count, self._length, _ = self._settled
+        self._classes = _NO_CLASSES  # of a split segment's patches
+        self._by_size: np.ndarray = np.zeros(
+            (len(SIZES), self._segments), dtype
+        )  # of age 1 and over
+        self._ages = 1  # that can hold larvae so far: a new stream has no old ones
+        self._is_older = (
+            False  # settlement moves the cohorts along, so after ageing they are a year behind
+        )
+        self._chances: list[np.ndarray] = []  # of metamorphosis, kept from a preview
+
+        # What `settlement` is to do, and room for its work.
+        self._restless: np.ndarray = np.zeros((len(SIZES), len(SIZES), self._segments, 1), dtype)
+        self._moving = dtype(0), dtype(0)
+        self._hatch = np.zeros(self._segments + 1), 1.0
+        self._pools: np.ndarray = np.zeros((2, 2, width + self._groups), dtype)
+        self._inboxes: np.ndarray = np.zeros((self._layout.inboxes, 2, width), dtype)
+
+    # Patches
+
+    @property
+    def _is_split(self) -> bool:
+        return len(self._classes) > 0
+
+    @property
+    def _patches(self) -> int:
+        """The patches of each segment."""
+        return len(self._classes) or 1
+
+    @property
+    def _held(self) -> int:
+        """How many of a patch's cohorts can hold larvae so far."""
+        return _padded(self._ages * self._groups)
+
+    def _in_patches(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the counts and lengths by patch, and the classes of a segment's patches."""
+        if self._is_split:
+            return self._count, self._length, self._classes
+        classes = self._layout.classes
+        length = self._length.repeat(len(classes), axis=0)
+        count = np.empty_like(length)
+        kernels.split(
+            self._count, self._settled.settled_size, self._homes, self._layout.choice, count
+        )
+        return count, length, classes
+
+    def _split(self) -> None:
+        """Give each patch its own cohorts, until the next settlement."""
+        self._count, self._length, self._classes = self._in_patches()
+        self._chances = []
+
+    def _by_patch(self, table: np.ndarray) -> np.ndarray:
+        """Return a table of rates as ages by patches, after splitting the segments if it needs that."""
+        if table.shape[2] > 1:
+            self._split()
+            table = table.take(self._classes, axis=2).take(self._homes, axis=1)
+        else:
+            table = table[:, :, 0].take(self._homes, axis=1)
+            if self._is_split:
+                table = table.repeat(self._patches, axis=1)
+        return table.astype(self._dtype, copy=False).reshape(len(table), len(self._count))
+
+    def _by_segment(self, by_patch: np.ndarray) -> np.ndarray:
+        """Return values for each patch, summed by segment."""
+        by_segment = np.zeros(self._segments, by_patch.dtype)
+        if self._is_split:
+            by_patch = by_patch.reshape(len(self._homes), self._patches).sum(axis=1)
+        by_segment[self._homes] = by_patch
+        return by_segment
+
+    # The year
 
     def older_by_patch(self) -> np.ndarray:
-        older = np.zeros(self._segments * self._classes)
-        kernels.older_by_patch(self._held, self.count, older)
-        return older.reshape(self._segments, self._classes)
+        # Sums over the classes are quicker with the segments last.
+        older: np.ndarray = np.zeros((len(CLASSES), self._segments), self._dtype)
+        if self._is_split:
+            by_patch = self._count[:, self._groups :].sum(axis=1)
+            older[self._classes, self._homes[:, None]] = by_patch.reshape(
+                len(self._homes), self._patches
+            )
+        else:
+            kernels.share_out(self._by_size, self._layout.choice, self._layout.classes, older)
+        return older.T
 
-    def mortality(self, survival: np.ndarray, kill: np.ndarray) -> tuple[float, float]:
-        return kernels.mortality(self._held, self.count, survival, kill)
+    def mortality(self, survival: np.ndarray, kill: np.ndarray | None) -> tuple[float, float]:
+        survival = self._by_patch(survival)
+        kill = np.zeros_like(survival) if kill is None else self._by_patch(kill)
+        return kernels.mortality(self._count, self._groups, survival, kill)
 
     def growth(self, intercept_mm: np.ndarray, slope: np.ndarray) -> None:
-        kernels.growth(self._held, self.count, self.length, self._vigour, intercept_mm, slope)
+        line = self._by_patch(intercept_mm), self._by_patch(slope)
+        kernels.growth(self._length, self._groups, self._vigour, *line)
+        self._chances = []
+
+    def _chunks(self, by_length: ByLength) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield some patches at a time, with the chance of metamorphosis of each of their cohorts."""
+        patches = self._patches
+        held = self._held
+        step = max(_COHORTS_AT_A_TIME // (patches * held), 1)
+        for i, start in enumerate(range(0, len(self._homes), step)):
+            some = slice(start * patches, (start + step) * patches)
+            if i < len(self._chances):
+                yield some, self._chances[i]
+                continue
+            length_mm = self._length[some, :held]
+            by_home = length_mm.reshape(len(length_mm) // patches, -1)
+            chance = by_length(by_home, self._homes[start : start + step])
+            yield some, chance.reshape(length_mm.shape)
 
     def transformation(self, by_length: ByLength) -> tuple[np.ndarray, float]:
-        return self._transform(by_length, _NO_SURVIVAL, preview=False)
+        transformers = np.empty(len(self._count), self._dtype)
+        for some, chance in self._chunks(by_length):
+            kernels.transformation(self._count[some], chance, transformers[some])
+        return self._by_segment(transformers), float(transformers.sum())
 
     def would_transform(self, by_length: ByLength, survival: np.ndarray) -> np.ndarray:
-        return self._transform(by_length, survival, preview=True)[0]
-
-    def _transform(
-        self, by_length: ByLength, survival: np.ndarray, *, preview: bool
-    ) -> tuple[np.ndarray, float]:
-        """Return the transformers by segment and in all.
-
-        A `preview` applies `survival`, and removes none.
-        """
-        transformers = np.zeros(self._segments)
-        total = 0.0
-        # Both are by age.
-        last = np.empty(self.max_age + 2)
-        chance = np.empty(self.max_age + 2)
-        for start in range(0, len(self._held), _PATCHES_AT_A_TIME):
-            cells = self._held[start : start + _PATCHES_AT_A_TIME], self.count, self.length
-            room = len(cells[0]) * len(last)
-            lengths_mm = np.empty(room)
-            homes = np.empty(room, np.int64)
-            if n := kernels.new_lengths(
-                *cells, self._segments, self._classes, last, lengths_mm, homes
-            ):
-                chances = by_length(lengths_mm[:n], homes[:n])
-                total += kernels.transformation(
-                    *cells, chances, preview, survival, transformers, self._classes, last, chance
-                )
-        return transformers, total
+        survival = self._by_patch(survival)
+        transformers = np.zeros(len(self._count))
+        chunks = list(self._chunks(by_length))
+        for some, chance in chunks:
+            own = survival[:, some].copy()
+            kernels.would_transform(
+                self._count[some], self._groups, chance, own, transformers[some]
+            )
+        self._chances = [chance for _, chance in chunks]
+        return self._by_segment(transformers)
 
     def ageing(self) -> None:
-        kernels.ageing(self._held, self.count, self.length)
+        self._is_older = True
+        self._ages = min(self._ages + 1, self.max_age + 1)
 
     def migration(self, restless: np.ndarray, down: float, up: float) -> None:
-        arrays = self.count, self.length, self._staying, self._drifting
-        self._washed_out = kernels.migration(
-            self._held, *arrays, restless, down, up, tuple(self.routes), self.limits
+        """Record the shares that move.
+
+        `settlement` moves the larvae, since nothing can see them between.
+        """
+        self._moving = self._dtype(down), self._dtype(up)
+        self._restless = np.zeros(
+            (len(SIZES), len(SIZES), self._segments, self._patches), self._dtype
         )
+        if self._is_split:
+            self._restless[:] = restless.take(self._classes, axis=2)
+        else:
+            by_class = np.ascontiguousarray(restless.swapaxes(1, 2))
+            mean = self._restless.reshape(self._restless.shape[:3])
+            kernels.mean_restless(by_class, self._layout.choice, self._layout.classes, mean)
 
     def hatch(self, size: float, settled: np.ndarray, length_mm: float) -> float:
-        self._washed_out += kernels.hatch(
-            self._staying, float(size), self._shares, settled, length_mm
-        )
+        self._hatch = size * settled, length_mm
         return size
 
     def settlement(self) -> float:
-        arrays = self.count, self.length, self._staying, self._drifting
-        arriving = np.zeros((len(self._staying) + 1, *self._staying.shape[1:]))
-        held = np.zeros(len(self.count), bool)
-        going_on = np.zeros((2, _SIZES))
-        washed_out = kernels.settlement(
-            *arrays, arriving, held, going_on, tuple(self.routes), self.limits
+        if self._layout.routes is not self.routes:
+            self._layout = _Layout(self.routes, self._dtype)
+        number = self._dtype
+        hatchlings, hatch_mm = self._hatch
+        self._by_size = np.zeros_like(self._by_size)
+        washed_out = movement.settlement(
+            (self._count, self._length, self._settled.settled_size),
+            tuple(self._settled),
+            tuple(self._layout.ways),
+            self._restless,
+            self._moving,
+            (hatchlings, self._hatch_shares[: self._held], number(hatch_mm)),
+            self._groups * self._is_older,
+            self._cohorts,
+            (number(self.limits[0]), number(self.limits[1])),
+            self._pools,
+            self._inboxes,
+            self._by_size,
         )
-        self._held = held.nonzero()[0].astype(np.uint32)
-        return self._washed_out + washed_out
+        self._count, self._length, _ = self._settled
+        self._classes = _NO_CLASSES
+        self._is_older = False
+        self._chances = []
+        return washed_out + float(hatchlings[-1])
 
     def census(self) -> tuple[np.ndarray, np.ndarray]:
-        larvae = np.zeros((self._segments, _SIZES))
-        totals = np.zeros(_SIZES + 1)
-        kernels.census(
-            self._held, self.count, self.length, self._classes, self.limits, larvae, totals
-        )
-        return larvae, totals
+        by_size = self._by_size
+        hatchlings = self._hatch[0][:-1].sum()
+        if self._is_split:  # a user has changed them since they settled
+            older = slice(self._groups, self._cohorts)
+            size = np.digitize(self._length[:, older], self.limits)
+            counts = ((self._count[:, older] * (size == i)).sum(axis=1) for i in range(len(SIZES)))
+            by_size = np.array([self._by_segment(each) for each in counts])
+            hatchlings = self._count[:, : self._groups].sum()
+        return by_size.T, np.append(by_size.sum(axis=1), hatchlings)
+
+    def of_age(self, age: int) -> tuple[np.ndarray, np.ndarray]:
+        some = slice(age * self._groups, (age + 1) * self._groups)
+        count = self._count[:, some]
+        summed_mm = count * self._length[:, some]
+        return self._by_segment(count.sum(axis=1)), self._by_segment(summed_mm.sum(axis=1))
+
+    # What a user reads and changes
 
     def __len__(self) -> int:
-        return int(np.count_nonzero(self.count))
+        return int(np.count_nonzero(self._in_patches()[0]))
+
+    def _living(
+        self, count: np.ndarray, classes: np.ndarray
+    ) -> tuple[tuple[np.ndarray, ...], Rows]:
+        """Return where the cohorts that hold larvae are in a split `count`, and their `Rows` but for lengths."""
+        place, cohort = count.nonzero()
+        home, k = np.divmod(place, len(classes))
+        patch = self._homes[home] * len(CLASSES) + classes[k]
+        age, group = np.divmod(cohort, self._groups)
+        age += self._is_older
+        unique_id = (group * self._segments * len(CLASSES) + patch) * (self.max_age + 2) + age
+        order = np.argsort(unique_id)
+        cells = place[order], cohort[order]
+        age = np.minimum(age[order], self.max_age)
+        return cells, Rows(patch[order], age, np.empty(0), count[cells], unique_id[order])
 
     def rows(self) -> Rows:
-        held = np.flatnonzero(self.count)
-        patch, age = np.divmod(held, self.max_age + 2)
-        age = np.minimum(age, self.max_age)
-        patch %= self._segments * self._classes
-        return Rows(patch, age, self.length.flat[held], self.count.flat[held], held)
+        count, length, classes = self._in_patches()
+        cells, rows = self._living(count, classes)
+        return rows._replace(length_mm=length[cells])
 
     def remove(self, risk: np.ndarray, key: int) -> float:
-        held = np.flatnonzero(self.count)
-        gone = self.count.flat[held] * risk
-        self.count.flat[held] -= gone
+        self._split()
+        cells, rows = self._living(self._count, self._classes)
+        gone = rows.count * risk
+        self._count[cells] -= gone
         return float(gone.sum())
 
     def set_lengths(self, length_mm: np.ndarray) -> None:
-        self.length.flat[np.flatnonzero(self.count)] = length_mm
+        self._split()
+        cells, _ = self._living(self._count, self._classes)
+        self._length[cells] = length_mm

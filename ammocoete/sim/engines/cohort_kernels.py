@@ -1,285 +1,167 @@
-"""The cohort engine's loops over the patches that hold larvae. `cohort` describes the arrays."""
+"""The cohort engine's loops. `cohort` describes the arrays.
+
+Each inner loop runs along one patch's cohorts and has no branches, so that the processor can take
+several cohorts at a time.
+"""
 
 import numpy as np
 
-from ammocoete.core.compiling import kernel, kernel_part
-from ammocoete.habitat.classes import SIZES
-from ammocoete.sim.routes import Limits, Routes, leaving_chance, passing_chance, size_class
+from ammocoete.core.compiling import kernel, kernel_part, vector_loop
 
-_SIZES = len(SIZES)
-
-
-@kernel
-def older_by_patch(held: np.ndarray, count: np.ndarray, older: np.ndarray) -> None:
-    """Add each patch's larvae of age 1 and over to `older`."""
-    for row in held:
-        total = 0.0
-        for age in range(1, count.shape[1]):
-            total += count[row, age]
-        older[_within(row, len(older))] += total
+Pair = tuple[float, float]
 
 
 @kernel_part
-def _within(row: int, size: int) -> int:
-    """Return `row % size`, computed in 32 bits, which is several times faster."""
-    return int(np.uint32(row) % np.uint32(size))
+def _two_ages(
+    table: np.ndarray, age: int, patch: int, groups: int, cohorts: int
+) -> tuple[slice, Pair]:
+    """Return the cohorts of this age and the next, and their two rates in a table of ages by patches.
+
+    The table's last row is for all older cohorts too. Most tables have only one row or two.
+    """
+    last = len(table) - 1
+    stop = cohorts if age + 1 >= last else (age + 2) * groups
+    return slice(age * groups, stop), (table[age, patch], table[min(age + 1, last), patch])
 
 
 @kernel_part
-def _over(row: int, size: int) -> int:
-    """Return `row // size`, computed in 32 bits."""
-    return np.int64(np.uint32(row) // np.uint32(size))  # type: ignore[return-value]
+def _is_younger(cohort: int, groups: int) -> bool:
+    """Return whether a cohort is of the first of `_two_ages`. Narrow integers are compared faster."""
+    return bool(np.int32(cohort) < np.int32(groups))
+
+
+@vector_loop
+def _thin(count: np.ndarray, groups: int, survival: Pair) -> Pair:
+    """Multiply each count by its age's `survival`, and return each age's total before that."""
+    younger = older = zero = count.dtype.type(0)
+    for i in range(len(count)):
+        is_younger = _is_younger(i, groups)
+        younger += count[i] if is_younger else zero
+        older += zero if is_younger else count[i]
+        count[i] *= survival[0] if is_younger else survival[1]
+    return younger, older
 
 
 @kernel
-def mortality(
-    held: np.ndarray, count: np.ndarray, survival: np.ndarray, kill: np.ndarray
-) -> tuple[float, float]:
+def mortality(count: np.ndarray, groups: int, survival: np.ndarray, kill: np.ndarray) -> Pair:
     """Multiply each count by its survival, and return the numbers that died and were killed."""
     died = killed = 0.0
-    for row in held:
-        patch = _within(row, survival.shape[1])
-        for age in range(count.shape[1]):
-            n, cell = count[row, age], (min(age, len(survival) - 1), patch)
-            poisoned = kill[cell] if len(kill) else 0.0
-            killed += n * poisoned
-            died += n * max(1 - survival[cell] - poisoned, 0.0)
-            count[row, age] = n * survival[cell]
+    for patch in range(len(count)):
+        for age in range(0, len(survival), 2):
+            some, lives = _two_ages(survival, age, patch, groups, count.shape[1])
+            _, poisoned = _two_ages(kill, age, patch, groups, count.shape[1])
+            numbers = _thin(count[patch, some], groups, lives)
+            for i in range(2):
+                killed += numbers[i] * poisoned[i]
+                died += numbers[i] * max(1 - lives[i] - poisoned[i], 0.0)
     return died, killed
+
+
+@vector_loop
+def _grow(
+    length: np.ndarray, groups: int, vigour: np.ndarray, intercept_mm: Pair, slope: Pair
+) -> None:
+    """Grow each length along its age's line."""
+    for i in range(len(length)):
+        is_younger = _is_younger(i, groups)
+        added_mm = intercept_mm[0] if is_younger else intercept_mm[1]
+        kept = slope[0] if is_younger else slope[1]
+        length[i] = np.maximum(vigour[i] * added_mm + kept * length[i], length[i])
 
 
 @kernel
 def growth(
-    held: np.ndarray,
-    count: np.ndarray,
-    length: np.ndarray,
-    vigour: np.ndarray,
-    intercept_mm: np.ndarray,
-    slope: np.ndarray,
+    length: np.ndarray, groups: int, vigour: np.ndarray, intercept_mm: np.ndarray, slope: np.ndarray
 ) -> None:
     """Grow each cohort's mean length along its patch's growth line. None shrinks."""
-    for row in held:
-        group, patch = np.uint32(row) // np.uint32(slope.shape[1]), _within(row, slope.shape[1])
-        for age in range(count.shape[1]):
-            if count[row, age] > 0:
-                cell, mm = (min(age, len(slope) - 1), patch), length[row, age]
-                length[row, age] = max(vigour[group] * intercept_mm[cell] + slope[cell] * mm, mm)
+    for patch in range(len(length)):
+        for age in range(0, len(slope), 2):
+            some, intercepts = _two_ages(intercept_mm, age, patch, groups, length.shape[1])
+            _, slopes = _two_ages(slope, age, patch, groups, length.shape[1])
+            _grow(length[patch, some], groups, vigour[some], intercepts, slopes)
+
+
+@vector_loop
+def _expected(count: np.ndarray, groups: int, survival: Pair, chance: np.ndarray) -> float:
+    """Return the sum of each count times its age's `survival` and its `chance`."""
+    total = count.dtype.type(0)
+    for i in range(len(chance)):
+        total += count[i] * chance[i] * (survival[0] if _is_younger(i, groups) else survival[1])
+    return total
 
 
 @kernel
-def new_lengths(
-    held: np.ndarray,
+def would_transform(
     count: np.ndarray,
-    length: np.ndarray,
-    segments: int,
-    classes: int,
-    last: np.ndarray,
-    lengths: np.ndarray,
-    homes: np.ndarray,
-) -> int:
-    """List the cohorts' lengths in `lengths` and their segments in `homes`, and return how many.
-
-    A length is left out if it repeats the `last` one of its segment and age, as most do.
-    """
-    n, pool, home = 0, -1, 0
-    for row in held:
-        if _over(row, classes) != pool:
-            pool, last[:] = _over(row, classes), 0.0
-            home = _within(pool, segments)
-        for age in range(count.shape[1]):
-            if count[row, age] > 0 and length[row, age] != last[age]:
-                lengths[n] = last[age] = length[row, age]
-                homes[n] = home
-                n += 1
-    return n
-
-
-@kernel
-def transformation(
-    held: np.ndarray,
-    count: np.ndarray,
-    length: np.ndarray,
-    chances: np.ndarray,
-    preview: bool,
+    groups: int,
+    chance: np.ndarray,
     survival: np.ndarray,
     transformers: np.ndarray,
-    classes: int,
-    last: np.ndarray,
-    chance: np.ndarray,
-) -> float:
-    """Add each segment's transformers to `transformers`, and return their total.
-
-    `chances` has one for each of `new_lengths`. A `preview` removes no larvae, and counts only those
-    that would first live through the year, by the table `survival`.
-    """
-    n, pool, whole = 0, -1, 0.0
-    for row in held:
-        if _over(row, classes) != pool:
-            pool, last[:] = _over(row, classes), 0.0
-        total, patch = 0.0, _within(row, len(transformers) * classes)
-        for age in range(count.shape[1]):
-            if count[row, age] > 0:
-                if length[row, age] != last[age]:
-                    chance[age], last[age] = chances[n], length[row, age]
-                    n += 1
-                gone = count[row, age] * chance[age]
-                if preview:
-                    total += gone * survival[min(age, len(survival) - 1), patch]
-                else:
-                    total += gone
-                    count[row, age] -= gone
-        transformers[_over(patch, classes)] += total
-        whole += total
-    return whole
-
-
-@kernel
-def ageing(held: np.ndarray, count: np.ndarray, length: np.ndarray) -> None:
-    """Shift each patch's counts and lengths up by one age."""
-    for row in held:
-        n = mm = 0.0
-        for age in range(count.shape[1]):
-            count[row, age], n = n, count[row, age]
-            length[row, age], mm = mm, length[row, age]
-
-
-@kernel
-def migration(
-    held: np.ndarray,
-    count: np.ndarray,
-    length: np.ndarray,
-    staying: np.ndarray,
-    drifting: np.ndarray,
-    restless: np.ndarray,
-    down_share: float,
-    up_share: float,
-    fields: tuple,
-    limits: Limits,
-) -> float:
-    """Move larvae from their patches into the `staying` and `drifting` pools.
-
-    Return those washed out.
-    """
-    routes = Routes(*fields)  # Numba is slow to take a named tuple
-    washed_out = 0.0
-    first_inflow, inflows, classes = routes.first_inflow, routes.inflows, routes.choice.shape[2]
-    for row in held:
-        patch, pool = _within(row, restless.shape[1]), _over(row, classes)
-        s = _over(patch, classes)
-        below, ways_up = routes.downstream[s], first_inflow[s + 1] - first_inflow[s]
-        for slot in range(1, count.shape[1]):
-            n, mm = count[row, slot], length[row, slot]
-            if n == 0:
-                continue
-            age, count[row, slot] = min(slot, staying.shape[1] - 1), 0.0
-            unsettled = n * restless[size_class(mm, limits), patch]
-            down, up = unsettled * down_share, unsettled * up_share if ways_up else 0.0
-            _pool(staying, pool, age, max(n - down - up, 0.0), mm)
-            for way in range(first_inflow[s], first_inflow[s + 1]):
-                _pool(staying, pool - s + inflows[way], age, up / ways_up, mm)
-            if routes.drifts:
-                _pool(drifting, pool, age, down, mm)
-            elif below >= 0:
-                _pool(staying, pool - s + below, age, down, mm)
-            else:
-                washed_out += down
-    return washed_out
-
-
-@kernel
-def hatch(
-    staying: np.ndarray, size: float, shares: np.ndarray, settled: np.ndarray, length_mm: float
-) -> float:
-    """Add the hatch to the `staying` pool, and return the number that drifts to the lake."""
-    for row in range(len(staying)):
-        group, s = divmod(row, len(settled) - 1)
-        _pool(staying, row, 0, size * shares[group] * settled[s], length_mm)
-    return size * settled[-1]
-
-
-@kernel_part
-def _pool(pool: np.ndarray, segment: int, age: int, number: float, length_mm: float) -> None:
-    """Add `number` larvae of this length to a pool."""
-    pool[segment, age, 0] += number
-    pool[segment, age, 1] += number * length_mm
-
-
-@kernel_part
-def _mean_mm(number: float, summed_mm: float) -> float:
-    """Return a pool's mean length, rounded so that larvae all of exactly 80 mm do not average 79.999…"""
-    return np.rint(summed_mm / number * 2.0**32) / 2.0**32
-
-
-@kernel
-def settlement(
-    count: np.ndarray,
-    length: np.ndarray,
-    staying: np.ndarray,
-    drifting: np.ndarray,
-    arriving: np.ndarray,
-    held: np.ndarray,
-    going_on: np.ndarray,
-    fields: tuple,
-    limits: Limits,
-) -> float:
-    """Empty the pools into the patches, from the headwaters down. Returns the number washed out.
-
-    `held` marks the patches that then hold larvae. Under the `thesis` rules `going_on` stays 0,
-    so that all pool with the residents first.
-    """
-    routes = Routes(*fields)
-    settling, choice, downstream = routes.settling, routes.choice, routes.downstream
-    (lake, ages, _), classes = staying.shape, choice.shape[2]
-    for s in routes.order:
-        for size in range(_SIZES if routes.drifts else 0):
-            going_on[0, size] = leaving_chance(settling[s, size])
-            going_on[1, size] = passing_chance(settling[s, size])
-        for pool in range(s, lake, len(downstream)):
-            below = pool - s + downstream[s] if downstream[s] >= 0 else lake
-            for age in range(ages):
-                for from_above in range(2):
-                    n = arriving[pool, age, 0] if from_above else drifting[pool, age, 0]
-                    if n > 0:
-                        summed = arriving[pool, age, 1] if from_above else drifting[pool, age, 1]
-                        mm = _mean_mm(n, summed)
-                        passing = going_on[from_above, size_class(mm, limits)]
-                        _pool(arriving, below, age, n * passing, mm)
-                        _pool(staying, pool, age, n * (1 - passing), mm)
-                n = staying[pool, age, 0]
-                if n > 0:
-                    mm = _mean_mm(n, staying[pool, age, 1])
-                    size = size_class(mm, limits)
-                    if settling[s, size] == 0:
-                        _pool(arriving, below, age, n, mm)
-                    for c in range(classes):
-                        if choice[s, size, c] > 0:
-                            row = pool * classes + c
-                            count[row, age], length[row, age] = n * choice[s, size, c], mm
-                            held[row] = True
-                for i in range(2):
-                    staying[pool, age, i] = drifting[pool, age, i] = 0.0
-    washed_out = 0.0
-    for age in range(ages):
-        washed_out += arriving[lake, age, 0]
-    return washed_out
-
-
-@kernel
-def census(
-    held: np.ndarray,
-    count: np.ndarray,
-    length: np.ndarray,
-    classes: int,
-    limits: Limits,
-    larvae: np.ndarray,
-    totals: np.ndarray,
 ) -> None:
-    """Fill `larvae`, by segment and size, and `totals`, by size and then for age 0."""
-    for row in held:
-        s = _within(_over(row, classes), len(larvae))
-        totals[_SIZES] += count[row, 0]
-        for age in range(1, count.shape[1]):
-            larvae[s, size_class(length[row, age], limits)] += count[row, age]
-    for s in range(len(larvae)):
-        for size in range(_SIZES):
-            totals[size] += larvae[s, size]
+    """Add each patch's larvae that would live through the year and then transform to `transformers`."""
+    for patch in range(len(count)):
+        for age in range(0, len(survival), 2):
+            some, lives = _two_ages(survival, age, patch, groups, chance.shape[1])
+            transformers[patch] += _expected(count[patch, some], groups, lives, chance[patch, some])
+
+
+@vector_loop
+def _take(count: np.ndarray, chance: np.ndarray) -> float:
+    """Take its `chance` from each count, and return the number taken."""
+    total = count.dtype.type(0)
+    for i in range(len(chance)):
+        gone = count[i] * chance[i]
+        count[i] -= gone
+        total += gone
+    return total
+
+
+@kernel
+def transformation(count: np.ndarray, chance: np.ndarray, transformers: np.ndarray) -> None:
+    """Remove each cohort's transformers, and put each patch's total in `transformers`."""
+    for patch in range(len(count)):
+        transformers[patch] = _take(count[patch], chance[patch])
+
+
+@vector_loop
+def _add_products(values: np.ndarray, shares: np.ndarray, totals: np.ndarray) -> None:
+    """Add each value times its share to its total."""
+    for i in range(len(totals)):
+        totals[i] += values[i] * shares[i]
+
+
+@kernel
+def share_out(
+    by_size: np.ndarray, choice: np.ndarray, classes: np.ndarray, by_patch: np.ndarray
+) -> None:
+    """Add each segment's larvae to `by_patch` (classes by segments), placed by their size's choice."""
+    for size in range(len(choice)):
+        for k in range(len(classes)):
+            _add_products(by_size[size], choice[size, k], by_patch[classes[k]])
+
+
+@kernel
+def split(
+    count: np.ndarray, size: np.ndarray, homes: np.ndarray, choice: np.ndarray, by_patch: np.ndarray
+) -> None:
+    """Fill `by_patch` with each home's cohorts, placed by the `size` at which they settled."""
+    patches = choice.shape[1]
+    for home, s in enumerate(homes):
+        for k in range(patches):
+            for i in range(count.shape[1]):
+                by_patch[home * patches + k, i] = count[home, i] * choice[size[home, i], k, s]
+
+
+@kernel
+def mean_restless(
+    restless: np.ndarray, choice: np.ndarray, classes: np.ndarray, mean: np.ndarray
+) -> None:
+    """Add up the restless share of a whole segment's larvae, by their size at settlement and their size now.
+
+    The first says how they lie among its `classes`. `restless` is sizes by classes by segments, and
+    `choice` is the same for those classes alone.
+    """
+    for then in range(len(choice)):
+        for now in range(len(restless)):
+            for k in range(len(classes)):
+                _add_products(restless[now, classes[k]], choice[then, k], mean[then, now])

@@ -23,6 +23,12 @@ T = TypeVar("T")
 _AGENTS_FOR_A_SHARD = 500_000  # under this, waking a thread costs more than it saves
 _AGENTS_AT_A_TIME = 1 << 15  # keeps NumPy's working arrays small
 _STEPS_OF_LENGTH = 512
+_NO_KILL = np.empty((0, 0))
+
+
+def _by_patch(table: np.ndarray) -> np.ndarray:
+    """Return a table of rates as rows by patches."""
+    return np.full((*table.shape[:2], len(CLASSES)), table).reshape(len(table), -1)
 
 
 class IndividualEngine(Engine):
@@ -125,7 +131,9 @@ class IndividualEngine(Engine):
     def older_by_patch(self) -> np.ndarray:
         return np.einsum("scz->sc", self._counts()) * float(self.larvae_per_agent)
 
-    def mortality(self, survival: np.ndarray, kill: np.ndarray) -> tuple[float, float]:
+    def mortality(self, survival: np.ndarray, kill: np.ndarray | None) -> tuple[float, float]:
+        survival = _by_patch(survival)
+        kill = _NO_KILL if kill is None else _by_patch(kill)
         lives = survival[0, self._nursery]
         if len(kill):
             is_killed = kill[0, self._nursery]
@@ -153,7 +161,7 @@ class IndividualEngine(Engine):
 
     def growth(self, intercept_mm: np.ndarray, slope: np.ndarray) -> None:
         self._admit_all()
-        rates = self._aged_in, intercept_mm, slope
+        rates = self._aged_in, _by_patch(intercept_mm), _by_patch(slope)
         self._longest_mm = max(self._each(lambda shard: kernels.growth(shard.agents, *rates)))
         self._counted = None
 
@@ -200,7 +208,7 @@ class IndividualEngine(Engine):
 
         `settlement` moves the larvae, since nothing can see them between.
         """
-        self._tables.set_moving(restless, down, up)
+        self._tables.set_moving(_by_patch(restless), down, up)
 
     def hatch(self, size: float, settled: np.ndarray, length_mm: float) -> float:
         self._hatch = round(size / self.larvae_per_agent), settled

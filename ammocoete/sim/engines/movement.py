@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ammocoete.habitat.network import Network
-from ammocoete.sim.routes import Routes
+from ammocoete.sim.routes import Routes, leaving_chances
 
 
 class MovementTables(NamedTuple):
@@ -20,7 +20,7 @@ class MovementTables(NamedTuple):
     drifts: bool
     downstream: np.ndarray
     settling: np.ndarray
-    leaving: np.ndarray  # see `leaving_chance`
+    leaving: np.ndarray  # see `leaving_chances`
     onward: np.ndarray  # the next segment down that has a usable patch
     first_inflow: np.ndarray
     inflows: np.ndarray
@@ -37,7 +37,7 @@ def movement_tables(routes: Routes) -> MovementTables:
         routes.drifts,
         np.where(routes.downstream < 0, lake, routes.downstream).astype(np.uint32),
         np.vstack([rates, np.full(rates.shape[1], np.inf)]),
-        np.divide(-np.expm1(-rates), rates, out=np.ones(rates.shape), where=rates > 0),
+        leaving_chances(rates),
         np.where(onward < 0, lake, onward).astype(np.uint32),
         routes.first_inflow,
         routes.inflows.astype(np.uint32),

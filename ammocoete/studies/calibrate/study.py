@@ -151,7 +151,7 @@ def calibrate(
 def _value(name: str, base: Sequence[RunSpec]) -> Any:
     """Return a parameter's value in the scenario. An unset hatch is the mean of the streams' own."""
     if name == "hatch":
-        return float(np.mean([hatch_size(habitat_of(s, p), p, p.years, 0) for s, p, _ in base]))
+        return float(np.mean([hatch_size(habitat_of(s, p), p, p.years) for s, p, _ in base]))
     return getattr(set_up_stream(*base[0][:2]).biology.parameters, name)
 
 

@@ -19,7 +19,7 @@ from ammocoete.scenarios.files import (
 from ammocoete.scenarios.scenario import Case, case_name, label
 from ammocoete.scenarios.specs import run_specs
 from ammocoete.sim.figures import TOO_SHORT
-from ammocoete.sim.parameters import plain_value
+from ammocoete.sim.parameters import biology_of, plain_value
 from ammocoete.sim.stream_setup import FEW_SEGMENTS
 from ammocoete.sim.views import (
     HEADLINES,
@@ -261,6 +261,8 @@ def comparison_report(
     segment_map = None
     if segments is not None:
         segment_map = run_map(segments, f"The first replicate of {case.variant}.")
+    by_stream = run_specs(scenario, case)
+    biologies = [biology_of(spec.parameters.biology) for spec in by_stream]
     return model_report(
-        summary, lead, tables, images, notes, resolved(run_specs(scenario, case)), segment_map
+        summary, lead, tables, images, notes, resolved(by_stream), biologies, segment_map
     )

@@ -9,8 +9,7 @@ from ammocoete.report import style
 from ammocoete.report.panels import rows_figure
 from ammocoete.scenarios.runs import YEARLY
 from ammocoete.sim.views import HEADLINES
-from ammocoete.studies.forecast.draws import SUGGESTED_FIELDWORK
-from ammocoete.studies.forecast.tables import ForecastTables
+from ammocoete.studies.forecast.tables import SUGGESTED_FIELDWORK, ForecastTables
 
 
 @style.styled

@@ -1,6 +1,6 @@
 """`forecast`: a river's larvae and transformers after a treatment, and how uncertain they are.
 
-It runs many draws (`draws.py`), weights them by any surveys (`surveys.py`), and summarises them
+It runs many draws (`runs.py`), weights them by any surveys (`surveys.py`), and summarises them
 (`tables.py`).
 """
 
@@ -16,27 +16,31 @@ import pandas as pd
 from pydantic import Field
 
 from ammocoete.biology.field import FieldBiology
-from ammocoete.core.errors import InputError, listing
+from ammocoete.core.errors import InputError, listing, read_each
 from ammocoete.core.limits import MAX_FORECAST_VALUES
 from ammocoete.core.notes import Note, emit_warnings, merge_notes, warning
 from ammocoete.core.options import spread
 from ammocoete.core.settings import Settings
-from ammocoete.habitat.mapping import Habitat
 from ammocoete.habitat.stream import Stream
 from ammocoete.report.gis import join_segments
 from ammocoete.report.output import Output
 from ammocoete.report.presentable import Presentable
 from ammocoete.rivers.reading import Source
-from ammocoete.scenarios.ensemble import Ensemble, Execution
+from ammocoete.scenarios.batches import Batches, drop_if_large
+from ammocoete.scenarios.ensemble import Execution
 from ammocoete.scenarios.files import add_run_record, scenario_of, single_run_scenario
 from ammocoete.scenarios.priors import RECRUITMENT_SD
-from ammocoete.scenarios.runs import YEARLY, Outcome
 from ammocoete.scenarios.scenario import Scenario
 from ammocoete.scenarios.specs import Layer, RunSpec, run_specs
 from ammocoete.scenarios.weighting import FEWEST_DRAWS, effective_draws, weights_for
 from ammocoete.sim.parameters import Parameters
-from ammocoete.sim.stream_setup import FEW_SEGMENTS, cautions, set_up_stream
-from ammocoete.studies.forecast.draws import by_segment_of, forecast_run
+from ammocoete.sim.stream_setup import (
+    FEW_SEGMENTS,
+    IDLE_TREAT_BELOW,
+    cautions,
+    untreatable_warnings,
+)
+from ammocoete.studies.forecast.runs import ForecastStream, forecast_batch
 from ammocoete.studies.forecast.surveys import read_surveys
 from ammocoete.studies.forecast.tables import ForecastTables, StreamDraws
 
@@ -89,6 +93,7 @@ class Forecast(ForecastTables, Presentable):
 
     scenario: Scenario
     notes: tuple[Note, ...]
+    _parameters: Sequence[Parameters] = ()  # each stream's
 
     def __repr__(self) -> str:
         streams = f"{len(self.summary):,} stream{'s' if len(self.summary) > 1 else ''}"
@@ -100,7 +105,7 @@ class Forecast(ForecastTables, Presentable):
 
         output.notes += self.notes
         add_run_record(output, self.scenario)
-        views.present(output, self, self.scenario.parameters)
+        views.present(output, self, self.scenario.parameters, self._parameters)
 
 
 @spread("execution", Execution)
@@ -149,7 +154,9 @@ def forecast(
         parameters["years"] = years
     arguments = {"draws": draws, "observations": observations, "survey_year": survey_year}
     given = {name: value for name, value in arguments.items() if value is not None}
-    return forecast_of(scenario, {**scenario.forecast, **given}, parameters, execution)
+    result = forecast_of(scenario, {**scenario.forecast, **given}, parameters, execution)
+    drop_if_large(execution)
+    return result
 
 
 def forecast_of(
@@ -167,37 +174,44 @@ def forecast_of(
     survey_notes: list[Note] = []
     if request.observations is not None:
         surveys, survey_notes = read_surveys(request.observations, by_stream, request.survey_year)
-    surveyed = {
-        name: rows[_SURVEY_KEY].to_dict("records") for name, rows in surveys.groupby("stream")
-    }
-
-    case = next(scenario.cases())
-    task = partial(forecast_run, surveyed)
-    with closing(Ensemble(scenario, lambda: [case], execution, task, overrides)) as ensemble:
-        ensemble.run()
-        outcomes, values = _gather(ensemble, by_stream)
-
+    streams = [ForecastStream(spec) for spec in by_stream]
     notes = [*scenario.input_notes(), *survey_notes]
-    results = []
-    for spec, draws, by_segment in zip(by_stream, outcomes, values, strict=True):
-        observed = surveys[surveys["stream"] == spec.stream.name]
-        predicted = np.array([draw["answers"] for draw in draws], dtype=float)
-        weights = weights_for(observed, predicted)
-        habitat, habitat_notes = _habitat_and_notes(spec)
-        notes += habitat_notes
-        notes += _notes_on_draws(spec.stream.name, weights, len(observed))
-        results.append(StreamDraws(habitat, draws, by_segment, weights))
+    stream_notes = read_each(
+        _notes_at_best_guess, streams
+    )  # this finds their faults before the runs
 
-    tables = {
-        name: pd.concat([getattr(result, name) for result in results], ignore_index=True)
-        for name in TABLES
-    }
-    tables["segments"] = join_segments([result.segments for result in results])
+    parts: dict[str, list[pd.DataFrame]] = {name: [] for name in (*TABLES, "segments")}
+    with closing(Batches(forecast_batch, scenario.seed, execution)) as batches:
+        added = []
+        for stream in streams:
+            observed = surveys[surveys["stream"] == stream.name]
+            questions = observed[_SURVEY_KEY].to_dict("records")
+            added.append(
+                (observed, batches.add(stream.name, stream, questions, request.draws, questions))
+            )
+        batches.run()
+
+        for stream, own_notes, (observed, keys) in zip(streams, stream_notes, added, strict=True):
+            read = partial(batches.read, keys)
+            weights = weights_for(observed, read("answers"))
+            notes += [*own_notes, *_notes_on_draws(stream.name, weights, len(observed))]
+            seeds = stream.seeds(scenario.seed, range(1, request.draws + 1))
+            draws = StreamDraws(stream, seeds, read, weights)
+            for name, tables in parts.items():
+                tables.append(getattr(draws, name))
+
+    joined = {name: pd.concat(parts[name], ignore_index=True) for name in TABLES}
+    joined["segments"] = join_segments(parts["segments"])
     recorded = {name: value for name, value in request if isinstance(value, int | str | PathLike)}
     in_full = replace(single_run_scenario(scenario, by_stream), forecast=recorded)
     notes = merge_notes(notes)
     emit_warnings(notes)
-    return Forecast(**tables, scenario=in_full, notes=tuple(notes))
+    return Forecast(
+        **joined,
+        scenario=in_full,
+        notes=tuple(notes),
+        _parameters=[spec.parameters for spec in by_stream],
+    )
 
 
 def _baseline(scenario: Scenario, draws: int) -> Scenario:
@@ -215,9 +229,10 @@ def _baseline(scenario: Scenario, draws: int) -> Scenario:
 
 
 def _check_size(scenario: Scenario, by_stream: Sequence[RunSpec]) -> None:
-    """Raise an `InputError` if the draws would be too many to run, or to hold in memory."""
+    """Raise an `InputError` if the draws would be too many to run, or to save."""
     scenario.check_run_count(len(by_stream))
-    each = sum(len(spec.stream) * (spec.parameters.years + 1) for spec in by_stream)
+    # A short forecast counts as four years, since its last year must also fit in memory.
+    each = sum(len(spec.stream) * max(spec.parameters.years + 1, 4) for spec in by_stream)
     if each * scenario.replicates > MAX_FORECAST_VALUES:
         raise InputError(
             f"Draws × years × segments is over the limit of {MAX_FORECAST_VALUES:,}. Take at most "
@@ -226,41 +241,29 @@ def _check_size(scenario: Scenario, by_stream: Sequence[RunSpec]) -> None:
         )
 
 
-def _gather(
-    ensemble: Ensemble, by_stream: Sequence[RunSpec]
-) -> tuple[list[list[Outcome]], list[np.ndarray]]:
-    """Return each stream's outcomes, and its values with the shape (draws, measures, years, segments)."""
-    draws = ensemble.scenario.replicates
-    outcomes: list[list[Outcome]] = [[] for _ in by_stream]
-    values = [np.empty((draws, len(YEARLY), p.years + 1, len(s)), "f4") for s, p, _ in by_stream]
-    for draw, of_streams in enumerate(ensemble.read(next(iter(ensemble.cases())))):
-        for i, (outcome, (stream, _, _)) in enumerate(zip(of_streams, by_stream, strict=True)):
-            if "error" in outcome:  # leaving it out would bias the band
-                raise InputError(f"{stream.name}, draw {draw + 1} failed: {outcome['error']}")
-            values[i][draw] = by_segment_of(outcome, len(stream))
-            outcomes[i].append(outcome | {"by_segment": ""})  # `values` has it now, so free it
-    return outcomes, values
-
-
-def _habitat_and_notes(spec: RunSpec) -> tuple[Habitat, list[Note]]:
-    """Return the habitat in the last year, and the notes of a run with every input at its best guess."""
-    stream, p, _ = spec
-    periods = [period for year, period in p.timeline().items() if year <= p.years]
-    setups = [set_up_stream(stream, period) for period in periods]
-    notes = [note for each in setups for note in (*each.habitat.notes, *cautions(each))]
-    setup = setups[-1]
-    if late := [year for year in (*setup.parameters.treat_years, *p.from_year) if year > p.years]:
+def _notes_at_best_guess(stream: ForecastStream) -> list[Note]:
+    """Return the notes of a run with every input at its best guess."""
+    p = stream.spec.parameters
+    notes = [note for each in stream.setups for note in (*each.habitat.notes, *cautions(each))]
+    last = stream.setups[-1]
+    if late := [year for year in (*last.parameters.treat_years, *p.from_year) if year > p.years]:
         text = f"The forecast ends before the treatment or change of year {listing(late)}"
         notes.append(warning(text, 0, stream.name))
-    if not isinstance(setup.biology, FieldBiology):
+    if any(orders.treats for orders in p.orders.values()):
+        notes += untreatable_warnings(last)
+    elif last.parameters.treat_below and not any(
+        s.parameters.plans_treatments for s in stream.setups
+    ):
+        notes.append(warning(IDLE_TREAT_BELOW, 0, stream.name))
+    if not isinstance(last.biology, FieldBiology):
         text = "The band leaves out doubt about the rates, which is known only for `field` biology"
-        notes.append(warning(f"{text}. Nor does the measured error apply"))
-    if not (setup.habitat.columns["access"] < 1).any() and stream.lines is not None:
+        notes.append(warning(text))
+    if not (last.habitat.columns["access"] < 1).any() and stream.spec.stream.lines is not None:
         text = (
             "No barrier was given, so spawners reach every segment. Give any dams with --barriers"
         )
         notes.append(Note(text, 0, stream.name))
-    return setup.habitat, [note for note in notes if note.text != FEW_SEGMENTS]
+    return [note for note in notes if note.text != FEW_SEGMENTS]
 
 
 def _notes_on_draws(stream: str, weights: np.ndarray, observations: int) -> list[Note]:

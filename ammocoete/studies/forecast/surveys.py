@@ -10,11 +10,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ammocoete.biology.field import FieldBiology
+from ammocoete.biology.parameters import BiologyParameters
 from ammocoete.core.errors import InputError, did_you_mean, listing
 from ammocoete.core.examples import DATA, nine_streams
 from ammocoete.core.notes import Note, warning
 from ammocoete.scenarios import observations
+from ammocoete.scenarios.priors import RECRUITMENT_SD
 from ammocoete.scenarios.specs import RunSpec
+from ammocoete.sim.parameters import Parameters, biology_of
 from ammocoete.tables.columns import Column
 from ammocoete.tables.conform import conform
 from ammocoete.tables.reading import TableSource, read_cells
@@ -29,6 +33,7 @@ _ESTR = (
 COLUMNS = (*observations.COLUMNS, *_ESTR)
 SCORE_ITEM = "The forecast's error on the nine streams, as a factor: {}"
 HELD_ITEM = "Streams whose {} lie in the forecast's 90% band"
+_OWN = ("growth_mm_day", "region")  # each of the nine streams had its own
 _Z95 = float(ndtri(0.975))
 
 
@@ -45,6 +50,21 @@ def measured_error(name: str) -> tuple[float, int]:
     """
     pinned = pd.read_csv(DATA / "validation.csv", index_col="item")["ours"]
     return float(pinned[SCORE_ITEM.format(name)]), int(pinned[HELD_ITEM.format(name)])
+
+
+def departures(p: Parameters) -> list[str]:
+    """Return the ways in which a forecast's biology differs from the one whose error was measured."""
+    biology = biology_of(p.biology)
+    if type(biology) is not FieldBiology:
+        return [f"its biology, {biology.name}"]
+    measured = Parameters(biology="field", recruitment_sd=RECRUITMENT_SD)
+    rates = [
+        name for name in BiologyParameters.model_fields if name not in (*biology.ignores, *_OWN)
+    ]
+    stages = p.timeline().values()
+    return [
+        name for name in rates if any(getattr(s, name) != getattr(measured, name) for s in stages)
+    ]
 
 
 def read_surveys(

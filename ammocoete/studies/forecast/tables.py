@@ -5,7 +5,7 @@ it is a ratio that segments and reaches share. It then reaches that table's CSV 
 the GeoPackage too. `views.py` chooses what the report shows. The column of larvae is `abundance`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,11 +14,28 @@ import pandas as pd
 
 from ammocoete.habitat.indices import per
 from ammocoete.habitat.mapping import Habitat
-from ammocoete.scenarios.runs import YEARLY, Outcome
+from ammocoete.scenarios.priors import PRIORS
+from ammocoete.scenarios.runs import YEARLY
 from ammocoete.scenarios.weighting import banded, effective_draws, share_explained
-from ammocoete.studies.forecast.draws import SUGGESTED_FIELDWORK
+from ammocoete.studies.forecast.runs import ForecastStream, by_segment_in
 
 _TRANSFORMERS = YEARLY.index("transformers")
+_DRAWS_AT_A_TIME = 100  # keeps a large river's working arrays small
+_YEARS_THAT_COUNT = 8  # older year classes are too thinned to explain the last year
+# Each kind of doubt in words, and the fieldwork that would shrink it.
+SUGGESTED_FIELDWORK = {
+    "recruitment": ("this stream's recruitment", "a survey of larval density"),
+    "year classes": ("good and bad years", "a survey of larvae, with their lengths"),
+    "bed": ("the area of sand and silt", "transects of Type 1 and Type 2 habitat"),
+    "survival": ("larval survival", "surveys of one year class in two years"),
+    "growth": ("growth", "lengths of the first year class since treatment"),
+    "metamorphosis": (
+        "length at metamorphosis",
+        "lengths of larvae and transformers at a treatment",
+    ),
+    "spawning": ("the hatch and its spread", "a count of spawners or nests"),
+    "kill": ("the treatment's kill", "a survey of residual larvae"),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,15 +55,24 @@ class ForecastTables:
 class StreamDraws:
     """One stream's weighted draws, with a property for its rows of each table."""
 
-    habitat: Habitat  # as predicted
-    outcomes: Sequence[Outcome]
-    values: np.ndarray  # (draws, measures, years, segments), where the measures are `YEARLY`
+    stream: ForecastStream
+    seeds: Sequence[int]
+    read: Callable[[str], np.ndarray]  # an array of `runs.run_draws`, for all the draws
     weights: np.ndarray
+
+    @property
+    def habitat(self) -> Habitat:
+        """The habitat as predicted, in the last year."""
+        return self.stream.setups[-1].habitat
 
     @cached_property
     def _totals(self) -> np.ndarray:
-        """The whole stream's values, with the shape (draws, measures, years)."""
-        return self.values.sum(axis=3, dtype=float)
+        """The whole stream's values, with the shape (draws, measures, years). The measures are `YEARLY`."""
+        return self.read("totals")
+
+    @property
+    def _years(self) -> range:
+        return range(self._totals.shape[2])
 
     def _bands(self, values: np.ndarray) -> dict[str, np.ndarray]:
         """Return the median, lower and upper columns of each of `YEARLY`."""
@@ -63,15 +89,17 @@ class StreamDraws:
     @cached_property
     def years(self) -> pd.DataFrame:
         """The stream's larvae and transformers in each year."""
-        return self._table({"year": np.arange(self.values.shape[2]), **self._bands(self._totals)})
+        return self._table({"year": self._years, **self._bands(self._totals)})
 
     @cached_property
     def segment_years(self) -> pd.DataFrame:
         """Each segment's larvae and transformers in each year."""
-        years = self.values.shape[2]
+        years = self._years
         ids = self.habitat.stream.ids
-        place = {"segment": np.tile(ids, years), "year": np.arange(years).repeat(len(ids))}
-        return self._table({**place, **self._bands(self.values)})
+        place = {"segment": np.tile(ids, len(years)), "year": np.repeat(years, len(ids))}
+        by_year = [self._bands(self.read(by_segment_in(year))) for year in years]
+        bands = {name: np.concatenate([each[name] for each in by_year]) for name in by_year[0]}
+        return self._table({**place, **bands})
 
     @cached_property
     def segments(self) -> pd.DataFrame:
@@ -89,12 +117,10 @@ class StreamDraws:
         Its length counts only the segments that have a bed, and so leaves out lakes and pipes.
         """
         reach, names = pd.factorize(_reach_names(self.habitat))
-        by_reach = np.zeros((len(names), *self.values.shape[:2]))
-        np.add.at(by_reach, reach, np.moveaxis(self.values[:, :, -1], 2, 0))
-        by_reach = np.moveaxis(by_reach, 0, 2)  # (draws, measures, reaches)
+        by_reach = _summed_by(reach, self.read(by_segment_in(self._years[-1])))
         bands = self._bands(by_reach)
-        stream_total = self._totals[:, _TRANSFORMERS, -1:]
-        shares = per(by_reach[:, _TRANSFORMERS], stream_total)
+        stream_total = self._totals[:, _TRANSFORMERS, -1]
+        shares = np.einsum("d,dr->r", per(self.weights, stream_total), by_reach[:, _TRANSFORMERS])
 
         habitat = self.habitat.columns
         length_m = habitat["length_m"]
@@ -106,19 +132,29 @@ class StreamDraws:
                 "length_km": length_km,
                 "from_mouth_km": lower_end_km.groupby(reach).min().to_numpy(),
                 **bands,
-                "share_of_transformers": self.weights @ shares,
+                "share_of_transformers": shares,
                 **_per_km(bands, length_km),
             }
         )
         return table.sort_values("transformers", ascending=False, kind="stable")
 
+    def _inputs(self) -> dict[str, np.ndarray]:
+        """Return the uncertain inputs behind each kind of doubt that there is, as draws by inputs."""
+        normals = self.read("rate_normals")
+        about = np.array([PRIORS[name].about for name in self.stream.rates])
+        inputs = {kind: normals[:, about == kind] for kind in SUGGESTED_FIELDWORK}
+        inputs["bed"] = np.log1p(self.read("habitat_m2"))[:, None]
+        if (
+            self.stream.spec.parameters.recruitment_sd
+        ):  # the last year's own class is not counted yet
+            inputs["year classes"] = self.read("year_class_normals")[:, -1 - _YEARS_THAT_COUNT : -1]
+        return {kind: values for kind, values in inputs.items() if values.size}
+
     @cached_property
     def doubts(self) -> pd.DataFrame:
         """The share of the variance of each log total that each source of uncertainty accounts for."""
-        kinds = [kind for kind in SUGGESTED_FIELDWORK if self.outcomes[0]["inputs"].get(kind)]
-        inputs = {
-            kind: np.array([each["inputs"][kind] for each in self.outcomes]) for kind in kinds
-        }
+        inputs = self._inputs()
+        kinds = list(inputs)
         shares = {
             name: [
                 share_explained(np.log1p(self._totals[:, i, -1]), x, self.weights)
@@ -133,9 +169,17 @@ class StreamDraws:
     @cached_property
     def draws(self) -> pd.DataFrame:
         """Each draw's weight, drawn inputs and last year's totals."""
-        rows = pd.DataFrame([{"seed": each["seed"], **each["row"]} for each in self.outcomes])
+        first = {
+            "draw": np.arange(1, len(self.seeds) + 1),
+            "weight": self.weights,
+            "seed": self.seeds,
+        }
+        rates = dict(zip(self.stream.rates, self.read("rates").T, strict=True))
+        found = {name: self.read(name) for name in ("habitat_m2", "due_year", "last_treated_year")}
+        if np.isfinite(found["due_year"]).all():
+            found["due_year"] = found["due_year"].astype(np.int64)
         last = dict(zip(YEARLY, self._totals[:, :, -1].T, strict=True))
-        return self._table({"draw": rows.index + 1, "weight": self.weights, **rows, **last})
+        return self._table({**first, **rates, **found, **last})
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -154,6 +198,17 @@ class StreamDraws:
             else:
                 columns[f"{name}_doubt"] = ""
         return self._table(columns | {"effective_draws": effective_draws(self.weights)})
+
+
+def _summed_by(reach: np.ndarray, by_segment: np.ndarray) -> np.ndarray:
+    """Return values whose last axis is the segments, summed by each segment's `reach`."""
+    order = np.argsort(reach, kind="stable")
+    starts = np.flatnonzero(np.diff(reach[order], prepend=-1))
+    by_reach = np.empty((*by_segment.shape[:-1], len(starts)))
+    for start in range(0, len(by_segment), _DRAWS_AT_A_TIME):
+        some = slice(start, start + _DRAWS_AT_A_TIME)
+        by_reach[some] = np.add.reduceat(by_segment[some][..., order], starts, axis=-1, dtype=float)
+    return by_reach
 
 
 def _per_km(bands: dict[str, np.ndarray], length_km: np.ndarray) -> dict[str, np.ndarray]:

@@ -3,13 +3,15 @@
 Every number here is a column that `tables.py` computed.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ammocoete.core.errors import listing
 from ammocoete.habitat.drawing import drawing_of
 from ammocoete.habitat.views import describe_segment, map_figure, map_shadings
 from ammocoete.report.output import Output
@@ -18,6 +20,7 @@ from ammocoete.report.rounding import roughly, rounded, two_digits, with_band
 from ammocoete.report.shading import Shading, graded
 from ammocoete.report.web_map import report_map
 from ammocoete.scenarios.runs import YEARLY
+from ammocoete.sim.parameters import Parameters, biology_of
 from ammocoete.sim.views import (
     ALT_TEXTS,
     HEADLINES,
@@ -27,9 +30,8 @@ from ammocoete.sim.views import (
     model_report,
 )
 from ammocoete.studies.forecast import figures
-from ammocoete.studies.forecast.draws import SUGGESTED_FIELDWORK
-from ammocoete.studies.forecast.surveys import measured_error
-from ammocoete.studies.forecast.tables import ForecastTables
+from ammocoete.studies.forecast.surveys import departures, measured_error
+from ammocoete.studies.forecast.tables import SUGGESTED_FIELDWORK, ForecastTables
 
 _IN_WORDS = 3
 _REACHES_SHOWN = 8
@@ -56,15 +58,20 @@ _MEANINGS = {
 }
 
 
-def present(output: Output, forecast: ForecastTables, parameters: Mapping[str, Any]) -> None:
-    """Add what `ammocoete forecast` writes and prints."""
+def present(
+    output: Output,
+    forecast: ForecastTables,
+    parameters: Mapping[str, Any],
+    by_stream: Sequence[Parameters],
+) -> None:
+    """Add what `ammocoete forecast` writes and prints. `parameters` is `by_stream` as plain data."""
     for table, file in FILES.items():
         output.add_table(file, getattr(forecast, table))
     output.segments = forecast.segments
     output.main_figure = "forecast"
     output.drawings.append(lambda: _figures(forecast))
 
-    lead = [*answers(forecast), accuracy()]
+    lead = [*answers(forecast), accuracy(by_stream)]
     tables = _text_tables(forecast)
     for text in lead:
         output.say(text)
@@ -77,6 +84,7 @@ def present(output: Output, forecast: ForecastTables, parameters: Mapping[str, A
         images,
         output.notes,
         parameters,
+        [biology_of(p.biology) for p in by_stream],
         _interactive_map(forecast),
         heading="Sea lamprey forecast",
         meanings=_MEANINGS,
@@ -132,11 +140,17 @@ def answers(forecast: ForecastTables) -> list[str]:
     return lines
 
 
-def accuracy() -> str:
-    """Return the paragraph that explains the intervals, and gives the method's measured error."""
+def accuracy(by_stream: Sequence[Parameters]) -> str:
+    """Return the paragraph that explains the intervals, with the measured error if that applies."""
+    key = "Each number is a median, with its 90% prediction interval (band) in brackets."
+    if changes := listing(dict.fromkeys(chain.from_iterable(map(departures, by_stream))), 4):
+        return (
+            f"{key} The error of this forecast is not known. Ours was measured for the field "
+            f"biology at its own rates, and this one differs in: {changes}."
+        )
     (larvae, held), (transformers, too) = map(measured_error, ("larvae", "transformers"))
     return (
-        "Each number is a median, with its 90% prediction interval (band) in brackets. On nine streams with measured "
+        f"{key} On nine streams with measured "
         f"habitat and no survey, this method typically missed by a factor of {larvae:.1f} for larvae "
         f"and {transformers:.1f} for transformers. The band held the larvae in {held} of them, and "
         f"the transformers in {too}. It is untested where the bed is predicted."

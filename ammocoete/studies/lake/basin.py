@@ -1,25 +1,24 @@
 """`Basin`: a lake's streams, checked and prepared once for all of its runs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from ammocoete.biology.field import FieldBiology
+from ammocoete.biology.parameters import FIELD_ONLY, BiologyParameters
 from ammocoete.core.errors import InputError, did_you_mean, listing
 from ammocoete.core.notes import Note, warning
 from ammocoete.habitat.hydraulics import likely_drainage_km2
 from ammocoete.habitat.stream import DEAD_END
-from ammocoete.scenarios.priors import PRIORS, RECRUITMENT_SD, Prior, bed_draw, perturb
+from ammocoete.scenarios.draws import Columns, Periods, columns_of, periods_of
+from ammocoete.scenarios.priors import PRIORS, RECRUITMENT_SD
 from ammocoete.scenarios.scenario import Case, Scenario
 from ammocoete.scenarios.specs import Layer, RunSpec, run_specs
-from ammocoete.sim import chance
 from ammocoete.sim.parameters import Parameters, biology_of
-from ammocoete.sim.stream_setup import FEW_SEGMENTS, StreamSetup, cautions, set_up_stream
-from ammocoete.studies.lake.forest import Forest, check_alike, forest_of
+from ammocoete.sim.stream_setup import FEW_SEGMENTS, StreamSetup, cautions
 from ammocoete.studies.lake.settings import LakeRequest, LakeSettings, split_settings
 
 # These lie under the user's own settings. The history has no control.
@@ -30,7 +29,6 @@ DEFAULTS = {
     "history_years": 20,
     "recruitment_sd": RECRUITMENT_SD,
 }
-SURVIVAL_PRIOR = Prior("lake survival", "logit", 0.5)  # an assumption
 # These doubts are spreads among streams. The others are of what is known, so all streams share them.
 _AMONG_STREAMS = ("recruitment_factor", "growth_mm_day", "metamorphosis_length_mm")
 _SET_BY_THE_LAKE = {
@@ -44,14 +42,27 @@ _SET_BY_THE_LAKE = {
     ),
     "its policy chooses the treatments": ("treat_years", "treat_every", "treat_threshold"),
 }
+# The rates that each stream can have its own value of. All share the engine, and the other rates.
+_BY_STREAM = (
+    *FIELD_ONLY,
+    *(
+        "hatch_per_spawner",
+        "hatch_per_m3s",
+        "recruitment_factor",
+        "recruitment_sd",
+        "treatment_mortality",
+    ),
+)
+_ALIKE = [
+    *(name for name in BiologyParameters.model_fields if name not in _BY_STREAM),
+    *("engine", "max_agents", "rules", "preferences", "preference_curves"),
+]
 _PLAIN = Parameters()
 
 
 class Period(NamedTuple):
     """The streams from some year until their next change. Each array has a value for each stream."""
 
-    forest: Forest
-    lampricide_mortality: np.ndarray  # a treatment's instantaneous mortality, as ages by streams
     cost: np.ndarray
     habitat_m2: np.ndarray  # that spawners can reach
     can_treat: np.ndarray
@@ -109,117 +120,48 @@ class Basin:
         )
 
     @cached_property
-    def _keys(self) -> np.ndarray:
-        return np.array([chance.key(name) for name in self.names])
-
-    def normals(self, *purpose: int | str) -> np.ndarray:
-        """Return a standard normal draw for each stream, keyed by its name.
-
-        They are 0 if `chance` is off.
-        """
-        if not self.settings.chance:
-            return np.zeros(len(self.names))
-        return ndtri(chance.uniforms(chance.key(*purpose), self._keys).clip(1e-16))
-
-    @cached_property
-    def _timelines(self) -> dict[int, list[Parameters]]:
-        """Every stream's parameters, by each year in which any stream's change."""
-        own = [spec.parameters.timeline() for spec in self.run_specs]
-        return {
-            year: [
-                periods[max(y for y in periods if y <= year)].model_copy(
-                    update={"history_years": 0}
-                )
-                for periods in own
-            ]
-            for year in sorted(set().union(*own))
-        }
-
-    @cached_property
-    def setups(self) -> dict[int, list[StreamSetup]]:
+    def setups(self) -> Periods:
         """Every stream's setup, by the year from which it holds."""
+        periods = periods_of(self.run_specs)
         return {
-            year: [self._set_up(i, p) for i, p in enumerate(each)]
-            for year, each in self._timelines.items()
+            year: [self._narrowed(setup) for setup in setups] for year, setups in periods.items()
         }
 
-    def _set_up(self, i: int, p: Parameters) -> StreamSetup:
-        """Return stream `i`'s setup.
-
-        A treatment covers only treatable water that spawners can reach.
-        """
-        stream = self.run_specs[i].stream
-        setup = set_up_stream(stream, p)
+    def _narrowed(self, setup: StreamSetup) -> StreamSetup:
+        """Return a stream's setup with a treatment covering only the water that spawners can reach."""
+        stream = setup.habitat.stream
         allowed = stream.name.casefold() not in map(str.casefold, self.settings.untreatable)
         reached = stream.network.sum_from_above(setup.habitat.columns["access"] > 0) > 0
-        return replace(
-            setup,
-            treatable=setup.treatable & reached & (stream.detail("treatable") != 0) & allowed,
-        )
+        return replace(setup, to_treat=setup.to_treat & reached & allowed)
 
     @cached_property
     def periods(self) -> dict[int, Period]:
         """Each period by its first year, with no rate drawn."""
         periods = {}
         for year, setups in self.setups.items():
-            check_alike(setups)
-            rates = np.broadcast_arrays(*(setup.parameters.treatment_mortality for setup in setups))
-            habitat_m2 = np.array(
-                [r.habitat.burrowable_m2 @ (r.habitat.columns["access"] > 0) for r in setups]
-            )
-            cost = np.array([setup.treatment_cost for setup in setups])
-            can_treat = np.array([r.habitat.burrowable_m2 @ r.treatable > 0 for r in setups])
+            habitats = [setup.habitat for setup in setups]
             periods[year] = Period(
-                forest_of(setups), np.array(rates).T, cost, habitat_m2, can_treat
+                cost=np.array([setup.treatment_cost for setup in setups]),
+                habitat_m2=np.array(
+                    [h.burrowable_m2 @ (h.columns["access"] > 0) for h in habitats]
+                ),
+                can_treat=np.array([s.habitat.burrowable_m2 @ s.treatable > 0 for s in setups]),
             )
         return periods
 
     @cached_property
-    def _predicted(self) -> list[int]:
-        """The indices of the streams whose bed is predicted, and so is drawn."""
-        return [
-            i
-            for i, setup in enumerate(self.setups[0])
-            if not np.array_equal(
-                self._with_bed(i, setup, 1).habitat.area_m2, setup.habitat.area_m2
-            )
-        ]
+    def columns(self) -> Columns:
+        """What each normal of a draw is for."""
+        return self.columns_to(self.parameters.years)
 
-    def _with_bed(self, i: int, setup: StreamSetup, seed: int) -> StreamSetup:
-        """Return stream `i`'s setup on the random bed of this seed."""
-        stream = self.run_specs[i].stream
-        p = setup.parameters.model_copy(update={"bed_draw": bed_draw(seed, stream.name)})
-        return replace(set_up_stream(stream, p), treatable=setup.treatable)
-
-    def drawn(self, seed: int) -> tuple[dict[int, Period], float]:
-        """Return one draw's periods and its survival in the lake, with each rate drawn from its prior."""
-        if not self.settings.chance:
-            return self.periods, self.settings.lake_survival
-
-        def draw(name: str, values: Any, prior: Prior, ceiling: float) -> Any:
-            normal: np.ndarray | float
-            if name in _AMONG_STREAMS:
-                normal = self.normals(seed, "doubt", name)
-            else:
-                normal = chance.normal(seed, "doubt", name)
-            return perturb(values, prior, normal, ceiling)
-
-        periods = {}
-        for year, period in self.periods.items():
-            forest = period.forest
-            setups = list(self.setups[year])
-            for i in self._predicted:
-                setups[i] = self._with_bed(i, setups[i], seed)
-            if self._predicted:
-                forest = forest_of(setups)
-            values = {**forest.rates, "treatment_mortality": period.lampricide_mortality}
-            for name in values.keys() & PRIORS.keys():
-                values[name] = draw(name, values[name], PRIORS[name], Parameters.ceiling(name))
-            lampricide_mortality = values.pop("treatment_mortality")
-            periods[year] = period._replace(
-                forest=replace(forest, rates=values), lampricide_mortality=lampricide_mortality
-            )
-        return periods, float(draw("lake_survival", self.settings.lake_survival, SURVIVAL_PRIOR, 1))
+    def columns_to(self, last_year: int) -> Columns:
+        """Return the columns of a draw that runs to this year."""
+        years = range(-self.parameters.history_years, last_year + 1)
+        columns = columns_of(self.setups, years, PRIORS.keys() - _AMONG_STREAMS)
+        columns.add_shared("lake_survival")
+        for name in ("kill", "survey"):
+            columns.add_by_year(name, range(1, last_year + 1))
+        return columns
 
     def notes(self) -> list[Note]:
         """Return what was estimated for each stream, and warnings about its costs and habitat."""
@@ -306,11 +248,26 @@ def _check(basin: Basin) -> None:
         faults[f"In a lake, {name} must be the same for every stream."] = None
     if faults:
         raise InputError(*faults)
+    for setups in basin.setups.values():
+        _check_alike(setups)
     if not any(
-        period.habitat_m2 @ period.forest.totals(period.forest.setup.hatch_shares)
-        for period in basin.periods.values()
+        period.habitat_m2 @ [setup.hatch_shares.sum() for setup in basin.setups[year]]
+        for year, period in basin.periods.items()
     ):
         raise InputError(
             "In none of these streams can spawners reach both gravel to spawn on and sand or silt, so the "
             "lake has no lampreys. Check the barriers, and the areas of Type 1 and Type 2 habitat."
+        )
+
+
+def _check_alike(setups: Sequence[StreamSetup]) -> None:
+    """Raise an `InputError` if the streams differ in a parameter that they must share."""
+    first, *others = (setup.parameters for setup in setups)
+    differing = [n for n in _ALIKE if any(getattr(p, n) != getattr(first, n) for p in others)]
+    if any(repr(p.biology) != repr(first.biology) for p in others):
+        differing.append("biology")
+    if differing:
+        raise InputError(
+            f"In a lake, {listing(sorted(differing))} must be the same for every stream. These rates "
+            f"can differ: {listing(_BY_STREAM, 30)}."
         )

@@ -1,6 +1,7 @@
 """The policies by which a control program chooses streams to treat.
 
-To add one, subclass `Policy`, and list it in `BUILT_IN` and `policy_of`. A study then runs it by default,
+To add one, subclass `Policy`, and list it in `BUILT_IN` and `policy_of`, and in `is_built_in` if it takes
+an axis of draws. A study then runs it by default,
 and sets it against `cycle` (see `LakeStudy._rows_to_compare`).
 """
 
@@ -117,6 +118,11 @@ class Perfect(Ranking):
 
 
 BUILT_IN = ("none", "cycle", "ranking", "perfect")
+
+
+def is_built_in(policy: Policy) -> bool:
+    """Return whether a policy is one of ours, which can be shown many draws at once, as rows."""
+    return type(policy) in (Policy, Cycle, Ranking, Perfect)
 
 
 def policy_of(given: object, cycle_years: int) -> Policy:

@@ -1,40 +1,22 @@
-"""One run of a lake, as an ensemble does it and saves it."""
+"""Running one batch of a lake's draws under one plan, and what is saved of it."""
 
-import hashlib
-from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 
-from ammocoete.scenarios.fingerprint import fingerprint
-from ammocoete.scenarios.runs import Outcome, RunKeys
+from ammocoete.scenarios.batches import BatchJob
+from ammocoete.scenarios.runs import Outcome, seed_of
 from ammocoete.studies.lake.basin import Basin
-from ammocoete.studies.lake.model import LakeModel
 from ammocoete.studies.lake.policies import Policy
-
-_QUICK_SEGMENTS = 50
+from ammocoete.studies.lake.population import LakePopulation
 
 
 class Plan(NamedTuple):
-    """One policy at one budget on one lake: all that a run needs, except its seed."""
+    """One policy at one budget on one lake."""
 
     basin: Basin
     policy: Policy
     budget: float
-
-    def shared(self) -> Basin:
-        return self.basin
-
-    @property
-    def is_quick(self) -> bool:
-        few = sum(len(spec.stream) for spec in self.basin.run_specs) <= _QUICK_SEGMENTS
-        return few and self.basin.parameters.engine == "cohort"
-
-    def identity(self, run_keys: RunKeys) -> str:
-        """Return the key under which this plan's runs are saved."""
-        streams = [run_keys.of(spec) for spec in self.basin.run_specs]
-        parts = streams, self.basin.settings, fingerprint(self.policy), self.budget
-        return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
 def first_judged_year(years: int) -> int:
@@ -45,17 +27,31 @@ def first_judged_year(years: int) -> int:
     return years // 2 + 1
 
 
-def lake_run(plan: Plan, seed: int) -> Outcome:
-    """Run one draw. Return the adults and spending by year, and each stream's means over the judged years."""
-    years = plan.basin.parameters.years
-    with closing(LakeModel(plan.basin, policy=plan.policy, budget=plan.budget, rng=seed)) as model:
-        by_stream = np.zeros((2, len(plan.basin.names)))
-        for year in range(1, years + 1):
-            model.step()
-            if year >= first_judged_year(years):
-                by_stream += model.treated, model.transformers
-        record = model.datacollector.model_vars
-        return {
-            "row": {"adults": record["adults"], "spent": record["spent"]},
-            "streams": (by_stream / (years + 1 - first_judged_year(years))).tolist(),
-        }
+def lake_seeds(seed: int, numbers: range) -> list[int]:
+    """Return the seed of each of these draws, from the study's. `LakeModel` repeats a draw from its seed."""
+    return [seed_of(seed, number, "lake") for number in numbers]
+
+
+def lake_batch(job: BatchJob, seed: int) -> Outcome:
+    """Run one batch, whose plan is a policy and a budget.
+
+    Returns:
+        `by_year`, as draws by (adults, spent) by years, and `by_stream`, as draws by (treated,
+        transformers) by streams. The second has means over the judged years.
+    """
+    basin: Basin = job.subject
+    policy, budget = job.plan
+    seeds = lake_seeds(seed, job.draws)
+    draws = basin.columns.draw(seeds)
+    lake = LakePopulation(basin, policy, draws, seeds[0], lean=True)
+
+    years = basin.parameters.years
+    judged = range(first_judged_year(years), years + 1)
+    by_year = [(lake.adults, lake.spent)]
+    by_stream = np.zeros((2, *lake.batch.shape))
+    while lake.year < years:
+        lake.advance(budget)
+        by_year.append((lake.adults, lake.spent))
+        if lake.year in judged:
+            by_stream += lake.treated, lake.sent
+    return {"by_year": np.transpose(by_year), "by_stream": by_stream.swapaxes(0, 1) / len(judged)}

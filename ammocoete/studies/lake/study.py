@@ -1,10 +1,9 @@
 """`lake`: how many adults a budget leaves in a lake, under each policy of control."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,19 +16,18 @@ from ammocoete.core.options import spread
 from ammocoete.habitat.stream import Stream
 from ammocoete.report.rounding import two_digits
 from ammocoete.rivers.reading import Source
-from ammocoete.scenarios.ensemble import Execution, run_missing
+from ammocoete.scenarios.batches import Batches, drop_if_large
+from ammocoete.scenarios.ensemble import Execution
 from ammocoete.scenarios.files import scenario_of
-from ammocoete.scenarios.runs import RunKeys, seed_of
+from ammocoete.scenarios.fingerprint import fingerprint
 from ammocoete.scenarios.scenario import Scenario, case_name
 from ammocoete.scenarios.specs import Layer, with_values
-from ammocoete.scenarios.store import RunStore
-from ammocoete.scenarios.workers import Run
 from ammocoete.studies.lake.basin import Basin, basin_of
 from ammocoete.studies.lake.cautions import cautions
 from ammocoete.studies.lake.observed import read_observed
 from ammocoete.studies.lake.policies import Policy, policy_of
 from ammocoete.studies.lake.result import Lake
-from ammocoete.studies.lake.runs import Plan, lake_run
+from ammocoete.studies.lake.runs import Plan, lake_batch, lake_seeds
 from ammocoete.studies.lake.settings import LakeRequest, LakeSettings, split_settings
 from ammocoete.studies.lake.tables import PlanDraws, least_budgets
 
@@ -88,7 +86,9 @@ def lake(
         name: value for name, value in (asked | {"years": years}).items() if value is not None
     }
     study = LakeStudy(scenario if seed is None else scenario.varied(seed=seed), options | settings)
-    return study.run(execution)
+    result = study.run(execution)
+    drop_if_large(execution)
+    return result
 
 
 class LakeStudy:
@@ -157,28 +157,22 @@ class LakeStudy:
         self.scenario = _with_options(scenario, options, dict(scenario.lake) | recorded)
 
     def run(self, execution: Execution) -> Lake:
-        """Do or load every run, and return the result."""
-        run_keys = RunKeys(lake_run)
-        keys = {plan: plan.identity(run_keys) for plan in self.plans}
-        seeds = [seed_of(self.scenario.seed, draw, "lake") for draw in range(1, self.draws + 1)]
-
-        def runs(plan: Plan) -> Iterator[Run]:
-            return (Run(f"{keys[plan]}-{seed}", plan, seed) for seed in seeds)
-
-        with closing(RunStore(Path(execution.store) if execution.store else None)) as store:
-            every = (run for plan in self.plans for run in runs(plan))
-            reused = run_missing(store, lake_run, run_keys.version, every, execution)
-            found = {}
+        """Do or load every batch, and return the result."""
+        with closing(Batches(lake_batch, self.scenario.seed, execution)) as batches:
+            keys = {}
             for plan in self.plans:
-                outcomes = [
-                    store.load(run.key) or {"error": "it was not saved"} for run in runs(plan)
-                ]
-                if failed := [each["error"] for each in outcomes if "error" in each]:
-                    # Leaving it out would bias the band.
-                    raise InputError(
-                        f"A run of {plan.policy.name} at {plan.budget:,.0f} failed: {failed[0]}"
-                    )
-                found[plan] = PlanDraws.of(plan.basin, outcomes)
+                basin, policy, budget = plan
+                label = f"The policy {policy.name} at {budget:,.0f}"
+                identity = basin.settings, fingerprint(policy), budget
+                keys[plan] = batches.add(label, basin, (policy, budget), self.draws, identity)
+            reused = batches.run()
+            found = {
+                plan: PlanDraws(
+                    plan.basin, batches.read(own, "by_year"), batches.read(own, "by_stream")
+                )
+                for plan, own in keys.items()
+            }
+        seeds = lake_seeds(self.scenario.seed, range(1, self.draws + 1))
         return replace(self._gather(found, seeds), reused=reused)
 
     def _gather(self, found: Mapping[Plan, PlanDraws], seeds: list[int]) -> Lake:

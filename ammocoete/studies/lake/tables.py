@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ammocoete.scenarios.runs import Outcome
 from ammocoete.scenarios.weighting import banded
 from ammocoete.studies.lake.basin import Basin
 from ammocoete.studies.lake.runs import first_judged_year
@@ -48,12 +47,6 @@ class PlanDraws:
     basin: Basin
     by_year: np.ndarray  # draws by (adults, spent) by years
     by_stream: np.ndarray  # draws by (treated, transformers) by streams
-
-    @classmethod
-    def of(cls, basin: Basin, outcomes: Sequence[Outcome]) -> "PlanDraws":
-        """Return the draws from their saved outcomes."""
-        by_year = [(each["row"]["adults"], each["row"]["spent"]) for each in outcomes]
-        return cls(basin, np.array(by_year), np.array([each["streams"] for each in outcomes]))
 
     @cached_property
     def _judged(self) -> np.ndarray:

@@ -1,0 +1,168 @@
+"""`Batches`: a study's draws, done and saved a batch at a time: here, in workers or on a cluster."""
+
+import hashlib
+import time
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ammocoete.core.errors import InputError
+from ammocoete.scenarios.ensemble import Execution
+from ammocoete.scenarios.runs import Outcome, RunKeys, execute
+from ammocoete.scenarios.specs import RunSpec
+from ammocoete.scenarios.store import RunStore
+from ammocoete.scenarios.workers import Run, outcomes
+
+# Enough that Python's own time is small, and few enough to stay in the processor's cache.
+_COHORTS_IN_A_BATCH = 1_000_000
+_SECONDS_FOR_A_WORKER = 5  # one takes about 3 s to start, so it needs this much work to pay
+_COMPILING_SECONDS = 20  # the first batch may take this much longer than the others
+_BYTES_KEPT = 25_000_000  # once a study is over. More is not worth the disk
+
+
+class Subject(Protocol):
+    """What many batches share, such as a stream or a lake."""
+
+    @property
+    def run_specs(self) -> Sequence[RunSpec]: ...
+
+
+class BatchJob(NamedTuple):
+    """All that one batch needs but the study's seed."""
+
+    subject: Any
+    plan: Any  # whatever else the task needs
+    draws: range  # their numbers, from 1
+
+    def shared(self) -> object:
+        return self.subject
+
+    @property
+    def is_quick(self) -> bool:
+        return False
+
+
+def draws_in_a_batch(run_specs: Sequence[RunSpec]) -> int:
+    """Return how many draws of these streams are run at once.
+
+    It is one on the individual engine, or with a user's process.
+    """
+    p = run_specs[0].parameters
+    if p.engine != "cohort" or any(spec.processes for spec in run_specs):
+        return 1
+    segments = sum(len(spec.stream) for spec in run_specs)
+    return max(_COHORTS_IN_A_BATCH // (segments * (p.max_age + 1) * p.growth_groups), 1)
+
+
+class Batches:
+    """The batches of one study. `add` them, `run` them, and then `read` their arrays.
+
+    Args:
+        task: From a `BatchJob` and the seed, it returns arrays by name. The first axis of each is the draws.
+        seed: The study's.
+        execution: Where to do them and save them.
+    """
+
+    def __init__(
+        self, task: Callable[[BatchJob, int], Outcome], seed: int, execution: Execution
+    ) -> None:
+        self._task = task
+        self._seed = seed
+        self._execution = execution
+        self._run_keys = RunKeys(task)
+        self._runs: list[Run] = []
+        self._labels: dict[str, str] = {}
+        self._store = RunStore(Path(execution.store) if execution.store else None)
+
+    def add(
+        self, label: str, subject: Subject, plan: object, draws: int, identity: object
+    ) -> list[str]:
+        """Add the batches of this many draws, and return their keys.
+
+        The repr of `identity` must hold all that decides their results, besides the subject's
+        `run_specs`. `label` names them if one fails.
+        """
+        streams = [self._run_keys.of(spec) for spec in subject.run_specs]
+        digest = hashlib.sha256(repr((streams, identity, self._seed)).encode()).hexdigest()[:32]
+        step = draws_in_a_batch(subject.run_specs)
+        keys = []
+        for start in range(0, draws, step):
+            numbers = range(1, draws + 1)[start : start + step]
+            key = f"{digest}-{numbers[0]}-{numbers[-1]}"
+            self._runs.append(Run(key, BatchJob(subject, plan, numbers), self._seed))
+            self._labels[key] = label
+            keys.append(key)
+        return keys
+
+    def run(self) -> int:
+        """Do and save each batch that the store lacks, and drop those of any other study.
+
+        Returns:
+            The number of draws that were saved already.
+        """
+        advance = self._execution.progress or (lambda _: None)
+        saved = self._store.batch_keys()
+        draws = {run.key: run.spec[2] for run in self._runs}
+        reused = sum(len(draws[key]) for key in saved.intersection(draws))
+        if reused:
+            advance(reused)
+        missing = {run.key: run for run in self._runs if run.key not in saved}
+        with closing(self._outcomes(list(missing.values()))) as finished:
+            for key, arrays in finished:
+                if "error" in arrays:  # leaving it out would bias the band
+                    raise InputError(
+                        f"{self._labels[key]}, {_in_words(draws[key])} failed: {arrays['error']}"
+                    )
+                self._store.save_batch(key, arrays)
+                advance(len(draws[key]))
+        self._store.drop_batches(saved.difference(draws))
+        return reused
+
+    def _outcomes(self, runs: Sequence[Run]) -> Generator[tuple[str, Outcome], None, None]:
+        """Yield each batch's key and arrays. They are done here until it is clear that workers would pay."""
+        execution = self._execution
+        seconds: list[float] = []
+        workers = 1
+        for run in runs if not execution.scheduler else ():
+            workers = min(execution.jobs, workers_that_pay(seconds, len(runs) - len(seconds)))
+            if workers > 1:
+                break
+            start = time.perf_counter()
+            outcome = execute(self._task, run.spec, run.seed)
+            seconds.append(time.perf_counter() - start)
+            yield run.key, outcome
+        rest = runs[len(seconds) :]
+        yield from outcomes(self._task, self._run_keys.version, rest, workers, execution.scheduler)
+
+    def read(self, keys: Sequence[str], name: str) -> np.ndarray:
+        """Return one array of these batches, joined along its draws."""
+        return np.concatenate([self._store.load_array(key, name) for key in keys])
+
+    def close(self) -> None:
+        self._store.close()
+
+
+def workers_that_pay(seconds: Sequence[float], batches_left: int) -> int:
+    """Return how many workers have enough to do, given the time that each batch so far has taken."""
+    if len(seconds) > 1:
+        each = sum(seconds[1:]) / len(seconds[1:])
+    else:
+        each = sum(seconds) - _COMPILING_SECONDS
+    return max(min(int(each * batches_left / _SECONDS_FOR_A_WORKER), batches_left), 1)
+
+
+def _in_words(draws: range) -> str:
+    if len(draws) == 1:
+        return f"draw {draws[0]}"
+    return f"draws {draws[0]} to {draws[-1]}"
+
+
+def drop_if_large(execution: Execution) -> None:
+    """Drop a study's batches if they are large. Call it once its results are safe, and need no resume."""
+    if execution.store:
+        with closing(RunStore(Path(execution.store))) as store:
+            if store.batch_bytes() > _BYTES_KEPT:
+                store.drop_batches(store.batch_keys())

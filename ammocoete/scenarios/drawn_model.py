@@ -1,0 +1,27 @@
+"""`DrawnModel`: one draw as a whole `StreamModel`, which is what a user's process acts on."""
+
+from ammocoete.scenarios.draws import Draws, Periods, batch_of, bed_normals
+from ammocoete.scenarios.specs import RunSpec
+from ammocoete.sim.model import StreamModel
+from ammocoete.sim.parameters import Parameters
+from ammocoete.sim.stream_setup import StreamSetup, set_up_on, set_up_stream
+
+
+class DrawnModel(StreamModel):
+    """A stream's model with the rates, the bed and the years of one draw, and with the user's processes."""
+
+    def __init__(self, spec: RunSpec, periods: Periods, draw: Draws, seed: int) -> None:
+        values = {year: batch_of(setups, draw).drawn_in(0, 0) for year, setups in periods.items()}
+        self._drawn = values.pop(0)
+        self._bed = bed_normals(periods[0][0], draw)
+        self._normals = draw.in_year
+        p = spec.parameters.overlay({**self._drawn, "from_year": values})
+        super().__init__(spec.stream, p, rng=seed, threads=1)
+        for process in spec.processes:
+            self.add_process(process)
+
+    def _set_up(self, p: Parameters, before: StreamSetup | None) -> StreamSetup:
+        predicted = set_up_stream(self.stream, p)
+        if self._bed is None:
+            return set_up_on(predicted.habitat, p, self._drawn)
+        return set_up_on(predicted.on_bed(self._bed[0]), p, self._drawn)

@@ -1,0 +1,144 @@
+"""`StreamPopulation`: one stream's larvae, whose parameters decide its hatch and its treatments."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ammocoete.core.errors import InputError
+from ammocoete.core.limits import MAX_HATCH
+from ammocoete.habitat.classes import SIZES
+from ammocoete.habitat.indices import indices
+from ammocoete.sim import chance, treatment
+from ammocoete.sim.batch import Batch
+from ammocoete.sim.hatch import hatch_size
+from ammocoete.sim.parameters import Orders
+from ammocoete.sim.population import Population
+from ammocoete.sim.stream_setup import StreamSetup
+
+NO_ORDERS = Orders()
+# From a purpose, `hatch` or `recruitment`, and a year, to each draw's standard normal.
+YearlyNormals = Callable[[str, int], np.ndarray | float]
+
+
+class StreamPopulation(Population):
+    """One stream, in any number of draws.
+
+    It starts in year 0, with one hatch settled, or just treated after its `history_years`.
+    """
+
+    def __init__(
+        self, batch: Batch, seed: int, threads: int | None, normals: YearlyNormals | None = None
+    ) -> None:
+        """With no `normals`, the good and bad years follow from the seed."""
+        self.stream = batch.setups[0].habitat.stream
+        self.yearly_hsi = batch.is_plain  # an ensemble has no use for it, and it is slow
+        self.changes = 0  # counts them, so that a view of the larvae can tell when it is stale
+        self.edited = False  # by a user, between steps
+        self._orders = NO_ORDERS
+        self.seed = seed
+        self._normals = normals
+        self.begin_process("")
+        super().__init__(batch, seed, threads)
+        while self.year < 0:
+            self.start_record()
+            self.begin_year(batch)
+            for process in self.processes:
+                getattr(self, process)()
+        self.census()
+
+    @property
+    def setup(self) -> StreamSetup:
+        """The stream's setup now."""
+        return self.batch.setups[0]
+
+    def begin_year(self, batch: Batch, orders: Orders = NO_ORDERS) -> None:
+        """Move on a year. Its `orders` outrank the parameters."""
+        self._orders = orders
+        super().begin_year(batch)
+
+    def _normal(self, purpose: str, year: int) -> np.ndarray | float:
+        if self._normals:
+            return self._normals(purpose, year)
+        return chance.normal(self.seed, self.stream.name, purpose, year)
+
+    def _year_class_normal(self, year: int) -> np.ndarray | float:
+        if self.setup.parameters.recruitment_sd:
+            return self._normal("recruitment", year)
+        return 0.0
+
+    def _hatch_size(self, year: int) -> np.ndarray:
+        p = self.setup.parameters
+        per_m3s = self.batch.value("hatch_per_m3s")
+        size = np.full(
+            self.batch.shape,
+            hatch_size(self.setup.habitat, p, year, self._orders.spawners, per_m3s),
+            float,
+        )
+        if p.hatch_cv:
+            size *= chance.lognormal(self._normal("hatch", year), p.hatch_cv)
+        if size.max() > MAX_HATCH:
+            raise InputError(
+                f"{self.stream.name}: a hatch of {size.max():.3g} is over the limit of {MAX_HATCH:.0e}. "
+                "Check the unit of discharge, or set hatch."
+            )
+        return size
+
+    def _likely_hatch(self, year: int) -> float:
+        if self._normals:  # a draw has none beyond its last year
+            year = min(year, self.setup.parameters.years)
+        return float(np.vdot(self._strength(year), self._hatch_size(year)))
+
+    def _large_larvae(self) -> np.ndarray:
+        """Return each draw's large larvae at the last census."""
+        return self.batch.totals(self.larvae_by_size[:, -1])
+
+    def _lampricide(self) -> np.ndarray | None:
+        batch = self.batch
+        orders = self._orders
+        if self.year > 0:
+            is_due = treatment.is_due(self.setup.parameters, orders, self.year, self._large_larvae)
+        else:
+            is_due = self.year == 0
+        self.treated = np.full(batch.shape, is_due)
+        if not self.treated.any():
+            return None
+
+        if self.year > 0:
+            reached = self.setup.treatable
+        else:  # that of the history was of the whole stream, whatever is planned for later
+            reached = treatment.treatable_segments(self.stream)
+        self.treated &= reached.any()
+        by_age = batch.value("treatment_mortality")
+        if orders.kill is not None:
+            by_age = np.full((1, *batch.shape), treatment.mortality_of_kill(orders.kill))
+        return batch.by_segment(by_age * self.treated) * batch.joined([reached])
+
+    def _indices(self) -> dict[str, float]:
+        if not self.yearly_hsi:
+            return super()._indices()
+        _, _, hsi, hsi_p95 = indices(self.larvae_by_size, self.setup.habitat.wua_m2).tolist()
+        return {"hsi": sum(hsi) / len(SIZES), "hsi_p95": sum(hsi_p95) / len(SIZES)}
+
+    # A user's own processes
+
+    def begin_process(self, name: str) -> None:
+        """Record that a user's process of this name is starting, or with "" that none is running."""
+        self._process = name
+        self._removals = 0
+        self.changes += 1
+
+    def remove(self, risk: np.ndarray) -> float:
+        """Kill each of the engine's rows with its own chance. Return the number killed."""
+        self._removals += 1
+        self.edited |= not self._process
+        key = chance.key(self.seed, "removal", self._process, self.year, self._removals)
+        removed = self.engine.remove(risk, key)
+        self._flows["died"] += removed
+        self.changes += 1
+        return removed
+
+    def set_lengths(self, length_mm: np.ndarray) -> None:
+        """Replace the length of each of the engine's rows."""
+        self.engine.set_lengths(length_mm)
+        self.edited |= not self._process
+        self.changes += 1
