@@ -126,12 +126,12 @@ def measure(population: StreamPopulation, cells: Mapping[str, Any]) -> np.ndarra
     """Return each draw's present value of what one observation measured."""
     name = cells["measure"]
     batch = population.batch
-    places: list[int] | slice = slice(None)
+    places: np.ndarray | slice = slice(None)
     if cells["segment"]:
-        places = population.stream.places[cells["segment"]]
+        places = np.isin(batch.segments, population.stream.places[cells["segment"]])
 
     def total(by_segment: np.ndarray) -> np.ndarray:
-        return batch.by_draw(by_segment)[:, places].sum(axis=1, dtype=float)
+        return by_segment.reshape(batch.draws, -1)[:, places].sum(axis=1, dtype=float)
 
     if name == "length_mm":
         count, summed_mm = map(total, population.engine.of_age(int(cells["age"])))

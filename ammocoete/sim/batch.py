@@ -135,12 +135,10 @@ class Batch:
             whole[:, self.runs[stream]] = values.take(self._kept[stream].segments, axis=1)
         return whole.reshape(-1, *whole.shape[2:])
 
-    def by_draw(self, by_segment: np.ndarray) -> np.ndarray:
-        """Return one stream's values as draws by all of its segments, with 0 for any that were left out."""
-        (kept,) = self._kept
-        whole = np.zeros((self.draws, len(self.setups[0].habitat.stream)), by_segment.dtype)
-        whole[:, kept.segments] = by_segment.reshape(self.draws, -1)
-        return whole
+    @property
+    def segments(self) -> np.ndarray:
+        """The segments of its first stream that it has. Any others hold no larvae."""
+        return self._kept[0].segments
 
     # The bed, and the ways through it
 

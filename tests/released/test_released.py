@@ -7,6 +7,7 @@ import pytest
 
 import ammocoete as am
 from tests.released import programs, surface
+from tests.released.normals import LAKE_TOLERANCE, released_normals
 
 
 def record(name):
@@ -86,6 +87,11 @@ def test_a_command_writes_its_files_with_their_columns_in_order(command):
 
 def test_a_functions_tables_keep_their_columns_and_their_attrs():
     now = programs.tables()
+    # The release took the rounding errors of a constant for a change, and gave them indices.
+    for index in ("hsi", "hsi_p95"):
+        now["sensitivity"]["attrs"]["notes"].remove(
+            f"{index} never changes in Salem, so its indices are 0"
+        )
     for name, records in recorded("tables").items():
         for then in records:
             assert in_order(then["columns"], now[name]["columns"]), name
@@ -96,9 +102,13 @@ def test_a_functions_tables_keep_their_columns_and_their_attrs():
 
 @pytest.mark.parametrize("name", recorded("programs"))
 def test_a_users_program_gives_the_same_numbers(name):
-    now = programs.PROGRAMS[name]()
+    programs.forecast.cache_clear()
+    programs.lake.cache_clear()
+    with released_normals():
+        now = programs.PROGRAMS[name]()
+    tolerance = LAKE_TOLERANCE if name == "lake" else 1e-6
     for then in recorded("programs")[name]:
-        assert {key: now[key] for key in then} == pytest.approx(then, rel=1e-6)
+        assert {key: now[key] for key in then} == pytest.approx(then, rel=tolerance)
 
 
 @pytest.mark.parametrize("case", RELEASES["ef48969"]["numbers"])

@@ -12,6 +12,7 @@ import pytest
 import ammocoete as am
 from ammocoete.scenarios.store import RunStore
 from tests.conftest import ROOT
+from tests.released.normals import LAKE_TOLERANCE, released_normals
 
 FORMAT_1 = ROOT / "tests" / "data" / "format_1"
 STUDIES = FORMAT_1 / "81f9faa"  # the same version, with [forecast] and [lake] tables
@@ -45,15 +46,19 @@ def test_a_folder_of_released_results_is_still_known_as_ours(cli):
 @pytest.mark.parametrize("file", ["scenario.toml", "results/run.json"])
 def test_a_stored_forecast_is_repeated(file):
     stored = pd.read_csv(STUDIES / "forecast/results/forecast.csv").select_dtypes("number")
-    again = am.forecast(STUDIES / "forecast" / file).years
+    with released_normals():
+        again = am.forecast(STUDIES / "forecast" / file).years
     pd.testing.assert_frame_equal(again[stored.columns], stored, check_dtype=False)
 
 
 @pytest.mark.parametrize("file", ["scenario.toml", "results/run.json"])
 def test_a_stored_lake_is_repeated(file):
     stored = pd.read_csv(STUDIES / "lake/results/lake.csv").select_dtypes("number")
-    again = am.lake(STUDIES / "lake" / file)
-    pd.testing.assert_frame_equal(again.summary[stored.columns], stored, check_dtype=False)
+    with released_normals():
+        again = am.lake(STUDIES / "lake" / file)
+    pd.testing.assert_frame_equal(
+        again.summary[stored.columns], stored, check_dtype=False, rtol=LAKE_TOLERANCE
+    )
     assert again.observed["observed"].unique().tolist() == [900, 1100]
 
 

@@ -8,8 +8,13 @@ import pytest
 from hypothesis import given
 
 import ammocoete as am
+from ammocoete.scenarios.specs import RunSpec
 from ammocoete.sim.engines.cohort import CohortEngine
 from ammocoete.sim.engines.individual import IndividualEngine
+from ammocoete.studies.forecast.runs import ForecastStream
+from ammocoete.studies.forecast.study import DEFAULTS
+from benchmarks import batched_model
+from benchmarks.lake import in_numpy, made_up, ranked
 from benchmarks.numpy_model import NumpyModel
 from benchmarks.object_model import ObjectModel, shrunk
 from tests.builders import ENGINES, networks, only, stream_of
@@ -162,3 +167,12 @@ def test_that_agreement_fails_when_any_process_is_broken(engine, fault, monkeypa
 
     monkeypatch.setattr(kind, name, broken)
     assert not agrees_with_the_plain_model(engine, "thesis")
+
+
+def test_the_batched_model_that_we_time_against_follows_the_same_rules():
+    river = am.example("synthetic")
+    stream = ForecastStream(RunSpec(river, am.Parameters.checked(DEFAULTS)))
+    ours = am.forecast(river, draws=20).draws[["abundance", "transformers"]]
+    np.testing.assert_allclose(batched_model.forecast(stream, 20)[0].T, ours, rtol=0.005)
+    lake = am.read_streams(made_up(8))
+    np.testing.assert_allclose(in_numpy(lake, 3), ranked(lake, 3)["adults"], rtol=0.005)

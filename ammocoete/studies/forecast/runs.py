@@ -109,7 +109,7 @@ def run_draws(
     """Return the results of these draws, as arrays whose first axis is the draws.
 
     Each year's larvae and transformers by segment are an array of their own, so that a large river's
-    can be read back a year at a time. `answers` has the model's value for each of the `questions`.
+    can be read back a year at a time. They are of the `segments` that may hold larvae. `answers` has the model's value for each of the `questions`.
     """
     arrays: dict[str, np.ndarray] = {}
     totals = []
@@ -119,7 +119,7 @@ def run_draws(
         if year == 0:
             arrays |= _at_the_start(population, stream.rates)
         yearly = population.abundance, population.transformers
-        by_segment = np.stack([population.batch.by_draw(values) for values in yearly], axis=1)
+        by_segment = np.stack([values.reshape(len(draws), -1) for values in yearly], axis=1)
         arrays[by_segment_in(year)] = by_segment.astype(np.float32, copy=False)
         totals.append(by_segment.sum(axis=2, dtype=float))
         last_treated[population.treated.ravel()] = year
@@ -149,6 +149,7 @@ def _at_the_start(population: StreamPopulation, rates: Sequence[str]) -> dict[st
     for i, name in enumerate(rates):
         values[:, i] = batch.value(name).reshape(-1, batch.draws).mean(axis=0)  # over any ages
     return {
+        "segments": batch.segments[None].astype(np.int32),  # one row serves for all the draws
         "rates": values,
         "habitat_m2": batch.totals(batch.of_habitat(lambda habitat: habitat.burrowable_m2)).ravel(),
         "due_year": population.rates.first_age(DUE_SHARE),

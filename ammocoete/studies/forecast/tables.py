@@ -74,6 +74,16 @@ class StreamDraws:
     def _years(self) -> range:
         return range(self._totals.shape[2])
 
+    @cached_property
+    def _saved_segments(self) -> np.ndarray:
+        return self.read("segments")[0]
+
+    def _for_every_segment(self, values: np.ndarray) -> np.ndarray:
+        """Return values whose last axis is the segments that were saved, with 0 for all the others."""
+        whole = np.zeros((*values.shape[:-1], len(self.habitat.stream)), values.dtype)
+        whole[..., self._saved_segments] = values
+        return whole
+
     def _bands(self, values: np.ndarray) -> dict[str, np.ndarray]:
         """Return the median, lower and upper columns of each of `YEARLY`."""
         columns: dict[str, np.ndarray] = {}
@@ -98,7 +108,10 @@ class StreamDraws:
         ids = self.habitat.stream.ids
         place = {"segment": np.tile(ids, len(years)), "year": np.repeat(years, len(ids))}
         by_year = [self._bands(self.read(by_segment_in(year))) for year in years]
-        bands = {name: np.concatenate([each[name] for each in by_year]) for name in by_year[0]}
+        bands = {
+            name: self._for_every_segment(np.array([each[name] for each in by_year])).ravel()
+            for name in by_year[0]
+        }
         return self._table({**place, **bands})
 
     @cached_property
@@ -117,7 +130,9 @@ class StreamDraws:
         Its length counts only the segments that have a bed, and so leaves out lakes and pipes.
         """
         reach, names = pd.factorize(_reach_names(self.habitat))
-        by_reach = _summed_by(reach, self.read(by_segment_in(self._years[-1])))
+        by_reach = _summed_by(
+            reach, self._for_every_segment(self.read(by_segment_in(self._years[-1])))
+        )
         bands = self._bands(by_reach)
         stream_total = self._totals[:, _TRANSFORMERS, -1]
         shares = np.einsum("d,dr->r", per(self.weights, stream_total), by_reach[:, _TRANSFORMERS])

@@ -133,7 +133,9 @@ def sensitivity(
     for i, (stream, p, _) in enumerate(run_specs(scenario)):
         for m, measure in enumerate(design.measures):
             y = results[:, i, m]
-            if np.ptp(y) == 0:
+            if (
+                np.ptp(y) <= 1e-12 * np.abs(y).max()
+            ):  # or its indices would be those of rounding errors
                 analysis: Any = dict.fromkeys(_INDICES[design.method], 0.0)
                 notes.append(
                     Note(f"{measure} never changes in {stream.name}, so its indices are 0")

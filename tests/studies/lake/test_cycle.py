@@ -108,7 +108,7 @@ def test_it_dies_out_only_if_it_cannot_replace_itself(replacement):
 
 
 def test_the_streams_of_a_lake_are_those_of_the_stream_model():
-    """Each has its own rates. A segment's restlessness is averaged, which is all that differs."""
+    """Each has its own rates."""
     rivers = am.read_streams(nine_streams().head(3), am.example("synthetic"))
     own = {"streams": {"Synthetic River": {"barriers": {"12": 0.01}, "larval_survival": 0.65}}}
     scenario = am.Scenario(streams=rivers, parameters=own)
@@ -126,7 +126,7 @@ def test_the_streams_of_a_lake_are_those_of_the_stream_model():
     for stream in lake.agents:
         row = alone[stream.name].result.row
         assert (stream.abundance, stream.transformers) == pytest.approx(
-            (row["abundance"], row["transformers"]), rel=2e-3
+            (row["abundance"], row["transformers"]), rel=1e-6
         )
 
 
