@@ -23,9 +23,10 @@ _FOR_BATCHES: set[Callable[..., Any]] = set()
 def for_batches(method: Method) -> Method:
     """Mark one of our own methods as fit to be asked about many runs at once.
 
-    A rate must treat each segment by itself, treat all ages from 1 alike, and take any number among the `parameters` as an array
-    with a value for each segment. `spawning` must use nothing that is drawn but its `weights`. Any
-    other method, and so any of a user's, is asked about one run at a time.
+    A rate must treat each segment by itself, and all ages from 1 alike. It must take any number among
+    the `parameters` as an array with a value for each segment, along the last axis. `spawning` must
+    use nothing that is drawn but its `weights`. Any other method, and so any of a user's, is asked
+    about one run at a time.
     """
     _FOR_BATCHES.add(method)
     return method

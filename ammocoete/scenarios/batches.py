@@ -16,8 +16,8 @@ from ammocoete.scenarios.specs import RunSpec
 from ammocoete.scenarios.store import RunStore
 from ammocoete.scenarios.workers import Run, outcomes
 
-# Enough that Python's own time is small, and few enough to stay in the processor's cache.
-_COHORTS_IN_A_BATCH = 1_000_000
+_COHORTS_IN_A_BATCH = 2_000_000  # enough that Python's own time is small, in under 200 MB
+_LEAST_COHORTS = 64  # a segment's rates and routes take as much memory as this many
 _SECONDS_FOR_A_WORKER = 5  # one takes about 3 s to start, so it needs this much work to pay
 _COMPILING_SECONDS = 20  # the first batch may take this much longer than the others
 _BYTES_KEPT = 25_000_000  # once a study is over. More is not worth the disk
@@ -54,7 +54,8 @@ def draws_in_a_batch(run_specs: Sequence[RunSpec]) -> int:
     if p.engine != "cohort" or any(spec.processes for spec in run_specs):
         return 1
     segments = sum(len(spec.stream) for spec in run_specs)
-    return max(_COHORTS_IN_A_BATCH // (segments * (p.max_age + 1) * p.growth_groups), 1)
+    cohorts = max((p.max_age + 1) * p.growth_groups, _LEAST_COHORTS)
+    return max(_COHORTS_IN_A_BATCH // (segments * cohorts), 1)
 
 
 class Batches:

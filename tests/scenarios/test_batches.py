@@ -19,7 +19,7 @@ SMALL = {"draws": 6, "years": 2}
 
 @pytest.fixture
 def two_draws_a_batch(monkeypatch):
-    monkeypatch.setattr(batches, "_COHORTS_IN_A_BATCH", 2 * 72 * 7 * 9)
+    monkeypatch.setattr(batches, "_COHORTS_IN_A_BATCH", 2 * 72 * 64)
 
 
 def saved(path):

@@ -37,13 +37,15 @@ class _Layout:
     def __init__(self, routes: Routes, dtype: type) -> None:
         self.routes = routes
         segments = len(routes.order)
-        choice = routes.choice.transpose(1, 2, 0).astype(dtype, order="C")  # with the segments last
+        choice: np.ndarray = routes.choice.transpose(1, 2, 0).astype(
+            dtype, order="C"
+        )  # with the segments last
         usable = choice.any(axis=(0, 2))
         self.classes = np.flatnonzero(usable | ~usable.any())  # those in which any larva can settle
         self.choice = choice.take(self.classes, axis=1)
 
         # The segments that can hold larvae, in the order in which they are settled.
-        self.homes = routes.order[choice.any(axis=(0, 1))[routes.order]].astype(np.int64)
+        self.homes = routes.order[np.take(choice.any(axis=(0, 1)), routes.order)].astype(np.int64)
         home = np.full(segments, -1)
         home[self.homes] = np.arange(len(self.homes))
 
@@ -54,7 +56,7 @@ class _Layout:
         ways_up = np.diff(routes.first_inflow)
         share_of_climbers = np.zeros(segments)
         share_of_climbers[routes.inflows] = 1 / ways_up[routes.downstream[routes.inflows]]
-        settling = routes.settling.astype(dtype)
+        settling: np.ndarray = routes.settling.astype(dtype)
         if routes.drifts:
             leaving = leaving_chances(settling)
             stopping = -np.expm1(-settling)
@@ -89,10 +91,10 @@ class CohortEngine(Engine):
         self._groups = len(vigour)
         self._cohorts = self._groups * (max_age + 1)
         width = _padded(self._cohorts)
-        self._hatch_shares = np.pad(shares, (0, width - self._groups)).astype(
+        self._hatch_shares: np.ndarray = np.pad(shares, (0, width - self._groups)).astype(
             dtype
         )  # of each cohort
-        self._vigour = np.resize(vigour, width).astype(dtype)  # of each cohort
+        self._vigour: np.ndarray = np.resize(vigour, width).astype(dtype)  # of each cohort
         self._layout = _Layout(routes, dtype)
         self._homes = self._layout.homes
 
@@ -110,7 +112,10 @@ class CohortEngine(Engine):
         self._is_older = (
             False  # settlement moves the cohorts along, so after ageing they are a year behind
         )
-        self._chances: list[np.ndarray] = []  # of metamorphosis, kept from a preview
+        self._has_grown = False  # since the last hatch
+        self._previewed: list[
+            tuple[slice, np.ndarray]
+        ] = []  # the chances that `would_transform` found
 
         # What `settlement` is to do, and room for its work.
         self._restless: np.ndarray = np.zeros((len(SIZES), len(SIZES), self._segments, 1), dtype)
@@ -150,7 +155,7 @@ class CohortEngine(Engine):
     def _split(self) -> None:
         """Give each patch its own cohorts, until the next settlement."""
         self._count, self._length, self._classes = self._in_patches()
-        self._chances = []
+        self._previewed = []
 
     def _by_patch(self, table: np.ndarray) -> np.ndarray:
         """Return a table of rates as ages by patches, after splitting the segments if it needs that."""
@@ -193,39 +198,39 @@ class CohortEngine(Engine):
     def growth(self, intercept_mm: np.ndarray, slope: np.ndarray) -> None:
         line = self._by_patch(intercept_mm), self._by_patch(slope)
         kernels.growth(self._length, self._groups, self._vigour, *line)
-        self._chances = []
+        self._has_grown = True
+        self._previewed = []
 
-    def _chunks(self, by_length: ByLength) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield some patches at a time, with the chance of metamorphosis of each of their cohorts."""
+    def _chunks(self, by_length: ByLength, skipped: int) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield some patches at a time, with the chance of metamorphosis of all but their first `skipped` cohorts."""
         patches = self._patches
-        held = self._held
-        step = max(_COHORTS_AT_A_TIME // (patches * held), 1)
-        for i, start in enumerate(range(0, len(self._homes), step)):
+        step = max(_COHORTS_AT_A_TIME // (patches * self._held), 1)
+        for start in range(0, len(self._homes), step):
             some = slice(start * patches, (start + step) * patches)
-            if i < len(self._chances):
-                yield some, self._chances[i]
-                continue
-            length_mm = self._length[some, :held]
+            length_mm = self._length[some, skipped : self._held]
             by_home = length_mm.reshape(len(length_mm) // patches, -1)
-            chance = by_length(by_home, self._homes[start : start + step])
-            yield some, chance.reshape(length_mm.shape)
+            yield (
+                some,
+                by_length(by_home, self._homes[start : start + step]).reshape(length_mm.shape),
+            )
 
     def transformation(self, by_length: ByLength) -> tuple[np.ndarray, float]:
-        transformers = np.empty(len(self._count), self._dtype)
-        for some, chance in self._chunks(by_length):
-            kernels.transformation(self._count[some], chance, transformers[some])
+        # Until hatchlings grow, their groups have one length, so the biology is asked about few of them.
+        skipped = 0 if self._has_grown else _padded(self._groups) - _COHORTS_IN_A_STEP
+        transformers: np.ndarray = np.empty(len(self._count), self._dtype)
+        for some, chance in self._previewed or self._chunks(by_length, skipped):
+            kernels.transformation(self._count[some], self._held, chance, transformers[some])
         return self._by_segment(transformers), float(transformers.sum())
 
     def would_transform(self, by_length: ByLength, survival: np.ndarray) -> np.ndarray:
         survival = self._by_patch(survival)
         transformers = np.zeros(len(self._count))
-        chunks = list(self._chunks(by_length))
-        for some, chance in chunks:
+        self._previewed = list(self._chunks(by_length, 0))
+        for some, chance in self._previewed:
             own = survival[:, some].copy()
             kernels.would_transform(
                 self._count[some], self._groups, chance, own, transformers[some]
             )
-        self._chances = [chance for _, chance in chunks]
         return self._by_segment(transformers)
 
     def ageing(self) -> None:
@@ -275,7 +280,8 @@ class CohortEngine(Engine):
         self._count, self._length, _ = self._settled
         self._classes = _NO_CLASSES
         self._is_older = False
-        self._chances = []
+        self._has_grown = False
+        self._previewed = []
         return washed_out + float(hatchlings[-1])
 
     def census(self) -> tuple[np.ndarray, np.ndarray]:
@@ -331,3 +337,4 @@ class CohortEngine(Engine):
         self._split()
         cells, _ = self._living(self._count, self._classes)
         self._length[cells] = length_mm
+        self._has_grown = True

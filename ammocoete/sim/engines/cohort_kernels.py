@@ -117,10 +117,19 @@ def _take(count: np.ndarray, chance: np.ndarray) -> float:
 
 
 @kernel
-def transformation(count: np.ndarray, chance: np.ndarray, transformers: np.ndarray) -> None:
-    """Remove each cohort's transformers, and put each patch's total in `transformers`."""
+def transformation(
+    count: np.ndarray, cohorts: int, chance: np.ndarray, transformers: np.ndarray
+) -> None:
+    """Remove the transformers of so many `cohorts`, and put each patch's total in `transformers`.
+
+    If `chance` has fewer, it is for the last of them, and those before share its first.
+    """
+    skipped = cohorts - chance.shape[1]
     for patch in range(len(count)):
-        transformers[patch] = _take(count[patch], chance[patch])
+        first = chance[patch, 0]
+        staying = count.dtype.type(1) - first
+        hatchlings, _ = _thin(count[patch, :skipped], skipped, (staying, staying))
+        transformers[patch] = hatchlings * first + _take(count[patch, skipped:], chance[patch])
 
 
 @vector_loop

@@ -109,7 +109,8 @@ def run_draws(
     """Return the results of these draws, as arrays whose first axis is the draws.
 
     Each year's larvae and transformers by segment are an array of their own, so that a large river's
-    can be read back a year at a time. They are of the `segments` that may hold larvae. `answers` has the model's value for each of the `questions`.
+    can be read back a year at a time. They are of the `segments` that may hold larvae.
+    `answers` has the model's value for each of the `questions`.
     """
     arrays: dict[str, np.ndarray] = {}
     totals = []
