@@ -227,7 +227,7 @@ def forecast(stream: ForecastStream, count: int) -> tuple[np.ndarray, np.ndarray
     """Each draw's larvae and transformers in the last year, and their bands by year and segment."""
     p = stream.spec.parameters
     draws = stream.columns.draw(stream.seeds(1, range(1, count + 1)))
-    river = Streams(batch_of(stream.setups, draws))
+    river = Streams(batch_of(stream.setups, draws, lean=True))
     median_year = river.settlers(
         river.rate["hatch_per_m3s"] * stream.setups[0].habitat.mouth_discharge_m3s
     )
@@ -252,7 +252,7 @@ def lake(basin: Basin, budget: float, count: int) -> np.ndarray:
     """Each draw's adults by year, under the `ranking` policy. Each stream must be one segment."""
     p, settings, cost = basin.parameters, basin.settings, basin.periods[0].cost
     draws = basin.columns.draw(lake_seeds(1, range(1, count + 1)))
-    streams = Streams(batch_of(basin.setups[0], draws))
+    streams = Streams(batch_of(basin.setups[0], draws, lean=True))
     survival = perturb(settings.lake_survival, SURVIVAL_PRIOR, draws["lake_survival"][:, 0], 1)
     sent, adults = [np.zeros(count)] * 2, []
     every = np.arange(count)

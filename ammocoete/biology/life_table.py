@@ -77,9 +77,8 @@ def life_table(biology: BaseBiology, groups: int = 25) -> LifeTable:
             length_mm.shape
         )
 
-    fates = _Fate(
-        *map(np.array, zip(*_follow(biology, rates, chance, groups), strict=True))
-    )  # by age
+    # By age.
+    fates = _Fate(*map(np.array, zip(*_follow(biology, rates, chance, groups), strict=True)))
     by_group = (fates.living * shares).reshape(_OLDEST + 1, -1)
     length_mm = fates.length_mm.reshape(by_group.shape)
     living = by_group.sum(axis=1)

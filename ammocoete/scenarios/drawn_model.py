@@ -12,16 +12,16 @@ class DrawnModel(StreamModel):
 
     def __init__(self, spec: RunSpec, periods: Periods, draw: Draws, seed: int) -> None:
         values = {year: batch_of(setups, draw).drawn_in(0, 0) for year, setups in periods.items()}
-        self._drawn = values.pop(0)
+        drawn = values.pop(0)
+        self._kept = drawn.keys() - periods[0][0].scaled_rates
         self._bed = bed_normals(periods[0][0], draw)
         self._normals = draw.in_year
-        p = spec.parameters.overlay({**self._drawn, "from_year": values})
+        p = spec.parameters.overlay({**drawn, "from_year": values})
         super().__init__(spec.stream, p, rng=seed, threads=1)
         for process in spec.processes:
             self.add_process(process)
 
     def _set_up(self, p: Parameters, before: StreamSetup | None) -> StreamSetup:
         predicted = set_up_stream(self.stream, p)
-        if self._bed is None:
-            return set_up_on(predicted.habitat, p, self._drawn)
-        return set_up_on(predicted.on_bed(self._bed[0]), p, self._drawn)
+        habitat = predicted.habitat if self._bed is None else predicted.on_bed(self._bed[0])
+        return set_up_on(habitat, p, self._kept)

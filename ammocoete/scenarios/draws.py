@@ -15,13 +15,12 @@ from scipy.special import ndtri
 from ammocoete.scenarios.priors import PRIORS, perturb
 from ammocoete.scenarios.specs import RunSpec
 from ammocoete.sim import chance
-from ammocoete.sim.batch import Batch, best_guess
+from ammocoete.sim.batch import Batch, values_of
 from ammocoete.sim.parameters import Parameters
 from ammocoete.sim.stream_setup import StreamSetup, set_up_stream
 
-Periods = Mapping[
-    int, Sequence[StreamSetup]
-]  # every stream's setup, by the year from which it holds
+# Every stream's setup, by the year from which it holds.
+Periods = Mapping[int, Sequence[StreamSetup]]
 _LEAST_CHANCE = 1e-16  # a uniform draw of 0 would be an infinite normal
 
 
@@ -30,9 +29,8 @@ class Columns:
 
     def __init__(self, streams: Sequence[str]) -> None:
         self.years: dict[str, range] = {}  # of each block that goes by year
-        self.blocks: dict[
-            str, tuple[int, tuple[int, ...]]
-        ] = {}  # each one's first column, and its shape
+        # Each one's first column, and its shape.
+        self.blocks: dict[str, tuple[int, tuple[int, ...]]] = {}
         self._of_streams = _keys_of(streams)
         self._keys: list[np.ndarray] = []
         self._count = 0
@@ -100,12 +98,16 @@ def periods_of(run_specs: Sequence[RunSpec]) -> dict[int, list[StreamSetup]]:
     return periods
 
 
+def _centre(setups: Sequence[StreamSetup], name: str) -> np.ndarray:
+    """Return the value about which a rate is drawn in each stream."""
+    return values_of([setup.drawn_about for setup in setups], name)
+
+
 def uncertain_rates(setups: Sequence[StreamSetup]) -> list[str]:
     """Return the names of the `PRIORS` that these streams' biology uses."""
     used = [name for name in PRIORS if name not in setups[0].biology.ignores]
-    return [
-        name for name in used if best_guess(setups, name).dtype != object
-    ]  # an unset one is None
+    # An unset one is None.
+    return [name for name in used if _centre(setups, name).dtype != object]
 
 
 def columns_of(periods: Periods, years: range, shared: Collection[str] = ()) -> Columns:
@@ -142,15 +144,15 @@ def bed_normals(setup: StreamSetup, draws: Draws) -> np.ndarray | None:
     return None
 
 
-def batch_of(setups: Sequence[StreamSetup], draws: Draws, *, lean: bool = True) -> Batch:
+def batch_of(setups: Sequence[StreamSetup], draws: Draws, *, lean: bool = False) -> Batch:
     """Return the runs of one period, with each rate drawn about its value then.
 
-    So a value that changes part way is as far out as it was before.
+    So a value that changes part way is as far out as it was before. `lean` is as for `Batch`.
     """
     by_run = np.zeros((len(draws), len(setups)))
     drawn = {
         name: perturb(
-            best_guess(setups, name), PRIORS[name], draws[name] + by_run, Parameters.ceiling(name)
+            _centre(setups, name), PRIORS[name], draws[name] + by_run, Parameters.ceiling(name)
         )
         for name in uncertain_rates(setups)
     }

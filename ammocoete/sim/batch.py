@@ -5,14 +5,14 @@ those of the second draw, and so on. An array "by run" is draws by streams. A `S
 of one run.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ammocoete.biology.base import BaseBiology, takes_batches
 from ammocoete.biology.field import FieldBiology
-from ammocoete.biology.parameters import FIELD_ONLY
+from ammocoete.biology.parameters import BiologyParameters
 from ammocoete.habitat.mapping import Habitat
 from ammocoete.sim.hatch import hatch_weights
 from ammocoete.sim.parameters import Parameters
@@ -22,15 +22,34 @@ from ammocoete.sim.stream_setup import StreamSetup, applied_biology, spawning_sh
 RATES = ("density", "mortality", "growth", "transformation", "restlessness", "nursery")
 
 
-def best_guess(setups: Sequence[StreamSetup], name: str) -> np.ndarray:
-    """Return a parameter's value in each stream. One that goes by age has an axis of ages ahead."""
-    if name in FIELD_ONLY:  # the biology may have filled it in
-        return np.array([getattr(setup.biology.parameters, name) for setup in setups])
-    values = [getattr(setup.parameters, name) for setup in setups]
-    if isinstance(values[0], tuple):
+def values_of(parameters: Sequence[BiologyParameters], name: str) -> np.ndarray:
+    """Return a parameter's value in each of these. One that goes by age is ages by 1 by those."""
+    values = [getattr(p, name) for p in parameters]
+    if isinstance(values[0], tuple | list):
         ages = max(map(len, values))
         return np.array([value * (ages // len(value)) for value in values]).T[:, None]
     return np.array(values)
+
+
+def can_be_lean(periods: Iterable[Sequence[StreamSetup]]) -> bool:
+    """Return whether every period runs only the field biology's own code, on the cohort engine and `network` rules.
+
+    Its rates are smooth, where others may turn on an exact length, and its larvae pass straight
+    through a lake. See `Batch`.
+    """
+    return all(
+        isinstance(setup.biology, FieldBiology)
+        and all(takes_batches(setup.biology, method) for method in RATES)
+        and _spawns_at_once(setup)
+        and (setup.parameters.engine, setup.parameters.rules) == ("cohort", "network")
+        for setups in periods
+        for setup in setups
+    )
+
+
+def _spawns_at_once(setup: StreamSetup) -> bool:
+    """Return whether no code of a user's decides where the hatch is."""
+    return takes_batches(setup.biology, "spawning") and not callable(setup.parameters.hatch_rule)
 
 
 class Batch:
@@ -41,7 +60,7 @@ class Batch:
         draws: How many times each is run.
         drawn: The parameters that were drawn, each by run.
         beds: For the index of each stream whose bed was drawn, the normals of `BedError.drawn`, by draw.
-        lean: Whether to save time, where `_can_be_lean`, in two ways: by working to seven digits, which
+        lean: Whether to save time, where `can_be_lean`, in two ways: by working to seven digits, which
             is plenty for a draw, and by leaving out the segments that have no bed.
     """
 
@@ -59,8 +78,8 @@ class Batch:
         self.drawn = drawn or {}
         self.shape = draws, len(setups)  # of an array by run
         self._beds = beds or {}
-        self._values = dict(self.drawn)
-        lean = lean and self._can_be_lean() and self._spawns_at_once()
+        self._values: dict[str, np.ndarray] = {}
+        self._is_lean = lean
         self.dtype = np.float32 if lean else np.float64
         self._kept = [setup.with_a_bed if lean else setup.every_segment for setup in setups]
         sizes = [len(kept.segments) for kept in self._kept]
@@ -76,30 +95,20 @@ class Batch:
     @property
     def is_plain(self) -> bool:
         """Whether it is just one stream at its best guess."""
-        return (
-            self.shape == (1, 1) and not self.drawn and not self._beds and self.dtype is np.float64
-        )
-
-    def _can_be_lean(self) -> bool:
-        """Return whether it runs the field biology's own rates, on the cohort engine and the `network` rules.
-
-        Those are smooth, where others may turn on an exact length, and larvae pass straight through a lake.
-        """
-        p = self.parameters
-        is_field = isinstance(self.setups[0].biology, FieldBiology) and all(
-            map(self.takes_batches, RATES)
-        )
-        return is_field and p.engine == "cohort" and p.rules == "network"
-
-    def _spawns_at_once(self) -> bool:
-        """Return whether no code of a user's decides where the hatch is."""
-        own_rule = any(callable(setup.parameters.hatch_rule) for setup in self.setups)
-        return self.takes_batches("spawning") and not own_rule
+        is_drawn = self.drawn or self._beds
+        return self.shape == (1, 1) and not is_drawn and not self._is_lean
 
     def value(self, name: str) -> np.ndarray:
-        """Return a parameter's value by run. One that goes by age has an axis of ages ahead."""
+        """Return one of the biology's parameters by run. One that goes by age has an axis of ages ahead."""
         if name not in self._values:
-            self._values[name] = best_guess(self.setups, name) + np.zeros(self.shape)
+            if not self.takes_batches("applied"):
+                values = values_of([biology.parameters for biology in self.biologies], name)
+                self._values[name] = values.reshape(*values.shape[:-2], *self.shape)
+            elif name in self.drawn:
+                self._values[name] = self.drawn[name]
+            else:
+                values = values_of([setup.biology.parameters for setup in self.setups], name)
+                self._values[name] = values + np.zeros(self.shape)
         return self._values[name]
 
     # Between runs and segments
@@ -176,7 +185,7 @@ class Batch:
         """The shares of each run's hatch along each of its segments, and at the top of each."""
         if self.is_plain:
             return self.setups[0].spawning
-        if not self._spawns_at_once():
+        if not all(map(_spawns_at_once, self.setups)):
             runs = zip(self.biologies, self._one_by_one, strict=True)
             return np.hstack(
                 [spawning_shares(biology, hatch_weights(*run)) for biology, run in runs]
@@ -226,4 +235,7 @@ class Batch:
         """Each run's own biology, just as a `StreamModel` of that run would have it."""
         if not self.drawn and not self._beds:
             return [setup.biology for setup in self.setups] * self.draws
-        return [applied_biology(habitat, p, self.drawn) for habitat, p in self._one_by_one]
+        kept = [self.drawn.keys() - setup.scaled_rates for setup in self.setups] * self.draws
+        return [
+            applied_biology(*run, names) for run, names in zip(self._one_by_one, kept, strict=True)
+        ]

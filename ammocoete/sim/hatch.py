@@ -1,6 +1,7 @@
 """How many larvae hatch in a year, and where."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,25 +37,29 @@ HATCH_RULES: dict[str, Callable[[Habitat, Parameters], np.ndarray]] = {
 
 
 def hatch_size(
-    habitat: Habitat, p: Parameters, year: int, spawners: float | None = None, per_m3s: Any = None
+    habitat: Habitat,
+    p: Parameters,
+    year: int,
+    spawners: float | None = None,
+    rate: Callable[[str], Any] | None = None,
 ) -> Any:
     """Return the year's hatch in the whole stream, before any chance.
 
-    A count of `spawners` outranks the parameters. `per_m3s` replaces `hatch_per_m3s`, and can be an array.
+    A count of `spawners` outranks the parameters. `rate` gives `hatch_per_spawner` and `hatch_per_m3s`
+    by name, if they are not to be those of `p`.
     """
+    rate = rate or partial(getattr, p)
     if spawners is not None:
-        return spawners * p.hatch_per_spawner
+        return spawners * rate("hatch_per_spawner")
     if year in p.hatch_by_year:
         return p.hatch_by_year[year]
     if year in p.spawners_by_year:
-        return p.spawners_by_year[year] * p.hatch_per_spawner
+        return p.spawners_by_year[year] * rate("hatch_per_spawner")
     if p.hatch is not None:
         return p.hatch
     if p.spawners is not None:
-        return p.spawners * p.hatch_per_spawner
-    if per_m3s is None:
-        per_m3s = p.hatch_per_m3s
-    return per_m3s * habitat.mouth_discharge_m3s
+        return p.spawners * rate("hatch_per_spawner")
+    return rate("hatch_per_m3s") * habitat.mouth_discharge_m3s
 
 
 def hatch_weights(habitat: Habitat, p: Parameters) -> np.ndarray:

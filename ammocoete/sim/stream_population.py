@@ -62,16 +62,15 @@ class StreamPopulation(Population):
         return chance.normal(self.seed, self.stream.name, purpose, year)
 
     def _year_class_normal(self, year: int) -> np.ndarray | float:
-        if self.setup.parameters.recruitment_sd:
+        if self.batch.value("recruitment_sd").any():
             return self._normal("recruitment", year)
         return 0.0
 
     def _hatch_size(self, year: int) -> np.ndarray:
         p = self.setup.parameters
-        per_m3s = self.batch.value("hatch_per_m3s")
         size = np.full(
             self.batch.shape,
-            hatch_size(self.setup.habitat, p, year, self._orders.spawners, per_m3s),
+            hatch_size(self.setup.habitat, p, year, self._orders.spawners, self.batch.value),
             float,
         )
         if p.hatch_cv:

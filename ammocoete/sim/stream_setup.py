@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ammocoete.biology.base import BaseBiology
-from ammocoete.biology.parameters import FIELD_ONLY
+from ammocoete.biology.base import BaseBiology, takes_batches
+from ammocoete.biology.field import FieldBiology
+from ammocoete.biology.parameters import BiologyParameters
 from ammocoete.biology.river_columns import with_river_columns
 from ammocoete.core.errors import InputError, listing
 from ammocoete.core.notes import Note, warning
@@ -75,6 +76,33 @@ class StreamSetup:
         return Kept(segments, place[next_kept], place[order[is_kept[order]]])
 
     @cached_property
+    def scaled_rates(self) -> set[str]:
+        """The rates that a user's `applied` changes anew each time that it is given them, as by scaling."""
+        if takes_batches(self.biology, "applied"):
+            return set()
+        once = {
+            name: getattr(self.biology.parameters, name) for name in BiologyParameters.model_fields
+        }
+        twice = applied_biology(self.habitat, self.parameters.model_copy(update=once)).parameters
+        return {name for name, value in once.items() if getattr(twice, name) != value}
+
+    @cached_property
+    def drawn_about(self) -> BiologyParameters:
+        """The values about which rates are drawn.
+
+        They are the biology's own. But `scaled_rates` are drawn as they were before it scaled them,
+        since each draw passes through `applied` too.
+        """
+        if not self.scaled_rates:
+            return self.biology.parameters
+        before: BiologyParameters = self.parameters
+        if isinstance(self.biology, FieldBiology):  # it fills in those that are unset
+            before = FieldBiology().applied(before, self.habitat).parameters
+        return self.biology.parameters.model_copy(
+            update={name: getattr(before, name) for name in self.scaled_rates}
+        )
+
+    @cached_property
     def bed_error(self) -> BedError | None:
         """What is uncertain about the bed. It is None if nothing is, or if `bed_draw` has chosen a bed."""
         if self.parameters.bed_draw is not None:
@@ -129,12 +157,12 @@ def set_up_on(habitat: Habitat, p: Parameters, drawn: Collection[str] = ()) -> S
 def applied_biology(habitat: Habitat, p: Parameters, drawn: Collection[str] = ()) -> BaseBiology:
     """Return the biology of one run.
 
-    The rates named in `drawn` stay as `p` has them. They were drawn about the values that the
-    biology's `applied` gives, so any change that it makes to them is in them already.
+    The rates named in `drawn` stay as `p` has them. Otherwise an `applied` that sets one would
+    undo its draw.
     """
     biology = biology_of(p.biology)
     biology = biology.applied(p, with_river_columns(habitat, biology))
-    if rates := {name: getattr(p, name) for name in drawn if name in FIELD_ONLY}:
+    if rates := {name: getattr(p, name) for name in drawn}:
         biology.parameters = biology.parameters.model_copy(update=rates)
     return biology
 

@@ -198,3 +198,42 @@ def test_the_measured_error_is_given_only_for_the_biology_that_it_was_measured_o
     shown = am.forecast(river(), draws=1, years=1, **settings)._repr_html_()
     assert ("On nine streams" in shown) == (not differs_in)
     assert (f"differs in: {differs_in}." in shown) == bool(differs_in)
+
+
+def test_what_applied_works_out_from_a_scaled_rate_is_scaled_once_too():
+    class Kept(Faster):
+        def applied(self, parameters, habitat):
+            applied = super().applied(parameters, habitat)
+            applied.own = am.FieldBiology().applied(applied.parameters, habitat)
+            return applied
+
+        def growth(self, density_per_m2, age):
+            return self.own.growth(density_per_m2, age)
+
+    for more in ({}, {"processes": [id]}):
+        kept, read = (
+            am.forecast(river(), biology=b, draws=2, **more).draws for b in (Kept(), Faster())
+        )
+        pd.testing.assert_frame_equal(kept, read)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [{"recruitment_factor": 3.0}, {"treatment_mortality": (0.1,)}, {"hatch_per_spawner": 5.0}],
+)
+def test_a_value_that_applied_sets_is_as_good_as_one_that_is_given(values):
+    class Setting(am.FieldBiology):
+        def applied(self, parameters, habitat):
+            return super().applied(parameters.model_copy(update=values), habitat)
+
+    def numbers(**settings):
+        managed = {"treat_years": [2], "spawners": 100, "years": 3, **settings}
+        model = am.StreamModel(only(am.read_streams(river())), engine="cohort", **managed)
+        lake = am.LakeModel(river(), policy="cycle", budget=1e9, rng=1, **settings)
+        return [
+            model.run().row["abundance"],
+            *am.forecast(river(), draws=2, **managed).draws["abundance"],
+            lake.run(6)["abundance"].iloc[-1],
+        ]
+
+    assert numbers(biology=Setting()) == pytest.approx(numbers(biology="field", **values), rel=1e-5)

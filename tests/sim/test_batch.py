@@ -17,7 +17,11 @@ from ammocoete.studies.forecast.study import DEFAULTS
 from tests.builders import networks, only, stream_of
 
 SYNTHETIC = am.example("synthetic")
-RIVER = only(am.read_streams(SYNTHETIC.segments.assign(temp_c=np.linspace(16, 10, len(SYNTHETIC)))))
+RIVER = only(
+    am.read_streams(
+        SYNTHETIC.segments.assign(temp_c=np.linspace(16, 10, 72), lake=np.arange(72) == 7)
+    )
+)
 
 
 class Warm(am.FieldBiology):
@@ -60,6 +64,7 @@ CASES = {
     "subclass": MANAGED | {"biology": Warm()},
     "by patch": MANAGED | {"biology": ByPatch()},
     "own hatch rule": {"hatch_rule": lambda segments: segments["fine_gravel_m2"] ** 2},
+    "own rule later": {"from_year": {3: {"hatch_rule": lambda segments: segments["bed_m2"]}}},
     "thesis": MANAGED | {"biology": "thesis"},
 }
 
@@ -79,9 +84,8 @@ def check_against_single_models(stream, count):
     batch = run_draws(stream, draws, [], seed=1)
     for i in range(count):
         model = DrawnModel(stream.spec, stream.periods, one_draw(draws, i), seed=1)
-        model.add_process(
-            lambda m: m.larvae.remove(0), after="settlement"
-        )  # keeps every patch apart
+        # Keeps every patch apart.
+        model.add_process(lambda m: m.larvae.remove(0), after="settlement")
         for year in range(stream.spec.parameters.years + 1):
             alone = model.run(min(year, 1)).segments[["abundance", "transformers"]].to_numpy().T
             ours = np.zeros(alone.shape)
@@ -160,9 +164,8 @@ def test_a_process_that_does_nothing_changes_no_draw():
 @pytest.mark.parametrize("where", ["along", "top"])
 def test_hatchlings_with_room_to_spare_settle_as_the_exponential_says(rate, where):
     routes = am.StreamModel(stream_of(1), rules="network").population.setup.routes
-    nursery = Nursery(
-        routes, np.array([8.0 * rate]), np.array([1e20])
-    )  # `rate` in each of 8 stretches
+    # `rate` in each of 8 stretches.
+    nursery = Nursery(routes, np.array([8.0 * rate]), np.array([1e20]))
     spawning = np.array([[1.0], [0.0]] if where == "along" else [[0.0], [1.0]])
     settled, washed_out = nursery.spread(spawning, np.ones(1))
     stopping = -math.expm1(-8 * rate)

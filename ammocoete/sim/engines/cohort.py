@@ -37,9 +37,8 @@ class _Layout:
     def __init__(self, routes: Routes, dtype: type) -> None:
         self.routes = routes
         segments = len(routes.order)
-        choice: np.ndarray = routes.choice.transpose(1, 2, 0).astype(
-            dtype, order="C"
-        )  # with the segments last
+        # The segments are its last axis.
+        choice: np.ndarray = routes.choice.transpose(1, 2, 0).astype(dtype, order="C")
         usable = choice.any(axis=(0, 2))
         self.classes = np.flatnonzero(usable | ~usable.any())  # those in which any larva can settle
         self.choice = choice.take(self.classes, axis=1)
@@ -91,10 +90,9 @@ class CohortEngine(Engine):
         self._groups = len(vigour)
         self._cohorts = self._groups * (max_age + 1)
         width = _padded(self._cohorts)
-        self._hatch_shares: np.ndarray = np.pad(shares, (0, width - self._groups)).astype(
-            dtype
-        )  # of each cohort
-        self._vigour: np.ndarray = np.resize(vigour, width).astype(dtype)  # of each cohort
+        # Each cohort's share of the hatch, and its vigour.
+        self._hatch_shares: np.ndarray = np.pad(shares, (0, width - self._groups)).astype(dtype)
+        self._vigour: np.ndarray = np.resize(vigour, width).astype(dtype)
         self._layout = _Layout(routes, dtype)
         self._homes = self._layout.homes
 
@@ -105,17 +103,14 @@ class CohortEngine(Engine):
         )
         self._count, self._length, _ = self._settled
         self._classes = _NO_CLASSES  # of a split segment's patches
-        self._by_size: np.ndarray = np.zeros(
-            (len(SIZES), self._segments), dtype
-        )  # of age 1 and over
+        # The larvae of age 1 and over, as they last settled.
+        self._by_size: np.ndarray = np.zeros((len(SIZES), self._segments), dtype)
         self._ages = 1  # that can hold larvae so far: a new stream has no old ones
-        self._is_older = (
-            False  # settlement moves the cohorts along, so after ageing they are a year behind
-        )
+        # Settlement moves the cohorts along, so after ageing they are a year behind.
+        self._is_older = False
         self._has_grown = False  # since the last hatch
-        self._previewed: list[
-            tuple[slice, np.ndarray]
-        ] = []  # the chances that `would_transform` found
+        # The chances that `would_transform` found.
+        self._previewed: list[tuple[slice, np.ndarray]] = []
 
         # What `settlement` is to do, and room for its work.
         self._restless: np.ndarray = np.zeros((len(SIZES), len(SIZES), self._segments, 1), dtype)
@@ -209,10 +204,8 @@ class CohortEngine(Engine):
             some = slice(start * patches, (start + step) * patches)
             length_mm = self._length[some, skipped : self._held]
             by_home = length_mm.reshape(len(length_mm) // patches, -1)
-            yield (
-                some,
-                by_length(by_home, self._homes[start : start + step]).reshape(length_mm.shape),
-            )
+            chance = by_length(by_home, self._homes[start : start + step])
+            yield some, chance.reshape(length_mm.shape)
 
     def transformation(self, by_length: ByLength) -> tuple[np.ndarray, float]:
         # Until hatchlings grow, their groups have one length, so the biology is asked about few of them.

@@ -21,6 +21,7 @@ from ammocoete.scenarios.draws import (
 from ammocoete.scenarios.observations import measure
 from ammocoete.scenarios.runs import Outcome, seed_of
 from ammocoete.scenarios.specs import RunSpec
+from ammocoete.sim.batch import can_be_lean
 from ammocoete.sim.stream_population import NO_ORDERS, StreamPopulation
 from ammocoete.sim.stream_setup import StreamSetup
 
@@ -85,12 +86,13 @@ class ForecastStream:
                     model.step()
                     yield model.population
             return
-        batch = batch_of(self.periods[0], draws)
+        lean = can_be_lean(self.periods.values())
+        batch = batch_of(self.periods[0], draws, lean=lean)
         population = StreamPopulation(batch, seed, threads=1, normals=draws.in_year)
         yield population
         for year in range(1, p.years + 1):
             if year in self.periods:
-                batch = batch_of(self.periods[year], draws)
+                batch = batch_of(self.periods[year], draws, lean=lean)
             population.begin_year(batch, p.orders.get(year, NO_ORDERS))
             population.finish_year()
             yield population

@@ -123,7 +123,8 @@ def forecast(
     """Forecast a river's larvae and transformers, for each year after a treatment in year 0.
 
     Each draw is a run whose rates, recruitment and any predicted bed are drawn at random from what
-    is known of them. The biology is `field` unless you give another, whose rates are not drawn.
+    is known of them. The biology is `field` unless you give another. Of the thesis's, only the
+    recruitment, the hatch and the kill are drawn.
 
     Args:
         streams: A river file, a stream or several; or a scenario, of which it takes the baseline.
@@ -176,42 +177,48 @@ def forecast_of(
         surveys, survey_notes = read_surveys(request.observations, by_stream, request.survey_year)
     streams = [ForecastStream(spec) for spec in by_stream]
     notes = [*scenario.input_notes(), *survey_notes]
-    stream_notes = read_each(
-        _notes_at_best_guess, streams
-    )  # this finds their faults before the runs
+    # This finds their faults before the runs.
+    stream_notes = read_each(_notes_at_best_guess, streams)
 
-    parts: dict[str, list[pd.DataFrame]] = {name: [] for name in (*TABLES, "segments")}
     with closing(Batches(forecast_batch, scenario.seed, execution)) as batches:
-        added = []
+        observed = {s.name: surveys[surveys["stream"] == s.name] for s in streams}
+        keys = {}
         for stream in streams:
-            observed = surveys[surveys["stream"] == stream.name]
-            questions = observed[_SURVEY_KEY].to_dict("records")
-            added.append(
-                (observed, batches.add(stream.name, stream, questions, request.draws, questions))
+            questions = observed[stream.name][_SURVEY_KEY].to_dict("records")
+            keys[stream.name] = batches.add(
+                stream.name, stream, questions, request.draws, questions
             )
         batches.run()
 
-        for stream, own_notes, (observed, keys) in zip(streams, stream_notes, added, strict=True):
-            read = partial(batches.read, keys)
-            weights = weights_for(observed, read("answers"))
-            notes += [*own_notes, *_notes_on_draws(stream.name, weights, len(observed))]
+        results = []
+        for stream, own_notes in zip(streams, stream_notes, strict=True):
+            read = partial(batches.read, keys[stream.name])
+            weights = weights_for(observed[stream.name], read("answers"))
+            notes += own_notes
+            notes += _notes_on_draws(stream.name, weights, len(observed[stream.name]))
             seeds = stream.seeds(scenario.seed, range(1, request.draws + 1))
-            draws = StreamDraws(stream, seeds, read, weights)
-            for name, tables in parts.items():
-                tables.append(getattr(draws, name))
+            results.append(StreamDraws(stream, seeds, read, weights))
+        tables = _tables_of(results)
 
-    joined = {name: pd.concat(parts[name], ignore_index=True) for name in TABLES}
-    joined["segments"] = join_segments(parts["segments"])
     recorded = {name: value for name, value in request if isinstance(value, int | str | PathLike)}
     in_full = replace(single_run_scenario(scenario, by_stream), forecast=recorded)
     notes = merge_notes(notes)
     emit_warnings(notes)
     return Forecast(
-        **joined,
+        **tables,
         scenario=in_full,
         notes=tuple(notes),
         _parameters=[spec.parameters for spec in by_stream],
     )
+
+
+def _tables_of(results: Sequence[StreamDraws]) -> dict[str, pd.DataFrame]:
+    """Return each of a forecast's tables, with every stream's rows."""
+    tables = {
+        name: pd.concat([getattr(result, name) for result in results], ignore_index=True)
+        for name in TABLES
+    }
+    return tables | {"segments": join_segments([result.segments for result in results])}
 
 
 def _baseline(scenario: Scenario, draws: int) -> Scenario:

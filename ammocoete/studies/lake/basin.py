@@ -18,7 +18,7 @@ from ammocoete.scenarios.priors import PRIORS, RECRUITMENT_SD
 from ammocoete.scenarios.scenario import Case, Scenario
 from ammocoete.scenarios.specs import Layer, RunSpec, run_specs
 from ammocoete.sim.parameters import Parameters, biology_of
-from ammocoete.sim.stream_setup import FEW_SEGMENTS, StreamSetup, cautions
+from ammocoete.sim.stream_setup import FEW_SEGMENTS, StreamSetup, cautions, untreatable_warnings
 from ammocoete.studies.lake.settings import LakeRequest, LakeSettings, split_settings
 
 # These lie under the user's own settings. The history has no control.
@@ -168,7 +168,9 @@ class Basin:
         notes: list[Note] = []
         for setups in self.setups.values():
             for setup in setups:
-                notes += [*setup.habitat.notes, *cautions(setup)]
+                expected = untreatable_warnings(setup)  # a lake's user means them
+                notes += setup.habitat.notes
+                notes += [note for note in cautions(setup) if note not in expected]
         for (stream, _, _), setup in zip(self.run_specs, self.setups[0], strict=True):
             if np.isnan(stream.column("drainage_km2")).all():
                 text = "Drainage area, by which adults choose a stream, was estimated from discharge or length"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import mesa
 import numpy as np
@@ -40,6 +41,19 @@ class Tributary(mesa.Agent):
     treated = property(lambda self: bool(self.model.treated[self._index]))
 
 
+def _of_the_draw(name: str, doc: str) -> Any:
+    """Return a property that reads and sets the model's one draw of a `LakePopulation`'s array."""
+
+    def read(model: LakeModel) -> Any:
+        value = getattr(model.population, name)[0]
+        return value if value.ndim else float(value)
+
+    def write(model: LakeModel, value: Any) -> None:
+        getattr(model.population, name)[0] = value
+
+    return property(read, write, doc=doc)
+
+
 class LakeModel(mesa.Model):
     """One draw of a lake, as a Mesa model. It starts in year 0, after a history with no control.
 
@@ -59,6 +73,16 @@ class LakeModel(mesa.Model):
     >>> bool(years["adults"][10] < years["adults"][0])
     True
     """
+
+    adults = _of_the_draw("adults", "The adults that returned this year.")
+    died_in_lake = _of_the_draw(
+        "died_in_lake", "Those that were due to return this year, and did not."
+    )
+    spent = _of_the_draw("spent", "This year's cost of treatments, in dollars.")
+    treated = _of_the_draw("treated", "A mask of the streams that were treated this year.")
+    last_treated = _of_the_draw(
+        "last_treated", "The year of each stream's last treatment, or minus infinity."
+    )
 
     def __init__(
         self,
@@ -132,31 +156,6 @@ class LakeModel(mesa.Model):
     def year(self) -> int:
         """The years of control so far."""
         return self.population.year
-
-    @property
-    def adults(self) -> float:
-        """The adults that returned this year."""
-        return float(self.population.adults[0])
-
-    @property
-    def died_in_lake(self) -> float:
-        """Those that were due to return this year, and did not."""
-        return float(self.population.died_in_lake[0])
-
-    @property
-    def spent(self) -> float:
-        """This year's cost of treatments, in dollars."""
-        return float(self.population.spent[0])
-
-    @property
-    def treated(self) -> np.ndarray:
-        """A mask of the streams that were treated this year."""
-        return self.population.treated[0]
-
-    @property
-    def last_treated(self) -> np.ndarray:
-        """The year of each stream's last treatment, or minus infinity."""
-        return self.population.last_treated[0]
 
     @property
     def transformers(self) -> np.ndarray:

@@ -37,7 +37,7 @@ class LakePopulation(Population):
         lean: As for `Batch`.
 
     Attributes:
-        adults: This year's, in each draw. `spent` and `died_in_lake` are the same.
+        adults: This year's, in each draw. `spent` and `died_in_lake` go by draw too.
         sent: This year's transformers, by run.
     """
 

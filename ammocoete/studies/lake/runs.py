@@ -6,6 +6,7 @@ import numpy as np
 
 from ammocoete.scenarios.batches import BatchJob
 from ammocoete.scenarios.runs import Outcome, seed_of
+from ammocoete.sim.batch import can_be_lean
 from ammocoete.studies.lake.basin import Basin
 from ammocoete.studies.lake.policies import Policy
 from ammocoete.studies.lake.population import LakePopulation
@@ -43,7 +44,7 @@ def lake_batch(job: BatchJob, seed: int) -> Outcome:
     policy, budget = job.plan
     seeds = lake_seeds(seed, job.draws)
     draws = basin.columns.draw(seeds)
-    lake = LakePopulation(basin, policy, draws, seeds[0], lean=True)
+    lake = LakePopulation(basin, policy, draws, seeds[0], lean=can_be_lean(basin.setups.values()))
 
     years = basin.parameters.years
     judged = range(first_judged_year(years), years + 1)

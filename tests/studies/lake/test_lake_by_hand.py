@@ -285,6 +285,7 @@ def test_a_stream_that_cannot_be_treated_takes_none_of_the_money():
     model = am.LakeModel(lake, **asked, **CERTAIN)
     assert treated_by_year(model, 1) == ["C"]
     assert model.spent == 100
+    assert not any("treatable" in note for note in model.basin.notes())
 
 
 def test_a_lakes_own_setting_can_come_from_any_layer():
@@ -323,3 +324,9 @@ def test_a_budget_is_enough_when_it_meets_the_target_in_that_share_of_draws(conf
     adults = np.sort(study(**asked).draws["adults"])
     targets = study(**asked, target=adults[2:4].mean(), confidence=confidence).targets  # 3 of 5
     assert targets["least_budget"][0] == pytest.approx(least, nan_ok=True)
+
+
+def test_a_model_can_be_given_its_streams_last_treatments():
+    model = am.LakeModel(streams([8000, 4000]), policy="cycle", budget=1000, **CERTAIN)
+    model.last_treated = np.array([-1.0, -3])
+    assert treated_by_year(model, 3) == ["B", "", "A"]
