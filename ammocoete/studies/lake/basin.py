@@ -115,7 +115,7 @@ class Basin:
                 * setup.habitat.mouth_discharge_m3s
                 / (p.hatch_per_spawner or np.inf)
                 for setup in self.setups[0]
-                for p in [setup.parameters]
+                for p in [setup.biology.parameters]
             ]
         )
 
