@@ -172,3 +172,22 @@ def test_hatchlings_with_room_to_spare_settle_as_the_exponential_says(rate, wher
     staying = 1 - stopping / (8 * rate) if rate > 1e-6 else 4 * rate
     assert settled[0] == pytest.approx(staying if where == "along" else stopping, rel=1e-8)
     assert settled[0] + washed_out[0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("first", "leave"), [("transformation", 10), ("growth", 30)])
+def test_every_group_of_hatchlings_meets_the_chance_of_its_own_length(first, leave):
+    class Early(am.Biology):
+        processes = (first, *(name for name in am.Biology.processes if name != first))
+
+        def mortality(self, density_per_m2, age):
+            return 0.0
+
+        def growth(self, density_per_m2, age):
+            return 40.0, 1.0
+
+        def transformation(self, length_mm):
+            return length_mm / 200  # they hatch at 20 mm, and grow to a mean of 60
+
+    terms = {"hatch": 100, "hatch_rule": "length", "growth_cv": 0.2, "growth_groups": 9}
+    model = am.StreamModel(stream_of(1), biology=Early(), engine="cohort", **terms)
+    assert model.run(1).row["transformers"] == pytest.approx(leave)
