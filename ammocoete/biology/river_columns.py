@@ -5,15 +5,12 @@ from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import pandas as pd
 
 from ammocoete.biology.base import BaseBiology
 from ammocoete.core.errors import InputError, did_you_mean, listing, read_each
 from ammocoete.habitat.mapping import Habitat
-from ammocoete.habitat.stream import Stream
+from ammocoete.habitat.stream import Stream, read_column
 from ammocoete.tables.columns import Column, squash
-from ammocoete.tables.conform import conform
-from ammocoete.tables.table import RawTable
 
 _LATEST: WeakKeyDictionary[Stream, tuple[dict[str, str], Stream]] = WeakKeyDictionary()
 
@@ -70,8 +67,5 @@ def _read(stream: Stream, name: str, unit: str, reader: str) -> np.ndarray:
         )
     if len(headers) > 1:
         raise InputError(f"{stream.name}: {listing(headers)} could each be {what}. Keep one.")
-    cells = pd.DataFrame(
-        {name: stream.columns[headers[0]]}, [f"of segment {s}" for s in stream.ids]
-    )
-    values = conform(RawTable(cells, stream.name), [column]).frame[name].to_numpy(float)
+    values = read_column(stream, headers[0], column).astype(float)
     return values * column.spellings[squash(headers[0])]

@@ -97,7 +97,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows pipe may lack a letter such as ²
             stream.reconfigure(errors="replace")
-    # Importing makes a great many objects and no garbage, and searching them is a tenth of a short command.
+    # Importing makes a great many objects and no garbage, so searching them for it wastes time.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     app()

@@ -117,12 +117,11 @@ class Stream:
         """Return one of the `DETAILS` columns, checked. It is blank if the stream does not have it."""
         if name not in self._details:
             column = DETAILS[name]
-            own = {k: v for k, v in self.columns.items() if squash(k) in column.spellings}
+            own = [heading for heading in self.columns if squash(heading) in column.spellings]
             values = np.full(len(self), np.nan if column.numeric else "")
             if own:
-                heading = name if name in own else next(iter(own))
-                cells = pd.DataFrame({name: own[heading]}, [f"of segment {s}" for s in self.ids])
-                values = conform(RawTable(cells, self.name), [column]).frame[name].to_numpy()
+                heading = name if name in own else own[0]
+                values = read_column(self, heading, column)
             self._details[name] = read_only(values)
         return self._details[name]
 
@@ -215,6 +214,14 @@ class Stream:
                 repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
             )
         return digest.hexdigest()
+
+
+def read_column(stream: Stream, heading: str, column: Column) -> np.ndarray:
+    """Return the stream's cells under `heading`, checked as `column`. A fault names its segment."""
+    cells = pd.DataFrame(
+        {column.name: stream.columns[heading]}, [f"of segment {s}" for s in stream.ids]
+    )
+    return conform(RawTable(cells, stream.name), [column]).frame[column.name].to_numpy()
 
 
 def require_one_stream(given: object, taker: str) -> Stream:

@@ -15,7 +15,7 @@ import numpy as np
 from ammocoete.core.errors import InputError
 
 FORMAT_VERSION = 2  # version 1 lacks the table of batches, which opening it adds
-_CACHE_KB = 32_000  # a temporary store that fits in this never touches the disk
+_CACHE_KB = 32_000  # a temporary store's batches stay in memory up to this
 _APPLICATION_ID = int.from_bytes(b"AMMO")
 
 
@@ -65,7 +65,6 @@ class RunStore:
             PRAGMA journal_mode = WAL;
             PRAGMA synchronous = NORMAL;
             PRAGMA secure_delete = OFF;
-            PRAGMA cache_size = -{_CACHE_KB};
             """
         )
         return ""
@@ -83,6 +82,7 @@ class RunStore:
         rows = (
             (key, name, a.dtype.str, json.dumps(a.shape), a.tobytes()) for name, a in arrays.items()
         )
+        self._db.execute(f"PRAGMA cache_size = -{_CACHE_KB}")
         with self._db:
             self._db.execute("BEGIN")
             self._db.executemany("INSERT OR REPLACE INTO batches VALUES (?, ?, ?, ?, ?)", rows)

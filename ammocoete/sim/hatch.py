@@ -10,11 +10,10 @@ import pandas as pd
 from ammocoete.core.errors import InputError, did_you_mean, listing
 from ammocoete.habitat.classes import CLASSES, GRAVEL, STAGES
 from ammocoete.habitat.mapping import Habitat
+from ammocoete.habitat.stream import read_column
 from ammocoete.rivers.reshape import SHARED_OUT
 from ammocoete.sim.parameters import Parameters
 from ammocoete.tables.columns import Column, squash
-from ammocoete.tables.conform import conform
-from ammocoete.tables.table import RawTable
 
 
 def _spawning_area_m2(habitat: Habitat, p: Parameters) -> np.ndarray:
@@ -102,10 +101,7 @@ def _from_column(habitat: Habitat, rule: str) -> np.ndarray:
             f"hatch_rule = {rule!r} is neither a rule nor a column of {stream.name}."
             f"{did_you_mean(rule, [*HATCH_RULES, *own], 0.6)} The rules are {listing(HATCH_RULES)}."
         )
-    cells = pd.DataFrame(
-        {name: stream.columns[name]}, index=[f"of segment {s}" for s in stream.ids]
-    )
-    counts = conform(RawTable(cells, stream.name), [Column(name, minimum=0)]).frame[name].to_numpy()
+    counts = read_column(stream, name, Column(name, minimum=0))
     # Cutting a line shares out its `nests`, but copies a column that it knows nothing of.
     if name in SHARED_OUT:
         return counts

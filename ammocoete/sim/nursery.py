@@ -126,9 +126,9 @@ def _without_limit(arriving: float, hatched: float, settling: float) -> tuple[fl
     """Return the hatchlings that settle in a segment that has room for all, and those that go on."""
     passing = math.exp(-settling)
     leaving = -math.expm1(-settling) / settling if settling > 0 else 1.0
-    return arriving * (1 - passing) + hatched * (
-        1 - leaving
-    ), arriving * passing + hatched * leaving
+    settled = arriving * (1 - passing) + hatched * (1 - leaving)
+    going_on = arriving * passing + hatched * leaving
+    return settled, going_on
 
 
 @vector_loop

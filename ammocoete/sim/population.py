@@ -61,7 +61,7 @@ class Population(ABC):
 
     @abstractmethod
     def _lampricide(self) -> np.ndarray | None:
-        """Set `treated`, and return lampricide's instantaneous mortality as ages by segments, or None."""
+        """Return lampricide's instantaneous mortality as ages by segments, or None if no run is `treated`."""
 
     @abstractmethod
     def _likely_hatch(self, year: int) -> float:
@@ -71,7 +71,13 @@ class Population(ABC):
         """Put a period's batch in force."""
         self.batch = batch
         self.rates = Rates(batch)
-        self._nursery: Nursery | None = None
+        p = batch.parameters
+        drift_m, room = self.rates.nursery
+        size = size_class(p.hatch_length_mm, batch.setups[0].limits)
+        settling = batch.routes.settling[:, size] * (p.drift_m / drift_m)
+        self._nursery = Nursery(batch.routes, settling, room, batch.dtype)
+        spawned = np.where(batch.spawned > 0, batch.spawned, 1)
+        self._hatch_shares = batch.spawning / batch.by_segment(spawned)
         self._spread: _Spread | None = None
 
     def start_record(self) -> None:
@@ -181,17 +187,8 @@ class Population(ABC):
     def _spread_of(self, hatch: np.ndarray) -> _Spread:
         """Return where a hatch goes. The latest is kept, since most runs have one hatch throughout."""
         batch = self.batch
-        if self._nursery is None:
-            p = batch.parameters
-            drift_m, room = self.rates.nursery
-            size = size_class(p.hatch_length_mm, self.engine.limits)
-            settling = batch.routes.settling[:, size] * (p.drift_m / drift_m)
-            self._shares = batch.spawning / batch.by_segment(
-                np.where(batch.spawned > 0, batch.spawned, 1)
-            )
-            self._nursery = Nursery(batch.routes, settling, room, batch.dtype)
         if self._spread is None or (self._spread.hatch != hatch).any():
-            settled, washed_out = self._nursery.spread(self._shares, batch.by_segment(hatch))
+            settled, washed_out = self._nursery.spread(self._hatch_shares, batch.by_segment(hatch))
             self._spread = _Spread(hatch, settled, batch.totals(washed_out))
         return self._spread
 

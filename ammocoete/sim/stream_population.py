@@ -104,7 +104,7 @@ class StreamPopulation(Population):
 
         if self.year > 0:
             reached = self.setup.treatable
-        else:  # that of the history was of the whole stream, whatever is planned for later
+        else:  # year 0's treatment covers the whole stream, whatever is planned for later
             reached = treatment.treatable_segments(self.stream)
         self.treated &= reached.any()
         by_age = batch.value("treatment_mortality")
