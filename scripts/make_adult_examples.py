@@ -10,7 +10,7 @@ import pandas as pd
 
 from ammocoete.assessment import adult_index
 from ammocoete.core.examples import ADULTS as EXAMPLES
-from ammocoete.report.folder import write_csv
+from ammocoete.report.text_files import write_csv
 
 CAVEAT = "Made-up data: the streams and numbers are invented."
 LAST_YEAR = 2015

@@ -12,7 +12,7 @@ from ammocoete.app import downloads, rivers, views
 from ammocoete.app.run import LAST_YEAR
 from ammocoete.app.session import Session
 from ammocoete.app.widgets import OpenButton
-from ammocoete.core.errors import InputError
+from ammocoete.core.errors import InputError, WriteError
 
 SPEEDS_MS = {"slow": 2000, "normal": 500, "fast": 1}
 _HATCH_FACTORS = {"a tenth": 0.1, "half": 0.5, "usual": 1.0, "double": 2.0, "five times": 5.0}
@@ -28,6 +28,8 @@ def act(session: Session, action: Callable[..., object], *arguments: Any) -> Non
         except InputError as error:
             shown = InputError(*error.faults[:12], *(["and more"] if error.faults[12:] else []))
             session.error = session.uploads.hide_temporary_paths(str(shown))
+        except WriteError as error:
+            session.error = str(error)
     force_update()
 
 

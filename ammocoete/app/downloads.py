@@ -9,6 +9,7 @@ from pathlib import Path
 from ammocoete.app.session import Session
 from ammocoete.report.gis import export, join_segments
 from ammocoete.report.output import Output
+from ammocoete.report.wholeness import check_whole
 from ammocoete.scenarios.files import resolved, scenario_text
 from ammocoete.scenarios.specs import run_specs
 from ammocoete.sim.parameters import Parameters
@@ -36,6 +37,7 @@ def geopackage(session: Session) -> bytes:
             [track.model.result.segments for track in session.run.first.values()]
         )
         export(segments, path := Path(folder, "segments.gpkg"), polygons=False)
+        check_whole(path)
         return path.read_bytes()
 
 

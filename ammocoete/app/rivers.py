@@ -5,14 +5,15 @@ import shutil
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 from weakref import finalize
 
-from ammocoete.core.errors import InputError, listing
+from ammocoete.core.errors import InputError, in_temporary_folder, listing
 from ammocoete.core.examples import EXAMPLES, PREFIX
 from ammocoete.report.web_map import MOST_SEGMENTS
-from ammocoete.scenarios.files import read_scenario, with_paths_changed
+from ammocoete.rivers.uploads import FOLDER_PREFIX
+from ammocoete.scenarios.files import read_scenario_with
 from ammocoete.scenarios.scenario import Scenario
 from ammocoete.scenarios.specs import with_values
 from ammocoete.sim.parameters import Parameters
@@ -102,13 +103,13 @@ def _without_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Uploads:
-    """One visitor's uploaded files.
+    """One visitor's uploaded files, which are all that the page reads for them.
 
     Each upload has its own temporary folder, so none replaces another.
     """
 
     def __init__(self) -> None:
-        self._home = Path(tempfile.mkdtemp(prefix="ammocoete-")).resolve()
+        self._home = Path(tempfile.mkdtemp(prefix=FOLDER_PREFIX)).resolve()
         finalize(self, shutil.rmtree, self._home, ignore_errors=True)
         self._count = 0
         self._latest: dict[str, Path] = {}
@@ -147,36 +148,31 @@ class Uploads:
             raise InputError(
                 "Choose one scenario (a .toml file, or run.json), with the files that it names."
             )
-        missing = []
+        folder = found[0].parent
 
-        def find(name: str) -> str:
-            path = Path(name)
-            if path == found[0].parent and self._folder and len(list(path.iterdir())) == 1:
-                return self._folder
-            if path.exists():
-                return name
-            if path.name in self._latest:
-                return str(self._latest[path.name])
-            missing.append(path.name)
-            return name
+        def locate(name: str) -> Path | None:
+            """Return the upload of this file's name. The rest of its path is never looked at."""
+            path = PureWindowsPath(name)  # which takes either slash
+            if path.parts:
+                return self._latest.get(path.name)
+            # A dot stands for the files of one layer.
+            if self._folder and len(list(folder.iterdir())) == 1:
+                return Path(self._folder)
+            return folder
 
-        scenario = with_paths_changed(read_scenario(found[0]), find)
-        if missing:
-            raise InputError(
-                f"{found[0].name} needs {listing(dict.fromkeys(missing))}. Choose the scenario and its files together."
-            )
-        return river_of(scenario)
+        return river_of(read_scenario_with(found[0], locate))
 
     def _keep(self, files: Files) -> list[Path]:
         """Write the files in a new folder, and return their paths."""
         check_size(sum(map(len, files.values())))
         self._count += 1
         folder = self._home / str(self._count) / "river"
-        folder.mkdir(parents=True)
-        paths = [folder / re.split(r"[/\\:]", name)[-1] for name in files]
-        for path, content in zip(paths, files.values(), strict=True):
-            path.write_bytes(content)
-            self._latest[path.name] = path
+        paths = [folder / _file_name(name) for name in files]
+        with in_temporary_folder():
+            folder.mkdir(parents=True)
+            for path, content in zip(paths, files.values(), strict=True):
+                path.write_bytes(content)
+        self._latest |= {path.name: path for path in paths}
         return paths
 
     def hide_temporary_paths(self, text: str) -> str:
@@ -194,6 +190,14 @@ def check_size(size: int) -> None:
             f"That is {size / 1e6:,.0f} MB, and the page takes up to {MOST_MB}. Clip it, or name it "
             "when you start the app: ammocoete app FILE"
         )
+
+
+def _file_name(given: str) -> str:
+    """Return the name of an upload, without any folder."""
+    name = re.split(r"[/\\:]", given)[-1]
+    if not name.strip(". ") or "\0" in name:
+        raise InputError(f"{given!r} is not the name of a file. Rename it.")
+    return name
 
 
 def _is_scenario(path: Path) -> bool:

@@ -7,11 +7,9 @@ import atexit
 import gc
 import io
 import sys
-import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from typer.core import TyperGroup
 
 from ammocoete._version import __version__
 from ammocoete.cli import (
@@ -26,42 +24,14 @@ from ammocoete.cli import (
     studies,
     survey,
 )
+from ammocoete.cli.failures import Commands
 from ammocoete.cli.terminal import say
-from ammocoete.core.errors import InputError, ModelWarning
-from ammocoete.tables.inputs import logging_inputs
 
-_MOST_FAULTS = 200
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
-class _Commands(TyperGroup):
-    """Turns bad input, from any command, into one message and exit status 2."""
-
-    def invoke(self, ctx: Any) -> Any:
-        try:
-            with warnings.catch_warnings(), logging_inputs():
-                warnings.simplefilter("ignore", ModelWarning)  # commands print these as notes
-                return super().invoke(ctx)
-        except InputError as error:
-            shown = str(InputError(*error.faults[:_MOST_FAULTS]))
-            more = len(error.faults) - _MOST_FAULTS
-            say(f"Error: {shown}" + (f"\n... and {more:,} more." if more > 0 else ""), stderr=True)
-            raise typer.Exit(2) from None
-        except MemoryError:
-            say(
-                "Error: out of memory. Lower --max-agents or --jobs, or use --engine cohort.",
-                stderr=True,
-            )
-            raise typer.Exit(1) from None
-        except OSError as error:
-            if error.filename is None and not error.strerror:
-                raise
-            say(f"Error: {error}", stderr=True)
-            raise typer.Exit(1) from None
-
-
 app = typer.Typer(
-    cls=_Commands,
+    cls=Commands,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -101,8 +71,8 @@ for command in (
     reference.validate,
 ):
     app.command()(command)
-app.add_typer(survey.app, name="survey")
-app.add_typer(adults.app, name="adults")
+app.add_typer(survey.app, name="survey", cls=Commands)
+app.add_typer(adults.app, name="adults", cls=Commands)
 
 
 def main() -> None:

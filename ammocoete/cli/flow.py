@@ -65,7 +65,7 @@ def flow(
         if gauge:
             days = files.cells(gauge, GAUGE_COLUMNS, comments=True)
         with progress("Weighing the cells", None):
-            made = study.flow(source, curves=own, gauge=days, units=units, grain_unit=grain_unit)
+            made = study.flow_of(source, own, days, units, grain_unit, files.folder)
         files.add(made)
     if len(made.channel):
         say(f"Next: ammocoete forecast {out / 'channel.csv'}")

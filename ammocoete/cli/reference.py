@@ -19,6 +19,7 @@ def init(
 ) -> None:
     """Write starter files, with made-up numbers."""
     from ammocoete.core.examples import DATA, example_files
+    from ammocoete.report.staging import write_new_files
 
     starters = {out / file.name: file.read_bytes() for file in sorted((DATA / "starter").iterdir())}
     copies = starters | (example_files(out) if examples else {})
@@ -27,10 +28,7 @@ def init(
         raise InputError(
             f"{out}: {listing(file.name for file in there)} would be replaced. Choose another folder with --out."
         )
-    for target, content in copies.items():
-        if target not in there:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(content)
+    write_new_files(out, "init", {path: copies[path] for path in copies if path not in there})
     if written := [file for file in starters if file not in there]:
         say(f"Wrote {listing(written)}. Their numbers are made up: put in your own.")
     if there:

@@ -120,7 +120,8 @@ def results(
 
     `expect` names files that it will write, so that a clash is found before the work.
     """
-    from ammocoete.report.folder import is_free_for, results_folder, write_csv
+    from ammocoete.report.folder import is_free_for, results_folder
+    from ammocoete.report.text_files import write_csv
     from ammocoete.tables.renames import Renames
 
     with results_folder(out, command, expect) as folder:

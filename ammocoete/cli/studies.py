@@ -121,7 +121,7 @@ def _compare_on_draws(
     from ammocoete.scenarios.batches import drop_if_large
     from ammocoete.studies.compare.drawn import compare_on_draws
 
-    total = scenario.varied(replicates=draws).check_run_count(len(scenario.loaded))
+    total = scenario.check_draws(draws)
     expected = ["comparison.csv", "years.csv", "draws.csv", "run.json", "report.html"]
     with results("compare", out, expected, figures) as files:
         with progress(f"{total:,} runs", total) as advance:

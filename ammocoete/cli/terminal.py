@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -11,12 +12,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ammocoete.core.errors import WriteError
 from ammocoete.core.notes import Note, merge_notes
 from ammocoete.report.rounding import rounded
 
 if TYPE_CHECKING:
     import pandas as pd
     from rich.console import Console, RenderableType
+
+_READER_HAS_GONE = (errno.EPIPE, errno.EINVAL)  # the second is how Windows says it
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
 
@@ -30,12 +34,22 @@ def _console(stderr: bool = False) -> Console:
 def _print(console: Console, shown: RenderableType, **options: Any) -> None:
     """Print with Rich.
 
-    If the reader has closed the pipe, as `head` does, go on silently to save the results.
+    If the reader has closed the pipe, as `head` does, go on silently to save the results. Any other
+    failure, as when the output goes to a file on a full disk, is an error.
     """
     try:
         console.print(shown, **options)
-    except (BrokenPipeError, SystemExit):  # newer versions of Rich turn the first into the second
-        os.dup2(os.open(os.devnull, os.O_WRONLY), console.file.fileno())
+    except SystemExit:  # which newer versions of Rich make of a broken pipe
+        _discard_output(console)
+    except OSError as error:
+        _discard_output(console)
+        if error.errno not in _READER_HAS_GONE and not console.stderr:
+            raise WriteError(f"The printed output could not be saved ({error.strerror}).") from None
+
+
+def _discard_output(console: Console) -> None:
+    with Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), console.file.fileno())
 
 
 def say(text: str, *, stderr: bool = False, style: str = "", wrap: bool = False) -> None:

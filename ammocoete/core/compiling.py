@@ -1,23 +1,14 @@
-"""Compiling loops (kernels) with Numba, and caching the machine code safely.
+"""Compiling loops (kernels) with Numba."""
 
-Numba compiles a kernel again when the kernel's own file changes, but not when another kernel or a
-constant that it uses does. So each version of the kernels gets a folder of its own.
-"""
-
-import os
-import tempfile
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core.compiler import Compiler
 from numba.core.cpu import CPUTargetOptions
 from numba.extending import register_jitable
-from platformdirs import user_cache_dir
 
-from ammocoete.core.sources import PACKAGE, source_hash
+from ammocoete.core.kernel_cache import KernelCache
 
 T = TypeVar("T")
 _CONFIG: Any = numba.config
@@ -26,38 +17,11 @@ _UNCOUNTED = {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
 THREADS: int = _CONFIG.NUMBA_NUM_THREADS
 
 
-@cache
-def _cache_folder(module: str) -> str:
-    """Return the first cache folder that can be written to, or "" if there is none.
-
-    `module` only keys this function's own cache, so that the sources are hashed as each module loads.
-    """
-    name = f"kernels-{source_hash('@kernel')[:12]}{'-checked' if _CONFIG.BOUNDSCHECK else ''}"
-    homes = (
-        os.environ.get("NUMBA_CACHE_DIR"),
-        user_cache_dir("ammocoete"),
-        str(PACKAGE / "__pycache__"),
-    )
-    for home in filter(None, homes):
-        folder = Path(home, name)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return str(folder)
-    return ""
-
-
-def _compiled(function: Callable[..., T], **options: Any) -> Callable[..., T]:
-    """Return `function` compiled by Numba, cached in the folder for this version of the kernels."""
-    folder = _cache_folder(function.__module__)
-    usual = _CONFIG.CACHE_DIR
-    _CONFIG.CACHE_DIR = folder
-    try:
-        return numba.njit(cache=bool(folder), nogil=True, **_OPTIONS, **options)(function)
-    finally:
-        _CONFIG.CACHE_DIR = usual
+def _compiled(function: Any, **options: Any) -> Any:
+    """Return `function` compiled by Numba, with our cache in place of Numba's."""
+    compiled = numba.njit(nogil=True, **_OPTIONS, **options)(function)
+    compiled._cache = KernelCache(function)
+    return compiled
 
 
 def kernel(function: Callable[..., T]) -> Callable[..., T]:

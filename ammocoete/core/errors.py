@@ -1,10 +1,12 @@
-"""`InputError` and `ModelWarning`, and helpers that word an error with its place and its cure."""
+"""Our errors and our warning, and helpers that word an error with its place and its cure."""
 
 from __future__ import annotations
 
 import difflib
 import sys
-from collections.abc import Callable, Hashable, Iterable
+import tempfile
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from importlib import metadata
 from importlib.util import find_spec
 from typing import TypeVar
@@ -36,6 +38,40 @@ class InputError(ValueError):
         if len(self.faults) == 1:
             return self.faults[0]
         return "\n".join([f"{len(self.faults)} faults:", *(f"- {f}" for f in self.faults)])
+
+
+class WriteError(OSError):
+    """A file could not be written, most often because its disk is full. It says so in one line."""
+
+    @classmethod
+    def of(cls, folder: object, error: Exception) -> WriteError:
+        """Return the error for a results folder that the user chose."""
+        return cls(
+            f"{folder}: the results could not be written ({_reason(error)}). Any earlier ones are "
+            "as they were. Make room there, or choose another folder."
+        )
+
+    @classmethod
+    def of_temporary_folder(cls, error: Exception) -> WriteError:
+        """Return the error for the system's temporary folder."""
+        folder = tempfile.tempdir or "The temporary folder"  # None until one is found that works
+        return cls(
+            f"{folder}: a temporary file could not be written ({_reason(error)}). Make room there, "
+            "or name another folder in the environment variable TMPDIR."
+        )
+
+
+def _reason(error: Exception) -> str:
+    return getattr(error, "strerror", None) or str(error)
+
+
+@contextmanager
+def in_temporary_folder() -> Iterator[None]:
+    """Turn a failure to write into a `WriteError` that names the system's temporary folder."""
+    try:
+        yield
+    except OSError as error:
+        raise WriteError.of_temporary_folder(error) from error
 
 
 class ModelWarning(UserWarning):

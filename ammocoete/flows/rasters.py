@@ -1,4 +1,4 @@
-"""Reading a reach from GeoTIFFs, a strip at a time so that memory does not grow with its length."""
+"""Reading a reach from GeoTIFFs, a window at a time."""
 
 import warnings
 from collections.abc import Iterator
@@ -17,12 +17,11 @@ from rasterio.windows import Window
 from ammocoete.core.errors import InputError, read_each
 from ammocoete.core.notes import Note, warning
 from ammocoete.flows.cells import Block, Reach
+from ammocoete.flows.raster_blocks import windows_of
 from ammocoete.flows.raster_files import RasterFiles, words_of
 from ammocoete.flows.weighing import Cells
 from ammocoete.tables.columns import FOOT_M, Column
 
-_CELLS_AT_A_TIME = 500_000
-_TILE = 256
 _CACHE_BYTES = 64 << 20
 _MEASURES = {
     "depth": Column("depth_m"),
@@ -49,15 +48,9 @@ class Rasters(Reach):
         """One of the open files. They all have the same grid."""
         return next(iter(self.opened.values()))
 
-    def windows(self) -> Iterator[Window]:
-        """Yield the strips of rows that are read together."""
-        height, width = self.grid.shape
-        rows = _TILE * max(_CELLS_AT_A_TIME // (width * _TILE), 1)
-        return (Window(0, top, width, min(rows, height - top)) for top in range(0, height, rows))
-
     def blocks(self) -> Iterator[Block]:
         numbered = next(iter(self.files.by_flow.values())).get("segment")
-        for window in self.windows():
+        for window in windows_of(self.grid):
             if numbered:
                 segment = self._read(numbered, window, "segment", float)
             else:
@@ -65,11 +58,11 @@ class Rasters(Reach):
             yield Block(window.width * window.height, self._at_each_flow(window), segment)
 
     def area_m2(self, window: Window) -> np.ndarray:
-        """Return the ground area of each cell in a strip."""
+        """Return the ground area of each cell in a window."""
         return self.row_area_m2[window.toslices()[0]].repeat(window.width)
 
     def _at_each_flow(self, window: Window) -> Iterator[Cells]:
-        """Yield a strip's cells at each discharge, from the lowest."""
+        """Yield a window's cells at each discharge, from the lowest."""
         area_m2 = self.area_m2(window)
         last = None
         grain_mm = np.full(len(area_m2), np.nan, np.float32)
@@ -84,7 +77,7 @@ class Rasters(Reach):
     def _read(
         self, path: Path, window: Window, kind: str, as_type: type = np.float32
     ) -> np.ndarray:
-        """Return one strip of one file as a flat array, in our units, with NaN for no data."""
+        """Return one window of one file as a flat array, in our units, with NaN for no data."""
         file = self.opened[path]
         with _readable(path):
             values = file.read(1, window=window, out_dtype=as_type).ravel()
@@ -108,34 +101,6 @@ class Rasters(Reach):
                 "data, set it as the file's no-data value. Otherwise check the unit."
             )
         return values
-
-    @contextmanager
-    def writing(self, path: Path, bands: list[str], no_data: float) -> Iterator[Any]:
-        """Yield a new GeoTIFF on the same grid, open for writing, with these named bands."""
-        grid = self.grid
-        layout = {
-            "tiled": True,
-            "compress": "deflate",
-            "zlevel": 1,
-            "interleave": "band",
-            "bigtiff": "if_safer",
-        }
-        with rasterio.open(
-            path,
-            "w",
-            "GTiff",
-            grid.width,
-            grid.height,
-            len(bands),
-            grid.crs,
-            grid.transform,
-            "float32",
-            no_data,
-            **layout,
-        ) as file:
-            file.descriptions = bands
-            file.update_tags(**({"caveat": self.caveat} if self.caveat else {}))
-            yield file
 
 
 def _lowest_of(dtype: str) -> float:

@@ -91,6 +91,18 @@ def flow(
     >>> am.read_streams(reach.channel)
     {'Made-up Reach': <Stream 'Made-up Reach': 6 segments>}
     """
+    return flow_of(cells, curves, gauge, units, grain_unit, None)
+
+
+def flow_of(
+    cells: TableSource,
+    curves: TableSource | None,
+    gauge: TableSource | None,
+    units: str | None,
+    grain_unit: str | None,
+    folder: Path | None,
+) -> Flow:
+    """Return what `flow` does. Any GeoTIFF is written in `folder`, or else in a temporary one."""
     if units is not None and (units := units.casefold()) not in ("us", "si"):
         raise InputError(
             f"units = {units!r}: give us (ft³/s, ft and ft/s) or si (m³/s, m and m/s)."
@@ -115,7 +127,7 @@ def flow(
                 stage: own._replace(grain=ANY) for stage, own in curves_by_stage.items()
             }
         if not isinstance(reach, cell_tables.TableOfCells):
-            map_writer = stack.enter_context(mapping(reach, curves_by_stage, maps := Maps()))  # type: ignore[arg-type]
+            map_writer = stack.enter_context(mapping(reach, curves_by_stage, maps := Maps(folder)))  # type: ignore[arg-type]
         flows = np.array(reach.flows_m3s)
         record = pd.DataFrame([] if days is None else [gauges.summary_of(days, flows)])
         counts = np.ones(len(flows), dtype=bool)

@@ -1,7 +1,5 @@
 """The tables, figures and report of a `flow` study."""
 
-import shutil
-
 from ammocoete.flows.figures import figures
 from ammocoete.flows.tables import FlowTables
 from ammocoete.report.output import Output
@@ -43,9 +41,7 @@ def present(output: Output, flow: FlowTables) -> None:
         if len(getattr(flow, table)):
             output.add_table(name, getattr(flow, table))
     if maps := flow._maps:
-        output.writers.append(
-            lambda folder, _: shutil.copyfile(maps.geotiff, folder / maps.geotiff.name)
-        )
+        output.writers.append(lambda folder, _: maps.save(folder))
     output.notes += flow.notes
     output.drawings.append(lambda: figures(flow))
 

@@ -1,7 +1,4 @@
-"""The substrate classes and life stages that index every array (Ferreri 1990, Table 1).
-
-Each `@kernel` has their numbers compiled into it.
-"""
+"""The substrate classes and life stages that index every array (Ferreri 1990, Table 1)."""
 
 import numpy as np
 

@@ -1,31 +1,27 @@
 """The results folder, which appears whole or not at all, and never replaces a user's file.
 
-Results are written in a hidden folder inside it, and then moved in. A manifest records each file's
-hash, so that a later run can tell our files from those that the user wrote or edited.
+A manifest records each file's hash, so that a later run can tell our files from those that the user
+wrote or edited.
 """
 
-import codecs
 import hashlib
 import json
 import os
-import re
-import secrets
-import shutil
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from ammocoete.core.errors import InputError, listing
+from ammocoete.report.staging import locked, move_together, working_folder
+from ammocoete.report.wholeness import check_whole
 
 # Lists the files that the product wrote: {"format_version", "files": {name: {command, sha256}}}.
 MANIFEST = ".ammocoete.json"
 REPORT = "report.html"
 _FORMAT_VERSION = 1
-_FORMULA = re.compile(r"[=+@\t\r]|-(?![\d.]+$)")
+_TURN_SECONDS = 600  # to wait for another command to move its files in
 # In an SQLite header: the journal mode, the count of changes, and the version that last wrote it.
 _SQLITE_COUNTERS = slice(18, 20), slice(24, 28), slice(92, 100)
 
@@ -52,48 +48,6 @@ def _hashes(path: Path) -> list[str]:
     return [sha256(path), digest.hexdigest()]
 
 
-def guard_text(cell: Any) -> Any:
-    """Return a cell with an apostrophe in front if a spreadsheet would run it as a formula."""
-    if isinstance(cell, str) and _FORMULA.match(cell):
-        return f"'{cell}"
-    return cell
-
-
-def write_csv(table: pd.DataFrame | Iterable[pd.DataFrame], path: Path) -> None:
-    """Write a CSV file at full precision, without geometry, so that a spreadsheet shows text as text.
-
-    A long table can come in parts, from anything that can be gone through twice.
-    """
-    parts: Iterable[pd.DataFrame]
-    if isinstance(table, pd.DataFrame):
-        parts = [table]
-    else:
-        parts = table
-    with path.open("wb") as file:
-        # Excel takes a file without this mark for Windows-1252. Plain ASCII needs none.
-        if not all(map(_is_ascii, parts)):
-            file.write(codecs.BOM_UTF8)
-        for i, part in enumerate(parts):
-            safe = pd.DataFrame(part.drop(columns="geometry", errors="ignore"))
-            for name in _text_columns(safe):
-                safe[name] = safe[name].map(guard_text)
-            safe.columns = safe.columns.map(guard_text)
-            safe.to_csv(file, index=False, header=i == 0, lineterminator="\n", encoding="utf-8")
-
-
-def write_text(text: str, path: Path) -> None:
-    path.write_text(text, encoding="utf-8", errors="replace")
-
-
-def _text_columns(frame: pd.DataFrame) -> list[str]:
-    return [c for c in frame if c != "geometry" and not pd.api.types.is_numeric_dtype(frame[c])]
-
-
-def _is_ascii(frame: pd.DataFrame) -> bool:
-    cells = (cell for name in _text_columns(frame) for cell in frame[name].unique())
-    return all(str(word).isascii() for word in (*frame.columns, *cells))
-
-
 @contextmanager
 def results_folder(out: Path, command: str, expect: Iterable[str] = ()) -> Iterator[Path]:
     """Yield an empty folder to write in. On success its files move into `out` together.
@@ -102,36 +56,24 @@ def results_folder(out: Path, command: str, expect: Iterable[str] = ()) -> Itera
     names files that will be written, so that a clash is reported before the work is done. If one
     comes later, the new results are kept in another folder, which the error names.
     """
-    made = [folder for folder in (out, *out.parents) if not folder.exists()]
-    try:
-        out.mkdir(parents=True, exist_ok=True)
+    with working_folder(out, command) as work:
         entries = _entries(out)
         held = [n for n, e in entries.items() if e["command"] == command and _is_open(out / n)]
         _refuse_clashes(out, list(dict.fromkeys([*expect, *held])), entries)
-        prefix = f".ammocoete-{hashlib.sha256(command.encode()).hexdigest()[:6]}-"
-        abandoned = list(out.glob(f"{prefix}*"))  # by a run of this command that was killed
-        # Not mkdtemp: on Windows, files made in its folders stay unreadable to other users.
-        work = out / f"{prefix}{secrets.token_hex(4)}"
-        work.mkdir()
-    except OSError as error:
-        raise InputError(
-            f"{out}: cannot write results there ({error.strerror}). Choose another folder."
-        ) from None
-    try:
-        (work / "new").mkdir()
-        yield work / "new"
+        new = work / "new"
+        new.mkdir()
+        yield new
+        for path in new.iterdir():
+            check_whole(path)
+        written = {p.name: {"command": command, "sha256": _hashes(p)} for p in new.iterdir()}
+        busy = f"{out}: another command is still moving its results in."
         try:
-            _publish(work, out, command)
-        except (InputError, OSError) as error:
-            kept = _set_aside(work, out, command)
+            with locked(out / ".ammocoete.lock", _TURN_SECONDS, busy):
+                _publish(work, out, command, written)
+        except InputError as error:
+            _write_manifest(new / MANIFEST, written)
+            kept = new.rename(_free_folder_near(out))
             raise InputError(f"{error} Nothing is lost: the new results are in {kept}") from None
-        for folder in abandoned:
-            shutil.rmtree(folder, ignore_errors=True)
-    finally:
-        shutil.rmtree(work, ignore_errors=True)
-        for folder in made:
-            with suppress(OSError):  # only a folder that stayed empty goes
-                folder.rmdir()
 
 
 def is_free_for(command: str, path: Path) -> bool:
@@ -141,8 +83,8 @@ def is_free_for(command: str, path: Path) -> bool:
     return not os.path.lexists(path) or (is_its_own and _is_ours(path, entries))
 
 
-def _set_aside(work: Path, out: Path, command: str) -> Path:
-    """Move results that could not be published to a new folder, and return it.
+def _free_folder_near(out: Path) -> Path:
+    """Return a new name for results that could not be moved into `out`.
 
     It is beside `out`, where relative paths still hold, unless the user may not write there.
     """
@@ -151,9 +93,7 @@ def _set_aside(work: Path, out: Path, command: str) -> Path:
     names = (
         whole.with_name(f"{whole.name}_{n}") if beside else whole / f"results_{n}" for n in count(2)
     )
-    kept = next(name for name in names if not os.path.lexists(name))
-    _record(work / "new", work, _entries_for(work / "new", command))
-    return (work / "new").rename(kept)
+    return next(name for name in names if not os.path.lexists(name))
 
 
 def _entries(out: Path) -> Entries:
@@ -163,11 +103,6 @@ def _entries(out: Path) -> Entries:
         return {name: entry for name, entry in files.items() if Path(name).name == name}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {}
-
-
-def _entries_for(folder: Path, command: str) -> Entries:
-    """Return a manifest entry for each file in `folder`."""
-    return {p.name: {"command": command, "sha256": _hashes(p)} for p in folder.iterdir()}
 
 
 def _is_ours(path: Path, entries: Entries) -> bool:
@@ -206,16 +141,16 @@ def _refuse_clashes(out: Path, names: Collection[str], entries: Entries) -> None
         )
 
 
-def _record(out: Path, work: Path, entries: Entries) -> None:
-    """Write the manifest of `out` in one step, by way of a draft in `work`."""
-    draft = work / MANIFEST
-    draft.write_text(json.dumps({"format_version": _FORMAT_VERSION, "files": entries}), "utf-8")
-    draft.replace(out / MANIFEST)
+def _write_manifest(path: Path, entries: Entries) -> None:
+    path.write_text(json.dumps({"format_version": _FORMAT_VERSION, "files": entries}), "utf-8")
+    check_whole(path)
 
 
-def _publish(work: Path, out: Path, command: str) -> None:
-    """Move the new files into `out` and the outdated ones out of it. On failure, undo every move."""
-    new = _entries_for(work / "new", command)
+def _publish(work: Path, out: Path, command: str, new: Entries) -> None:
+    """Move the `new` files into `out`, and the outdated ones out of it.
+
+    All that needs room on the disk is done before the first move.
+    """
     old = _entries(out)
     _refuse_clashes(out, new, old)
     # Commands whose tables have names of their own can share a folder, and its one report.
@@ -232,19 +167,14 @@ def _publish(work: Path, out: Path, command: str) -> None:
         name: entry | {"sha256": entry["sha256"] + old.get(name, {}).get("sha256", [])}
         for name, entry in new.items()
     }
-    _record(out, work, during)
-    done = []
+    after = {name: entry for name, entry in old.items() if entry["command"] not in outdated} | new
+    _write_manifest(work / "during.json", during)
+    _write_manifest(work / "after.json", after)
     try:
-        for source, target in moves:
-            source.replace(target)
-            done.append((source, target))
-    except BaseException as error:
-        for source, target in reversed(done):
-            target.replace(source)
-        if isinstance(error, OSError):
-            raise InputError(
-                f"{error.filename}: {error.strerror}. Close any program that has it open. "
-                "The earlier results are as they were."
-            ) from None
-        raise
-    _record(out, work, {n: e for n, e in old.items() if e["command"] not in outdated} | new)
+        (work / "during.json").replace(out / MANIFEST)
+        move_together([*moves, (work / "after.json", out / MANIFEST)])
+    except OSError as error:
+        raise InputError(
+            f"{error.filename}: {error.strerror}. Close any program that has it open. "
+            "The earlier results are as they were."
+        ) from None

@@ -1,8 +1,6 @@
 """Writing a table of segments as a GeoPackage, GeoJSON, shapefile or GeoParquet."""
 
 import re
-import shutil
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
@@ -11,7 +9,10 @@ from pathlib import Path
 import pandas as pd
 
 from ammocoete.core.errors import InputError, listing
-from ammocoete.report.folder import results_folder, write_csv
+from ammocoete.core.gdal_paths import folder_to_write_in
+from ammocoete.report.folder import results_folder
+from ammocoete.report.text_files import write_csv
+from ammocoete.report.wholeness import cut_short
 from ammocoete.tables.columns import Column
 from ammocoete.tables.reading import read_table
 
@@ -22,6 +23,7 @@ BARRIER_NAME = "barrier_name"
 BARRIER_MOVED = "barrier_moved_m"
 BARRIER_PLACE = ("barrier_longitude", "barrier_latitude")
 
+_DRAFT = "draft-of-layer"
 _ABBREVIATIONS = {
     "coarse": "c", "medium": "med", "fine": "f", "gravel": "grav", "small": "sm", "large": "lg",
     "transformer": "tr", "spawner": "sp", "density": "den", "per": "", "estimated": "est",
@@ -83,11 +85,16 @@ def export_points(points: pd.DataFrame, path: Path) -> None:
 
 @contextmanager
 def _plain_name_for(path: Path) -> Iterator[Path]:
-    """Yield a path to write to, and then move its files. Pyogrio takes a path with a ! for an archive's."""
-    with tempfile.TemporaryDirectory() as scratch:
-        yield Path(scratch, f"segments{path.suffix}")
-        for file in Path(scratch).iterdir():
-            shutil.move(file, path.with_name(file.name.replace("segments", path.stem, 1)))
+    """Yield a path beside `path` that GDAL can write to, and then rename the files that it wrote."""
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    try:
+        with folder_to_write_in(path.parent) as folder:
+            yield folder / f"{_DRAFT}{path.suffix}"
+    except (DataLayerError, DataSourceError) as error:
+        raise cut_short(path) from error
+    for file in list(path.parent.glob(f"{_DRAFT}*")):
+        file.rename(path.with_name(file.name.replace(_DRAFT, path.stem, 1)))
 
 
 def _write(segments: pd.DataFrame, path: Path, polygons: bool) -> None:

@@ -145,9 +145,7 @@ class Output:
             if folder and (folder / f"{name}.png").exists():
                 images[name] = (folder / f"{name}.png").read_bytes()
             else:
-                image = io.BytesIO()
-                figure.savefig(image, format="png")
-                images[name] = image.getvalue()
+                images[name] = _saved(figure, "png")
         return with_inputs(self.report(images), self.inputs)
 
     def publish(
@@ -161,8 +159,9 @@ class Output:
         polygons: bool = False,
     ) -> None:
         """Write every file in `folder`, from which they will be moved to `home`."""
-        from ammocoete.report.folder import REPORT, write_csv, write_text
+        from ammocoete.report.folder import REPORT
         from ammocoete.report.gis import FORMATS, export
+        from ammocoete.report.text_files import write_csv, write_text
 
         for name, table in self.tables.items():
             write_csv(table, folder / f"{name}.csv")
@@ -180,7 +179,7 @@ class Output:
         if figure_format != NO_FIGURES:
             figures = self.figures()
             for name, figure in figures.items():
-                figure.savefig(folder / f"{name}.{figure_format}")
+                (folder / f"{name}.{figure_format}").write_bytes(_saved(figure, figure_format))
             if self.report:
                 write_text(self.report_html(figures, folder), folder / REPORT)
         if workbook:
@@ -194,3 +193,10 @@ class Output:
         rows = [(note.severity, str(note)) for note in merge_notes(self.notes)]
         notes = pd.DataFrame(rows, columns=["severity", "note"])
         write_workbook(self.tables | {"notes": notes}, path)
+
+
+def _saved(figure: Figure, figure_format: str) -> bytes:
+    """Return a figure as a file's contents. Matplotlib would hide why a write to a PDF failed."""
+    content = io.BytesIO()
+    figure.savefig(content, format=figure_format)
+    return content.getvalue()

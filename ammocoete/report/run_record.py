@@ -10,7 +10,8 @@ from typing import Any
 
 from ammocoete._version import __version__
 from ammocoete.core.notes import Note, merge_notes
-from ammocoete.report.folder import sha256, write_text
+from ammocoete.report.folder import sha256
+from ammocoete.report.text_files import write_text
 
 FORMAT_VERSION = 2  # of `run.json`, and of scenario files
 _PACKAGES = ("mesa", "numba", "numpy", "pandas", "scipy", "geopandas", "pyproj", "shapely")

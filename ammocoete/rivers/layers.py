@@ -1,30 +1,32 @@
 """Finding and reading the layers in a GIS file, a folder of them, or a zip of either."""
 
 import os
-import re
 import tempfile
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import geopandas
 import pandas as pd
+import pyarrow.parquet
 import pyogrio
 import pyproj
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from ammocoete.core.errors import InputError, did_you_mean, listing
+from ammocoete.core.errors import InputError, did_you_mean, in_temporary_folder, listing
+from ammocoete.core.gdal_paths import path_to_read
 from ammocoete.core.limits import MAX_ARCHIVE_BYTES
 from ammocoete.habitat.columns import check_size
+from ammocoete.rivers.uploads import check_format, is_upload
 from ammocoete.tables.columns import squash
 from ammocoete.tables.decoding import check_unpacked_size, require_path
 
 _PARQUET = (".parquet", ".geoparquet")
 _IN_FOLDERS = (".gpkg", ".shp", ".dbf", ".geojson", ".fgb", *_PARQUET)
-_PLAIN_STEM = re.compile("[!;]")
 _UNREADABLE = (DataSourceError, DataLayerError, OSError, ValueError)
 
 
@@ -56,6 +58,7 @@ class Layer:
         """Return its features, numbered from 1 as an attribute table shows them."""
         with _quietly(self.path) as path:
             if self.path.suffix.lower() in _PARQUET:
+                check_size(pyarrow.parquet.read_metadata(self.path).num_rows, str(self.path))
                 frame = geopandas.read_parquet(self.path)
                 frame = frame.reset_index(drop=frame.index.name is None)
                 if frame.geometry.name != "geometry":
@@ -76,19 +79,9 @@ def _quietly(path: Path) -> Iterator[Path]:
     GDAL's errors become `InputError`s, and its warnings are dropped.
     """
     try:
-        with warnings.catch_warnings(), ExitStack() as stack:
+        with warnings.catch_warnings(), path_to_read(path) as plain:
             warnings.filterwarnings("ignore", r"Measured \(M\) geometry|Several features with id")
-            whole = path.absolute()
-            # Except on a Windows drive, pyogrio takes a path with these marks for an address.
-            if os.name != "nt" and set(str(whole)) & set("!;"):
-                folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-                for part in whole.parent.iterdir():
-                    if part.stem == whole.stem:
-                        (folder / f"{_PLAIN_STEM.sub('_', part.stem)}{part.suffix}").symlink_to(
-                            part
-                        )
-                whole = folder / f"{_PLAIN_STEM.sub('_', whole.stem)}{whole.suffix}"
-            yield whole
+            yield plain
     except InputError:
         raise
     except _UNREADABLE as error:
@@ -110,19 +103,21 @@ def layers_in(path: Path) -> Iterator[list[Layer]]:
     """Yield every layer at `path`. They can be read until the `with` block ends."""
     require_path(path)
     if path.suffix.lower() != ".zip":
-        yield _list(_datasets(path))
+        yield _list(_datasets(path), path)
         return
     with tempfile.TemporaryDirectory() as scratch:
-        unpacked = Path(scratch, path.stem)  # so that rivers.gdb.zip becomes rivers.gdb
+        # It keeps its name, so that rivers.gdb.zip becomes rivers.gdb.
+        unpacked = Path(scratch, path.stem.lstrip("."))
         try:
             with zipfile.ZipFile(path) as archive:
                 check_unpacked_size(archive, path, MAX_ARCHIVE_BYTES)
-                archive.extractall(unpacked)
-        except (zipfile.BadZipFile, RuntimeError, NotImplementedError) as error:
+                with in_temporary_folder():
+                    archive.extractall(unpacked)
+        except (zipfile.BadZipFile, zlib.error, RuntimeError, NotImplementedError) as error:
             raise InputError(
                 f"{path}: this cannot be unzipped ({error}). Unzip it first."
             ) from None
-        yield _list(_datasets(unpacked))
+        yield _list(_datasets(unpacked), path)
 
 
 def _datasets(path: Path) -> list[Path]:
@@ -148,10 +143,12 @@ def _datasets(path: Path) -> list[Path]:
     return datasets
 
 
-def _list(datasets: Sequence[Path]) -> list[Layer]:
-    """Return the layers of each file."""
+def _list(datasets: Sequence[Path], source: Path) -> list[Layer]:
+    """Return the layers of each of the files that are in `source`."""
     layers = []
     for path in datasets:
+        if is_upload(source):
+            check_format(path, source)
         if path.suffix.lower() in _PARQUET:
             layers.append(Layer(path, path.stem, "Unknown"))
             continue

@@ -21,7 +21,7 @@ from ammocoete.core.notes import Note, warning
 from ammocoete.core.options import spread
 from ammocoete.habitat import kinds
 from ammocoete.habitat.access import with_ways_in
-from ammocoete.habitat.columns import CHANNEL_COLUMNS, channel_columns
+from ammocoete.habitat.columns import CHANNEL_COLUMNS, channel_columns, check_size
 from ammocoete.habitat.stream import DETAILS, Stream
 from ammocoete.habitat.temperature import TEMPERATURE
 from ammocoete.rivers import headings, reshape
@@ -215,7 +215,13 @@ def _read(options: ReadOptions, borrowed: Collection[str], source: Source) -> li
     path = Path(source)
     require_path(path)
     if path.suffix.lower() in TABLE_SUFFIXES or (path.is_file() and not path.suffix):
-        raw = read_cells(path, CHANNEL_COLUMNS, sheet=options.layer, rename=options.river_names)
+        raw = read_cells(
+            path,
+            CHANNEL_COLUMNS,
+            sheet=options.layer,
+            rename=options.river_names,
+            check_rows=check_size,
+        )
         return _from_cells(raw, path.stem, options.for_river(raw.headers, borrowed))
     from ammocoete.rivers.flowlines import read_flowlines
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ammocoete.habitat.columns import SIZE_COLUMNS
 from ammocoete.habitat.stream import Stream
-from ammocoete.report.folder import write_csv
 from ammocoete.report.gis import export
+from ammocoete.report.text_files import write_csv
 from ammocoete.rivers.headings import EXPORT_MARKS
 
 

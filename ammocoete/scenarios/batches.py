@@ -3,13 +3,13 @@
 import hashlib
 import time
 from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ammocoete.core.errors import InputError
+from ammocoete.core.errors import InputError, WriteError
 from ammocoete.scenarios.draws import Draws
 from ammocoete.scenarios.ensemble import Execution
 from ammocoete.scenarios.runs import Outcome, RunKeys, execute
@@ -205,8 +205,12 @@ def _in_words(draws: range) -> str:
 
 
 def drop_if_large(execution: Execution) -> None:
-    """Drop a study's batches if they are large. Call it once its results are safe, and need no resume."""
-    if execution.store:
-        with closing(RunStore(Path(execution.store))) as store:
-            if store.batch_bytes() > _BYTES_KEPT:
-                store.drop_batches(store.batch_keys())
+    """Drop a study's batches if they are large. Call it once its results are safe, and need no resume.
+
+    That only saves room, so it is left undone if the disk is full or another run has the store.
+    """
+    if not execution.store:
+        return
+    with suppress(WriteError, InputError), closing(RunStore(Path(execution.store))) as store:
+        if store.batch_bytes() > _BYTES_KEPT:
+            store.drop_batches(store.batch_keys())

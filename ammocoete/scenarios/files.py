@@ -6,19 +6,19 @@ import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import pandas as pd
 import tomli_w
 
 from ammocoete.biology.field import VERSION_1
-from ammocoete.core.errors import InputError, did_you_mean
+from ammocoete.core.errors import InputError, did_you_mean, listing
 from ammocoete.core.examples import PREFIX
 from ammocoete.core.notes import Note, emit_warnings, warning
-from ammocoete.report.folder import write_csv
 from ammocoete.report.output import Output
 from ammocoete.report.run_record import FORMAT_VERSION, input_hash, write_run_record
+from ammocoete.report.text_files import write_csv
 from ammocoete.rivers.saving import save_streams
 from ammocoete.scenarios.scenario import Scenario
 from ammocoete.scenarios.specs import RunSpec, names_a_table
@@ -51,7 +51,15 @@ def read_scenario(path: str | PathLike[str]) -> Scenario:
     >>> list(am.read_scenario(DATA / "starter" / "scenario.toml").variants)
     ['untreated', 'treated']
     """
-    path = Path(path)
+    file = Path(path)
+    return read_scenario_with(file, lambda name: file.parent / name)
+
+
+def read_scenario_with(path: Path, locate: Callable[[str], Path | None]) -> Scenario:
+    """Read a scenario file, and no other file but those that `locate` gives for the paths in it.
+
+    If `locate` gives None for any, an `InputError` names them all.
+    """
     text = read_text(path)
     try:
         if text.lstrip().startswith("{"):
@@ -80,17 +88,27 @@ def read_scenario(path: str | PathLike[str]) -> Scenario:
     if faults:
         raise InputError(*faults)
 
+    missing = []
+
+    def located(name: str) -> str:
+        file = locate(name)
+        if file is None:
+            missing.append(PureWindowsPath(name).name or name)
+        return str(file)
+
+    given = _with_paths({key: data[key] for key in _KEYS if key in data}, located)
+    if missing:
+        raise InputError(
+            f"{path.name} needs {listing(dict.fromkeys(missing))}. Choose the scenario and its files together."
+        )
     notes = tuple(
         warning(f"{file} has changed since {path} was written")
         for name, digest in data.get("input_sha256", {}).items()
-        if (file := path.parent / name).exists() and input_hash(file) != digest
+        if (file := locate(name)) and file.exists() and input_hash(file) != digest
     )
     notes += _earlier_rates_warnings(data, path)
     emit_warnings(notes)
-    given = {key: data[key] for key in _KEYS if key in data}
-    return Scenario(
-        **_with_paths(given, lambda name: str(path.parent / name)), source=path, notes=notes
-    )
+    return Scenario(**given, source=path, notes=notes)
 
 
 def _migrated(data: dict[str, Any], path: Path) -> dict[str, Any]:
@@ -168,11 +186,6 @@ def _with_paths(data: dict[str, Any], change: Callable[[str], str]) -> dict[str,
         if isinstance(data.get(table), Mapping):
             data[table] = {k: paths(v) if k in keys else v for k, v in data[table].items()}
     return data
-
-
-def with_paths_changed(scenario: Scenario, change: Callable[[str], str]) -> Scenario:
-    """Return the scenario with `change` applied to every path in it."""
-    return replace(scenario, **_with_paths({key: getattr(scenario, key) for key in _KEYS}, change))
 
 
 def _relative(name: str, folder: Path | None) -> str:

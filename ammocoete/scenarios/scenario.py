@@ -163,13 +163,35 @@ class Scenario:
             for values in itertools.product(*self.sweep.values()):
                 yield Case(variant, dict(zip(self.sweep, values, strict=True)))
 
+    @property
+    def case_count(self) -> int:
+        return max(len(self.variants), 1) * math.prod(map(len, self.sweep.values()))
+
     def check_run_count(self, streams: int) -> int:
         """Return the number of runs on this many streams, or raise an `InputError` if too many."""
-        cases = max(len(self.variants), 1) * math.prod(map(len, self.sweep.values()))
-        runs = cases * self.replicates * streams
+        runs = self.case_count * self.replicates * streams
         if runs > MAX_RUNS:
             raise InputError(
                 f"{self.label}: {runs:,} runs is over the limit of {MAX_RUNS:,}. "
                 "Use fewer replicates, variants or swept values."
             )
         return runs
+
+    def check_draws(self, draws: int) -> int:
+        """Return the number of runs in this many draws, or raise an `InputError` if too many."""
+        each = self.case_count * len(self.loaded)
+        check_draws(draws, each, "streams or variants" if self.case_count > 1 else "streams")
+        return draws * each
+
+
+def check_draws(draws: int, runs_in_a_draw: int, multiplied_by: str) -> None:
+    """Raise an `InputError` if these draws make too many runs. It suggests fewer of `multiplied_by` too."""
+    runs = draws * runs_in_a_draw
+    if runs <= MAX_RUNS:
+        return
+    if runs_in_a_draw == 1:
+        raise InputError(f"{draws:,} draws is over the limit of {MAX_RUNS:,}. Take fewer.")
+    raise InputError(
+        f"{draws:,} draws make {runs:,} runs, which is over the limit of {MAX_RUNS:,}. "
+        f"Take at most {MAX_RUNS // runs_in_a_draw:,} draws, or fewer {multiplied_by}."
+    )

@@ -6,51 +6,80 @@ given an old run, and its unchanged variants need not run again.
 
 import json
 import sqlite3
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ammocoete.core.errors import InputError
+from ammocoete.core.errors import InputError, WriteError
 
 FORMAT_VERSION = 2  # version 1 lacks the table of batches, which opening it adds
 _CACHE_KB = 32_000  # a temporary store's batches stay in memory up to this
 _APPLICATION_ID = int.from_bytes(b"AMMO")
+_IN_USE = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
+_NOT_WRITTEN = (
+    sqlite3.SQLITE_FULL,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_CANTOPEN,
+    sqlite3.SQLITE_READONLY,
+)
 
 
 class RunStore:
     """Runs' outcomes, and batches' arrays, by key. With no path, it is a temporary file that is deleted on closing."""
 
     def __init__(self, path: Path | None) -> None:
+        self._path = path
         if path:
             path.parent.mkdir(parents=True, exist_ok=True)
-        foreign = f"{path}: ammocoete did not write this, or it is damaged. Move it, or choose another folder."
-        try:
+        with self._explained():
             self._db = sqlite3.connect(path or "", timeout=1, isolation_level=None)
-        except sqlite3.Error:
-            raise InputError(foreign) from None
-        try:
-            problem = self._open(path, foreign)
-        except sqlite3.Error as error:
-            busy = f"{path}: another ensemble is using this. Wait for it, or choose another folder."
-            problem = busy if "locked" in str(error) else foreign
-        if problem:
-            self.close()
-            raise InputError(problem)
+            try:
+                self._open()
+            except BaseException:
+                self.close()
+                raise
 
-    def _open(self, path: Path | None, foreign: str) -> str:
-        """Lock the file and create its table. Return a message if it cannot be used, or else ""."""
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        """Turn SQLite's errors into ones that say what is wrong: the disk, the file or its holder."""
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF  # the rest gives the detail
+            if code in _IN_USE:
+                raise InputError(
+                    f"{self._path}: another ensemble is using this. Wait for it, or choose another folder."
+                ) from None
+            if code not in _NOT_WRITTEN:
+                raise self._foreign() from error
+            if self._path:
+                raise WriteError.of(self._path.parent, error) from error
+            raise WriteError.of_temporary_folder(error) from error
+
+    def _foreign(self) -> InputError:
+        return InputError(
+            f"{self._path}: ammocoete did not write this, or it is damaged. Move it, or choose another folder."
+        )
+
+    def _open(self) -> None:
+        """Lock the file and create its tables, or raise an `InputError` if it is not ours to use."""
         # One holder at a time, which also lets the write-ahead log work on a network drive.
         self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
         owner, version, pages = (
             self._db.execute(f"PRAGMA {name}").fetchone()[0]
             for name in ("application_id", "user_version", "page_count")
         )
-        if pages and owner != _APPLICATION_ID:
-            return foreign
+        # A full disk, or a kill, can leave a new store with nothing in it yet.
+        is_empty = not owner and not self._db.execute("SELECT 1 FROM sqlite_master").fetchall()
+        if owner != _APPLICATION_ID and not is_empty:
+            raise self._foreign()
         if version > FORMAT_VERSION:
-            return f"{path}: this is format version {version}. Upgrade ammocoete to read it."
+            raise InputError(
+                f"{self._path}: this is format version {version}. Upgrade ammocoete to read it."
+            )
         self._db.executescript(
             f"""
             {"" if pages else "PRAGMA auto_vacuum = FULL;"}
@@ -67,45 +96,52 @@ class RunStore:
             PRAGMA secure_delete = OFF;
             """
         )
-        return ""
+
+    def _rows(self, query: str, *values: object) -> list[Any]:
+        """Do one statement, and return its rows."""
+        with self._explained():
+            return self._db.execute(query, values).fetchall()
+
+    def _for_each(self, statement: str, rows: Iterable[tuple[object, ...]]) -> None:
+        """Do a statement for all of these rows, or for none."""
+        with self._explained(), self._db:
+            self._db.execute("BEGIN")
+            self._db.executemany(statement, rows)
 
     def save(self, key: str, outcome: dict[str, Any]) -> None:
-        self._db.execute("INSERT OR REPLACE INTO runs VALUES (?, ?)", (key, json.dumps(outcome)))
+        self._rows("INSERT OR REPLACE INTO runs VALUES (?, ?)", key, json.dumps(outcome))
 
     def load(self, key: str) -> dict[str, Any] | None:
         """Return the outcome saved under `key`, or None."""
-        saved = self._db.execute("SELECT outcome FROM runs WHERE key = ?", (key,)).fetchone()
-        return saved and json.loads(saved[0])
+        saved = self._rows("SELECT outcome FROM runs WHERE key = ?", key)
+        return json.loads(saved[0][0]) if saved else None
 
     def save_batch(self, key: str, arrays: Mapping[str, np.ndarray]) -> None:
         """Save all of a batch's arrays, or none of them."""
         rows = (
             (key, name, a.dtype.str, json.dumps(a.shape), a.tobytes()) for name, a in arrays.items()
         )
-        self._db.execute(f"PRAGMA cache_size = -{_CACHE_KB}")
-        with self._db:
-            self._db.execute("BEGIN")
-            self._db.executemany("INSERT OR REPLACE INTO batches VALUES (?, ?, ?, ?, ?)", rows)
+        self._rows(f"PRAGMA cache_size = -{_CACHE_KB}")
+        self._for_each("INSERT OR REPLACE INTO batches VALUES (?, ?, ?, ?, ?)", rows)
 
     def batch_keys(self) -> set[str]:
         """Return the keys of the saved batches."""
-        return {key for (key,) in self._db.execute("SELECT DISTINCT key FROM batches")}
+        return {key for (key,) in self._rows("SELECT DISTINCT key FROM batches")}
 
     def load_array(self, key: str, name: str) -> np.ndarray:
         """Return one array of a saved batch."""
         query = "SELECT dtype, shape, bytes FROM batches WHERE key = ? AND name = ?"
-        dtype, shape, values = self._db.execute(query, (key, name)).fetchone()
+        [(dtype, shape, values)] = self._rows(query, key, name)
         return np.frombuffer(values, dtype).reshape(json.loads(shape))
 
     def batch_bytes(self) -> int:
         """Return the size of all the saved batches."""
-        return int(self._db.execute("SELECT total(length(bytes)) FROM batches").fetchone()[0])
+        [(total,)] = self._rows("SELECT total(length(bytes)) FROM batches")
+        return int(total)
 
     def drop_batches(self, keys: Iterable[str]) -> None:
         """Delete these batches. A file that this version made then shrinks."""
-        with self._db:
-            self._db.execute("BEGIN")
-            self._db.executemany("DELETE FROM batches WHERE key = ?", ((key,) for key in keys))
+        self._for_each("DELETE FROM batches WHERE key = ?", ((key,) for key in keys))
 
     def close(self) -> None:
         self._db.close()

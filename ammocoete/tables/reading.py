@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 from os import PathLike
@@ -21,6 +21,7 @@ from ammocoete.tables.conform import conform
 from ammocoete.tables.decoding import decode, read_bytes
 from ammocoete.tables.extra_rows import are_units, with_units
 from ammocoete.tables.inputs import log_file
+from ammocoete.tables.row_count import rows_under_header
 from ammocoete.tables.table import RawTable, TableInput, TypedTable, raw_table
 from ammocoete.tables.workbooks import read_sheets
 
@@ -58,6 +59,7 @@ def read_cells(
     rename: Mapping[str, str] | None = None,
     comments: bool = False,
     usual_sheets: Sequence[str] = (),
+    check_rows: Callable[[int, str], None] | None = None,
 ) -> RawTable:
     """Read a table's cells as they were written.
 
@@ -69,6 +71,7 @@ def read_cells(
         rename: Our name for a column, and the table's header for it.
         comments: Pass over lines of text that start with #.
         usual_sheets: With no `sheet`, one that has any of these names is taken before others.
+        check_rows: Given a text file's number of rows and its name, it refuses too many of them.
 
     Returns:
         The cells under the header. A file's are indexed by the row numbers that a spreadsheet shows.
@@ -86,6 +89,10 @@ def read_cells(
         sheet, rows = _pick_sheet(sheets, known, sheet, path)
         raw = _under_header(rows, known, f"{path}, sheet {sheet}", None)
     else:
+        count = rows_under_header(data)
+        if check_rows:
+            check_rows(count, str(path))
+        _check_rows(count, str(path))
         text, encoding_note = decode(data, path)
         if comments:
             text = _COMMENT.sub("", text)
@@ -95,6 +102,11 @@ def read_cells(
             raw = replace(raw, notes=(Note(encoding_note), *raw.notes))
     log_file(raw.source, raw.headers)
     return replace(raw, rename=rename or {})
+
+
+def _check_rows(count: int, source: str) -> None:
+    if count > MAX_ROWS:
+        raise InputError(f"{source}: over the limit of {MAX_ROWS:,} rows. Split it.")
 
 
 class _Header(NamedTuple):
@@ -141,7 +153,7 @@ def _split(text: str, known: set[str], path: Path) -> tuple[str, Rows]:
     lines = reader(text, delimiter, True)
     rows: list[list[str]] = []
     try:
-        rows.extend(islice(lines, MAX_ROWS + 1))
+        rows.extend(islice(lines, MAX_ROWS + 2))
     except csv.Error:
         raise InputError(
             f'{path}, row {len(rows) + 1}: a quotation mark (") is not closed at the end of its '
@@ -177,8 +189,7 @@ def _under_header(rows: Rows, known: set[str], source: str, delimiter: str | Non
     """Return the rows under the header, without blank rows, repeated headers or a row of units."""
     faults = Faults(source)
     notes = []
-    if len(rows) > MAX_ROWS:
-        raise InputError(f"{faults.source}: over the limit of {MAX_ROWS:,} rows. Split it.")
+    _check_rows(len(rows) - 1, source)
     top = _find_header(rows, known).position
     header = []
     if rows:

@@ -17,6 +17,9 @@ from ammocoete.core.limits import MAX_SHEET_CELLS, MAX_TABLE_BYTES
 from ammocoete.tables.decoding import check_unpacked_size
 
 _ADDRESS = re.compile(r"([A-Z]{1,3})(\d+)")
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>/]*><[^/]')
+_BYTES_AT_A_TIME = 1 << 22
+_BYTES_SAMPLED = 1 << 15
 # Past that many cells, one in this many must be filled.
 _HARMLESS_SPAN = 5_000_000
 _SPARSEST = 50
@@ -62,7 +65,7 @@ def read_sheets(data: bytes, path: Path) -> dict[str, Any]:
 
 
 def _inspect_xlsx(archive: zipfile.ZipFile, path: Path) -> dict[str, list[tuple[int, int, str]]]:
-    """R, by sheet, the row, column and visible text of each cell that calamine would misread.
+    """Return, by sheet, the row, column and visible text of each cell that calamine would misread.
 
     It gives errors and uncalculated formulas as blanks, which would be estimated or skipped. And
     it gives 5% as 0.05, which under a header in percent would be a hundred times too small.
@@ -80,7 +83,10 @@ def _inspect_xlsx(archive: zipfile.ZipFile, path: Path) -> dict[str, list[tuple[
         last_row = 0
         last_column = 0
         cells = misstated[name] = []
-        with archive.open(target[1:] if target.startswith("/") else f"xl/{target}") as xml:
+        member = target[1:] if target.startswith("/") else f"xl/{target}"
+        with archive.open(member) as xml:
+            _check_span_quickly(xml, f"{path}, sheet {name}")
+        with archive.open(member) as xml:
             for row, column, cell in _filled_cells(xml):
                 filled = filled + 1
                 last_row = max(last_row, row)
@@ -92,12 +98,27 @@ def _inspect_xlsx(archive: zipfile.ZipFile, path: Path) -> dict[str, list[tuple[
 
 
 def _check_span(rows: int, columns: int, filled: int, source: str) -> None:
-    """Refuse a sheet with a stray cell far from its table. Calamine would hold every cell between."""
-    if rows * columns > min(MAX_SHEET_CELLS, max(_HARMLESS_SPAN, _SPARSEST * filled)):
+    """Refuse a sheet that is too large, or has a stray cell far from its table.
+
+    Calamine would hold every cell between.
+    """
+    limit = min(MAX_SHEET_CELLS, max(_HARMLESS_SPAN, _SPARSEST * filled))
+    if rows * columns > limit:
         raise InputError(
             f"{source}: it spans {rows:,} rows by {columns:,} columns, which is too many cells. "
-            "Clear the stray cells far from the table."
+            f"The limit is {limit:,}. Clear any stray cells far from the table, or split it."
         )
+
+
+def _check_span_quickly(xml: IO[bytes], source: str) -> None:
+    """Refuse a sheet that a sample of its cells shows to be too large. Parsing them all takes minutes."""
+    rows = 0
+    columns = 0
+    while part := xml.read(_BYTES_AT_A_TIME):
+        for letters, row in _FILLED_CELL.findall(part[-_BYTES_SAMPLED:]):
+            rows = max(rows, int(row))
+            columns = max(columns, _column_number(letters.decode()) + 1)
+        _check_span(rows, columns, rows * columns, source)
 
 
 def _filled_cells(xml: IO[bytes]) -> Iterator[tuple[int, int, ElementTree.Element]]:
@@ -158,8 +179,11 @@ def _percent_styles(archive: zipfile.ZipFile) -> set[str]:
 
 def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     """Write a sheet for each table, at full precision. Text never becomes a formula or a link."""
-    options = {"strings_to_formulas": False, "strings_to_urls": False}
-    with pd.ExcelWriter(path, engine="xlsxwriter", engine_kwargs={"options": options}) as book:
+    # In memory, because XlsxWriter would use the temporary folder, and hide why a write failed.
+    options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
+    content = io.BytesIO()
+    with pd.ExcelWriter(content, engine="xlsxwriter", engine_kwargs={"options": options}) as book:
         for name, table in tables.items():
             table.to_excel(book, sheet_name=name, index=False, freeze_panes=(1, 0))
             book.sheets[name].autofit()
+    path.write_bytes(content.getvalue())

@@ -9,6 +9,8 @@ import pytest
 
 import ammocoete as am
 
+pytestmark = pytest.mark.both_versions
+
 rasterio = pytest.importorskip("rasterio")
 FOOT = 0.3048
 RNG = np.random.default_rng(1)
@@ -74,7 +76,7 @@ def assert_alike(one, other, rtol=1e-6):
 
 def test_rasters_give_what_their_cells_give_as_a_table(cli, monkeypatch):
     monkeypatch.setattr(
-        "ammocoete.flows.rasters._CELLS_AT_A_TIME", 1
+        "ammocoete.flows.raster_blocks._CELLS_AT_A_TIME", 1
     )  # so that there are two strips
     result = pickle.loads(pickle.dumps(am.flow(reach(), units="si")))
     assert_alike(result, am.flow(as_table()))
@@ -215,3 +217,25 @@ def test_a_real_reach_gives_river_architects_results(outside_data, kind):
             .assign(discharge_cfs=cfs, area_ft2=9)
         )
     assert_alike(result, am.flow(pd.concat(parts, ignore_index=True), curves=curves), 1e-4)
+
+
+@pytest.mark.parametrize("tiled", [True, False])
+def test_a_wide_raster_is_read_in_small_windows_and_gives_the_same(tmp_path, monkeypatch, tiled):
+    from ammocoete.flows.raster_blocks import windows_of
+
+    grid = 1900, 270, 1, "EPSG:26917", rasterio.Affine(2, 0, 5e5, 0, -2, 48e5), "float32"
+    for number, name in enumerate(["depth_1", "depth_2", "velocity_1", "velocity_2"]):
+        with rasterio.open(tmp_path / f"{name}cms.tif", "w", "GTiff", *grid, tiled=tiled) as file:
+            file.write(np.random.default_rng(number).uniform(-0.2, 1, (270, 1900)), 1)
+    at_once = am.flow(tmp_path, units="si")
+    monkeypatch.setattr("ammocoete.flows.raster_blocks._CELLS_AT_A_TIME", 70_000)
+    in_parts = am.flow(tmp_path, units="si")
+    with rasterio.open(tmp_path / "depth_1cms.tif") as file:
+        assert max(window.width * window.height for window in windows_of(file)) <= 70_000
+    assert_alike(in_parts, at_once)
+    np.testing.assert_array_equal(in_parts._maps.pictures, at_once._maps.pictures)
+    with (
+        rasterio.open(in_parts._maps.geotiff) as one,
+        rasterio.open(at_once._maps.geotiff) as other,
+    ):
+        np.testing.assert_array_equal(one.read(), other.read())

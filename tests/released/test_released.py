@@ -9,6 +9,8 @@ import ammocoete as am
 from tests.released import programs, surface
 from tests.released.normals import LAKE_TOLERANCE, released_normals, released_rates
 
+pytestmark = pytest.mark.both_versions
+
 
 def record(name):
     return json.loads(Path(__file__).with_name(f"{name}.json").read_text("utf-8"))

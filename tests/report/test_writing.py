@@ -1,7 +1,11 @@
 """Results out: GIS files, text that stays text, and folders that are whole or untouched."""
 
+import errno
+import io
 import json
+import os
 import sqlite3
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from xml.etree import ElementTree
@@ -11,11 +15,16 @@ import numpy as np
 import pandas as pd
 import pyogrio
 import pytest
+import typer
 
 import ammocoete as am
-from ammocoete.report.folder import results_folder, write_csv
+from ammocoete.cli import app
+from ammocoete.report.folder import results_folder
 from ammocoete.report.gis import short_names
+from ammocoete.report.text_files import write_csv
 from tests.builders import FORK, UTM, lines_of, links, only
+
+pytestmark = pytest.mark.both_versions
 
 
 @pytest.fixture(scope="module")
@@ -184,3 +193,68 @@ def test_a_folder_that_is_rewritten_during_a_run_loses_nothing(cli, monkeypatch)
     assert json.loads(Path("out/run.json").read_text("utf-8"))["parameters"]["years"] == 1
     assert pd.read_csv("out_2/summary.csv")["years"].item() == 5
     cli("run", "--scenario", "out_2/run.json", "--figures", "none", "--out", "out_2")
+
+
+def test_a_second_run_into_one_folder_is_refused_and_the_first_finishes(tmp_path):
+    with results_folder(tmp_path, "flow") as folder:
+        (folder / "a").write_text("first")
+        with pytest.raises(am.InputError, match="another run of flow is writing there"):
+            publish(tmp_path, "flow", a="second")
+        publish(tmp_path, "survey", b="another command")
+    assert contents(tmp_path) == {"a": "first", "b": "another command"}
+
+
+def test_commands_that_end_together_all_keep_their_files(tmp_path):
+    names = [f"command{number}" for number in range(8)]
+    with ThreadPoolExecutor(len(names)) as pool:
+        list(pool.map(lambda name: publish(tmp_path, name, **{name: "1"}), names))
+    for name in names:  # each is refused unless the manifest has its file
+        publish(tmp_path, name, **{name: "2"})
+    assert contents(tmp_path) == dict.fromkeys(names, "2")
+
+
+def test_a_drive_with_no_locks_is_written_to_and_no_others_work_is_deleted(tmp_path, monkeypatch):
+    def no_locks(lock):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("filelock.FileLock.acquire", no_locks)
+    with results_folder(tmp_path, "flow") as folder:
+        publish(tmp_path, "flow", a="second")
+        (folder / "a").write_text("first")
+    assert contents(tmp_path) == {"a": "first"}
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no groups of this kind")
+@pytest.mark.parametrize("name", ["shared", "shared! a;b"])
+def test_every_result_takes_the_group_of_its_folder(cli, name):
+    others = [1] if os.geteuid() == 0 else [g for g in os.getgroups() if g != os.getegid()]
+    if not others:
+        pytest.skip("this user is in only one group")
+    (out := Path(name)).mkdir()
+    os.chown(out, -1, others[0])
+    out.chmod(0o2775)
+    cli("habitat", "synthetic", "--export", "shapefile", "--figures", "none", "--out", out)
+    assert (out / "segments.gpkg").exists()
+    assert {path.stat().st_gid for path in out.iterdir()} == {others[0]}
+
+
+class Refusing(io.FileIO):
+    """A file or a pipe whose every write fails in one way."""
+
+    def write(self, content):
+        raise OSError(self.number, os.strerror(self.number))
+
+
+@pytest.mark.parametrize(
+    ("number", "status"), [(errno.EPIPE, None), (errno.EINVAL, None), (errno.ENOSPC, 1)]
+)
+def test_a_closed_pipe_loses_no_results_and_a_full_one_is_an_error(
+    cli, monkeypatch, number, status
+):
+    """Windows reports a closed pipe as EINVAL."""
+    with Refusing("printed", "w") as pipe, monkeypatch.context() as patch:
+        pipe.number = number
+        patch.setattr("sys.stdout", io.TextIOWrapper(pipe, "utf-8", write_through=True))
+        words = ["flow", "--figures", "none", "--out", "out"]
+        assert typer.main.get_command(app).main(words, standalone_mode=False) == status
+    assert Path("out/flow.csv").exists() == (status is None)

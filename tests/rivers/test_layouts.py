@@ -10,6 +10,8 @@ import shapely
 import ammocoete as am
 from tests.builders import ORIGIN, UTM, lines_of, links, notes, only, stream_of
 
+pytestmark = pytest.mark.both_versions
+
 STEM = [[(0, 1000 * (i + 1)), (0, 1000 * i)] for i in range(4)]
 IDS = ["11", "12", "13", "14"]
 # By layout: its fields, the kinds of its four lines from the mouth up, and what else it must give.

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import ammocoete as am
-from ammocoete.report.folder import write_csv
+from ammocoete.report.text_files import write_csv
 from ammocoete.scenarios.store import RunStore
 
 pytestmark = pytest.mark.slow

@@ -12,6 +12,8 @@ import ammocoete as am
 from ammocoete.sim import model as module
 from tests.builders import ENGINES, notes, only
 
+pytestmark = pytest.mark.both_versions
+
 SALEM = am.example("salem")
 
 

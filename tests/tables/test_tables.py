@@ -15,6 +15,8 @@ from ammocoete.tables.decoding import decode
 from ammocoete.tables.table import RawTable
 from tests.builders import links, notes, only
 
+pytestmark = pytest.mark.both_versions
+
 HEAD = "stream,segment,downstream,length_m,width_m,discharge_m3s\n"
 CLEAN = (
     HEAD

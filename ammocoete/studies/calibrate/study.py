@@ -14,9 +14,9 @@ from ammocoete.core.errors import InputError, ModelWarning, did_you_mean, listin
 from ammocoete.core.notes import Note, emit_warnings, merge_notes, warning
 from ammocoete.core.settings import Listed, Settings, setting
 from ammocoete.habitat.mapping import habitat_of
-from ammocoete.report.folder import write_text
 from ammocoete.report.output import Output
 from ammocoete.report.presentable import Presentable
+from ammocoete.report.text_files import write_text
 from ammocoete.scenarios.files import as_scenario, scenario_text, with_streams_saved
 from ammocoete.scenarios.likelihood import residuals
 from ammocoete.scenarios.measures import predict

@@ -116,8 +116,8 @@ class _Run(NamedTuple):
 
 def compare_on_draws(scenario: Scenario, count: int, execution: Execution) -> DrawnComparison:
     """Run every case on this many draws, after updating those by any surveys in its `[forecast]` table."""
-    scenario = _with_defaults(scenario).varied(replicates=count)
-    scenario.check_run_count(len(scenario.loaded))
+    scenario = _with_defaults(scenario)
+    scenario.check_draws(count)
     cases = list(scenario.cases())
     forecasts = _in_one_kind_of_year(scenario, cases, count)
     baseline = forecasts[0]

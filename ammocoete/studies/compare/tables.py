@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from ammocoete.core.errors import listing
+from ammocoete.core.errors import in_temporary_folder, listing
 from ammocoete.core.notes import Note, warning
 from ammocoete.habitat.stream import Stream
 from ammocoete.scenarios.runs import YEARLY, Outcome
@@ -56,7 +56,8 @@ class DiskTable:
     """
 
     def __init__(self, parts: Iterable[pd.DataFrame] = ()) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        with in_temporary_folder():
+            self._file = tempfile.TemporaryFile()  # noqa: SIM115
         finalize(self, self._file.close)
         self._rows: list[dict[str, Any]] = []
         self._starts: list[int] = []
@@ -68,7 +69,9 @@ class DiskTable:
 
     def _put(self, part: pd.DataFrame) -> None:
         self._starts.append(self._file.tell())
-        pickle.dump(part, self._file)
+        with in_temporary_folder():
+            pickle.dump(part, self._file)
+            self._file.flush()
 
     def add(self, row: dict[str, Any]) -> None:
         """Add one row. Rows are written to the file in batches."""

@@ -63,11 +63,12 @@ def prepare(scenario: Scenario, settings: Mapping[str, object], overrides: Layer
     request = ForecastRequest.checked(settings, "forecast")
     first_variant: Layer = next(iter(scenario.variants.values()), {})
     has_years = any("years" in layer for layer in (scenario.parameters, first_variant, overrides))
-    scenario = _baseline(scenario, request.draws)
+    scenario = _baseline(scenario)
+    scenario.check_draws(request.draws)
     specs = run_specs_in_any_years(scenario, None, overrides)
     records = read_records(scenario, specs, request, to_the_last_plan=not has_years)
     timelines = [own.timeline for own in records.streams]
-    _check_size(scenario, timelines)
+    _check_size(request.draws, timelines)
     streams = [stream_of(timeline, timeline.spec.parameters.years) for timeline in timelines]
     # This finds their faults before the runs.
     stream_notes = read_each(
@@ -105,8 +106,8 @@ def _as_recorded(request: ForecastRequest, this_year: int | None) -> dict[str, A
     }
 
 
-def _baseline(scenario: Scenario, draws: int) -> Scenario:
-    """Return the scenario's first variant on top of a forecast's defaults, with a replicate for each draw."""
+def _baseline(scenario: Scenario) -> Scenario:
+    """Return the scenario's first variant on top of a forecast's defaults."""
     notes = scenario.notes
     if len(scenario.variants) > 1 or scenario.sweep:
         notes += (Note("The first variant was taken, with no sweep"),)
@@ -114,18 +115,17 @@ def _baseline(scenario: Scenario, draws: int) -> Scenario:
         parameters=Parameters.merged(DEFAULTS, scenario.parameters),
         variants=dict(list(scenario.variants.items())[:1]),
         sweep={},
-        replicates=draws,
+        replicates=1,
         notes=notes,
     )
 
 
-def _check_size(scenario: Scenario, timelines: Sequence[Timeline]) -> None:
-    """Raise an `InputError` if the draws would be too many to run, or to save."""
-    scenario.check_run_count(len(timelines))
+def _check_size(draws: int, timelines: Sequence[Timeline]) -> None:
+    """Raise an `InputError` if the draws would be too many to save."""
     specs = [timeline.spec for timeline in timelines]
     # A short forecast counts as four years, since its last year must also fit in memory.
     each = sum(len(spec.stream) * max(spec.parameters.years + 1, 4) for spec in specs)
-    if each * scenario.replicates > MAX_FORECAST_VALUES:
+    if each * draws > MAX_FORECAST_VALUES:
         raise InputError(
             f"Draws × years × segments is over the limit of {MAX_FORECAST_VALUES:,}. Take at most "
             f"{MAX_FORECAST_VALUES // each:,} draws, or fewer years, or part of the river "

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.core.errors import InputError, listing
-from ammocoete.core.limits import MAX_RUNS
 from ammocoete.core.notes import Note, emit_warnings, merge_notes
 from ammocoete.core.options import spread
 from ammocoete.habitat.stream import Stream
@@ -19,7 +18,7 @@ from ammocoete.scenarios.batches import Batches, drop_if_large
 from ammocoete.scenarios.ensemble import Execution
 from ammocoete.scenarios.files import scenario_of
 from ammocoete.scenarios.fingerprint import fingerprint
-from ammocoete.scenarios.scenario import Scenario, case_name
+from ammocoete.scenarios.scenario import Scenario, case_name, check_draws
 from ammocoete.scenarios.specs import Layer, with_values
 from ammocoete.studies.lake.basin import Basin, basin_of, settings_of
 from ammocoete.studies.lake.cautions import cautions, target_warnings
@@ -147,10 +146,7 @@ class LakeStudy:
             plans = [*map(self._uncontrolled, self.basins), *plans]
         self.plans = list(dict.fromkeys(plans))
         self.total = len(self.plans) * self.draws
-        if self.total > MAX_RUNS:
-            raise InputError(
-                f"{self.total:,} runs is over the limit of {MAX_RUNS:,}. Take fewer draws or budgets."
-            )
+        check_draws(self.draws, len(self.plans), "budgets or policies")
 
         recorded = {name: value for name, value in request if value is not None} | {
             "budget": self.budgets,
