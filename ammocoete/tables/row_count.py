@@ -25,7 +25,7 @@ def rows_under_header(data: bytes) -> int:
         starts = np.flatnonzero(~is_end & np.append(follows_an_end, is_end[:-1]))
         quotes = np.flatnonzero(codes == ord('"'))
         is_in_quotes = (quotes_before + np.searchsorted(quotes, starts)) % 2 == 1
-        rows += np.count_nonzero(~is_in_quotes)
+        rows += int(np.count_nonzero(~is_in_quotes))
         quotes_before += len(quotes)
         follows_an_end = bool(is_end[-1])
     return max(rows - 1, 0)
