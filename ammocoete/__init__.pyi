@@ -5,10 +5,10 @@ from .core.errors import InputError as InputError
 from .core.errors import ModelWarning as ModelWarning
 from .flows.study import Flow as Flow
 from .flows.study import flow as flow
+from .habitat.gis_layers import write_gis as write_gis
 from .habitat.mapping import Habitat as Habitat
 from .habitat.mapping import map_habitat as map_habitat
 from .habitat.stream import Stream as Stream
-from .report.gis import write_gis as write_gis
 from .rivers.reading import example as example
 from .rivers.reading import read_streams as read_streams
 from .scenarios.files import read_scenario as read_scenario

@@ -1,26 +1,18 @@
-"""The forecast's prediction interval (band) round the app's run, computed in a separate process."""
+"""The forecast's prediction interval (band) round the app's run."""
 
-import itertools
-import multiprocessing
 import threading
-import warnings
-from concurrent.futures import CancelledError, ProcessPoolExecutor, wait
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
+from ammocoete.app.background import in_worker
 from ammocoete.app.session import Session
-from ammocoete.core.errors import ModelWarning
 from ammocoete.scenarios.scenario import Scenario
 from ammocoete.scenarios.specs import run_specs
-from ammocoete.scenarios.workers import follow_parent
 from ammocoete.studies.forecast.study import forecast
 
 DRAWS = 100
 _HORIZONS = (12, 24, 48)  # years
-_TICKETS = itertools.count(1)
-_unwanted: Any = ()  # in the worker
 
 
 class Question(NamedTuple):
@@ -52,39 +44,5 @@ def band(session: Session, asked: Question, cancel: threading.Event) -> pd.DataF
         scenario = session.run.scenario()
     spec = next(each for each in run_specs(scenario) if each.stream.name == asked.stream)
     alone = Scenario(streams=spec.stream, parameters=spec.parameters.given(), seed=scenario.seed)
-    (pool, unwanted) = worker()
-    ticket = next(_TICKETS)
-    future = pool.submit(_forecast, alone, asked.years, ticket)
-    while not wait([future], 0.05).done:
-        if cancel.is_set():
-            unwanted[ticket % len(unwanted)] = ticket
-            return None
-    return future.result()
-
-
-@cache
-def worker() -> tuple[ProcessPoolExecutor, Any]:
-    """Return the worker process, and the shared array of the tickets of forecasts that it should abandon."""
-    context = multiprocessing.get_context("spawn")
-    unwanted = context.RawArray("q", 64)
-    pool = ProcessPoolExecutor(1, context, _begin, (unwanted,))
-    pool.submit(int)  # so that it starts loading now
-    return pool, unwanted
-
-
-def _begin(unwanted: Any) -> None:
-    """Set up the worker process."""
-    global _unwanted
-    _unwanted = unwanted
-    follow_parent()
-    warnings.simplefilter("ignore", ModelWarning)  # the page shows them
-
-
-def _forecast(scenario: Scenario, years: int, ticket: int) -> pd.DataFrame:
-    """Run a forecast in the worker, giving up if its `ticket` is cancelled."""
-
-    def check(_: int) -> None:
-        if ticket in _unwanted[:]:
-            raise CancelledError
-
-    return forecast(scenario, years=years, draws=DRAWS, progress=check, engine="cohort").years
+    made = in_worker(forecast, alone, cancel, years=asked.years, draws=DRAWS, engine="cohort")
+    return made.years if made else None

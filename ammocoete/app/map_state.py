@@ -13,6 +13,7 @@ from ammocoete.habitat.indices import per
 from ammocoete.habitat.views import by_access, map_shadings, segment_title
 from ammocoete.report import shading, web_map
 from ammocoete.report.gis import join_segments
+from ammocoete.report.maps import Drawing
 from ammocoete.sim.animation import Scene
 from ammocoete.sim.views import LARVAE_LABEL, TRANSFORMERS_LABEL
 
@@ -32,12 +33,12 @@ class MapState:
         self._sizes = np.array([segments["bed_m2"], segments["length_m"] / 1000])
         if same_lines:  # unchanged, so that the page keeps its view
             self.shapes: str = same_lines.shapes
+            self.drawing: Drawing = same_lines.drawing
         else:
             named = segments.reindex(columns=["stream", "segment", "name"]).to_dict("records")
             tips = [segment_title(row) for row in named]
-            self.shapes = json.dumps(
-                web_map.shapes(drawing_of(segments, web=True)) | {"tips": tips}
-            )
+            self.drawing = drawing_of(segments, web=True)
+            self.shapes = json.dumps(web_map.shapes(self.drawing) | {"tips": tips})
 
     def place(self, row: int) -> tuple[str, int]:
         """Return the stream of one row of `segments`, and its index in that stream."""

@@ -4,24 +4,27 @@ import re
 import shutil
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 from weakref import finalize
 
 from ammocoete.core.errors import InputError, in_temporary_folder, listing
 from ammocoete.core.examples import EXAMPLES, PREFIX
+from ammocoete.report.places import title_of
 from ammocoete.report.web_map import MOST_SEGMENTS
+from ammocoete.rivers.options import OF_RECORDS
 from ammocoete.rivers.uploads import FOLDER_PREFIX
 from ammocoete.scenarios.files import read_scenario_with
 from ammocoete.scenarios.scenario import Scenario
-from ammocoete.scenarios.specs import with_values
+from ammocoete.scenarios.specs import Layer, with_values
 from ammocoete.sim.parameters import Parameters
 from ammocoete.studies.forecast.preparation import DEFAULTS
 from ammocoete.tables.reading import TABLE_SUFFIXES
 
 MOST_MB = 100
 MOST_STREAMS = 200
+_YEARS_TO_FILL = 10  # under the thesis's biology a stream starts empty, which is nothing to open on
 _SHAPEFILE_PARTS = (".shx", ".prj", ".cpg", ".sbn", ".sbx", ".qix", ".qmd", ".xml")
 # What choosing a biology sets. The field's are a forecast's, so that its band lies round the run.
 _FIELD = {name: DEFAULTS[name] for name in ("biology", "engine", "history_years")}
@@ -32,19 +35,31 @@ Files = Mapping[str, bytes]
 
 @dataclass(frozen=True)
 class River:
-    """A river that the app can show: a scenario with one variant, whose streams have been read."""
+    """A river that the app can show: a scenario with one variant, whose streams have been read.
+
+    `variants` are all those of the scenario that it came from. `is_for_plans` says whether it opens
+    on the view Plans, which always has the field biology.
+    """
 
     scenario: Scenario
     is_example: bool = False
     starts_in_year: int = 0
+    variants: Mapping[str, Layer] = field(default_factory=dict)
+    is_for_plans: bool = True
 
     @property
     def name(self) -> str:
         """Its name in the menu."""
-        first, *others = self.scenario.loaded.values()
-        if not others:
-            return first.name
-        return f"{max(first, *others, key=len).name} and {len(others)} more"
+        return title_of({name: len(stream) for name, stream in self.scenario.loaded.items()})
+
+    @property
+    def files_added(self) -> str:
+        """The names of its files of barriers, records and sites."""
+        own = {**self.scenario.input, **self.scenario.forecast}
+        paths: list[Any] = []
+        for key in ("barriers", "treatments", "observations", "with_sites", "lakes"):
+            paths += own[key] if isinstance(own.get(key), list) else [own.get(key)]
+        return listing(Path(path).name for path in paths if path)
 
     def terms(self, biology: str) -> dict[str, Any]:
         """Return the settings that go with a biology.
@@ -59,8 +74,9 @@ class River:
 
 
 def examples() -> list[River]:
-    """Return the bundled rivers."""
-    return [River(Scenario(streams=PREFIX + name), is_example=True) for name in EXAMPLES]
+    """Return the bundled rivers. The one that has a map comes first."""
+    names = sorted(EXAMPLES, key=lambda name: name != "synthetic")
+    return [River(Scenario(streams=PREFIX + name), is_example=True) for name in names]
 
 
 def river_of(scenario: Scenario, settings: Mapping[str, Any] | None = None) -> River:
@@ -72,7 +88,7 @@ def river_of(scenario: Scenario, settings: Mapping[str, Any] | None = None) -> R
     if (segments := sum(map(len, streams.values()))) > MOST_SEGMENTS or len(streams) > MOST_STREAMS:
         raise InputError(
             f"This has {segments:,} segments in {len(streams):,} streams, and the app takes up to "
-            f"{MOST_SEGMENTS:,} in {MOST_STREAMS}. Start it on a part, as in ammocoete app FILE "
+            f"{MOST_SEGMENTS:,} in {MOST_STREAMS}. Open a part, with an option such as "
             "--outlet NAME or --min-drainage 10, or use ammocoete forecast."
         )
     settings = dict(settings or {})
@@ -85,7 +101,17 @@ def river_of(scenario: Scenario, settings: Mapping[str, Any] | None = None) -> R
         sweep={}, replicates=1, sensitivity={}, calibrate={},
     )  # fmt: skip
     years = Parameters.merged(scenario.parameters, variant).get("years", 0)
-    return replace(river, scenario=with_values(alone, settings), starts_in_year=years)
+    alone = with_values(alone, settings)
+    is_for_plans = alone.parameters.get("biology") == "field" or not (scenario.source or settings)
+    if not is_for_plans and not scenario.source:
+        years = _YEARS_TO_FILL
+    return replace(
+        river,
+        scenario=alone,
+        starts_in_year=years,
+        variants=scenario.variants,
+        is_for_plans=is_for_plans,
+    )
 
 
 def _without_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -130,13 +156,41 @@ class Uploads:
 
     def with_barriers(self, river: River, files: Files, reading: Mapping[str, Any]) -> River:
         """Return the river with the barriers in these files, in place of any earlier ones."""
-        source, *others = _sources(self._keep(files))
-        if others:
-            raise InputError("Choose one file of barriers. It replaces any earlier one.")
+        source = self.one_source(files)
         own = {k: v for k, v in river.scenario.input.items() if not k.startswith("barrier")}
         own |= {f"barrier_{name}": value for name, value in reading.items()}
         scenario = replace(river.scenario, input=own | {"barriers": source})
         return replace(river, scenario=scenario, starts_in_year=0)
+
+    def with_records(
+        self,
+        river: River,
+        kind: str,
+        files: Files,
+        columns: Mapping[str, str],
+        survey_year: float | None,
+    ) -> River:
+        """Return the river with the `treatments` or the `surveys` in these files, in place of any earlier ones."""
+        if kind == "treatments":
+            records: dict[str, Any] = {"treatments": self.one_source(files), "never_treated": False}
+        else:
+            records = {"observations": list(map(str, self._keep(files)))}
+            records |= {} if survey_year is None else {"survey_year": int(survey_year)}
+        own = dict(river.scenario.input)
+        if columns:
+            own["columns"] = {
+                **own.get("columns", {}),
+                **{OF_RECORDS + ours: theirs for ours, theirs in columns.items()},
+            }
+        scenario = river.scenario.varied(forecast={**river.scenario.forecast, **records}, input=own)
+        return replace(river, scenario=scenario)
+
+    def one_source(self, files: Files) -> str:
+        """Return the path of the one table or layer in these files."""
+        source, *others = _sources(self._keep(files))
+        if others:
+            raise InputError("Choose one file. It replaces any earlier one.")
+        return source
 
     def scenario(self, files: Files) -> River:
         """Return the river of the scenario among these files."""

@@ -65,7 +65,6 @@ def serve(page: ModuleType, listener: socket.socket, when_ready: Callable[[str],
         SOLARA_THEME_VARIANT="light",
     )
     warnings.filterwarnings("ignore", "Cookies with samesite")  # advice for pages inside frames
-    warnings.filterwarnings("ignore", module="solara.validate_hooks")  # about Mesa 3.3's own code
     warnings.simplefilter("ignore", ModelWarning)  # the page shows them
     import uvicorn
 

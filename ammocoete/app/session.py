@@ -1,7 +1,9 @@
 """`Session`: what one browser has open and has chosen, and the Mesa model that steps it."""
 
+import json
+import secrets
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -9,13 +11,20 @@ import mesa
 import numpy as np
 
 from ammocoete.app.map_state import MapState
+from ammocoete.app.outcomes import Outcome, key_of, with_best
+from ammocoete.app.plans import Plans
 from ammocoete.app.rivers import River, Uploads, examples
 from ammocoete.app.run import LAST_YEAR, Run
 from ammocoete.core.errors import InputError
-from ammocoete.scenarios.specs import with_values
+from ammocoete.report.presentable import output_of
+from ammocoete.scenarios.specs import run_specs_in_any_years, with_values
 from ammocoete.sim.hatch import HATCH_RULES
 from ammocoete.sim.parameters import Parameters
+from ammocoete.studies.barriers.study import BarrierPlans
 
+PLANS = "Plans"
+YEARS = "Year by year"
+_ONCE_SETTLED = "Those numbers are for a year once the river has settled, with no lampricide."
 _MOST_WAIT_S = 10
 
 
@@ -35,10 +44,26 @@ class Session:
         self.uploads = Uploads()
         self.speed = "normal"
         self.error = ""
+        self.view = PLANS
+        self.outcome: Outcome | None = (
+            None  # the latest that was worked out, of these plans or earlier ones
+        )
+        self.focus = "null"  # as JSON, the rows that the map was last asked to show
         self.open(next(iter(self.rivers.values())))
 
     def open(self, river: River) -> None:
         """Show a river from its start, with none of the user's changes."""
+        plans = Plans.of(river)
+        self._show(river)
+        self.plans = plans
+        self.outcome = None
+        self.reasons: dict[str, str] = {}  # by plan, how the search for barriers found it
+        self._earlier: list[River] = []  # as it was before each cure or added file
+        if not river.is_for_plans:
+            self.view = YEARS
+
+    def _show(self, river: River) -> None:
+        """Start the run of a river year by year."""
         run = Run(river.scenario, {}, {}, "")
         for _ in range(min(int(river.starts_in_year), LAST_YEAR)):
             run.step()
@@ -51,18 +76,63 @@ class Session:
         self.choices: dict[str, Any] = {"terms": {}, "settings": {}, "barriers": {}, "second": ""}
         self.stream = max(river.scenario.loaded.values(), key=len).name
         self.picked: int | None = None  # a row of the atlas
-        self.colour = "Larvae"
+        self.colour = "Larvae" if self.view == YEARS or not river.is_for_plans else "Transformers"
 
     def reopen(self, river: River) -> None:
-        """Show the same river with another file of barriers, keeping the user's settings."""
+        """Show the same river with other files or cures, keeping the user's plans and settings."""
         before = vars(self).copy()
         try:
-            self.open(river)
+            self.plans = self.plans.on(river)
+            self.rivers = {name: own for name, own in self.rivers.items() if own is not self.river}
+            self._show(river)
             self.restart(**before["choices"])
+            for case in self.plans.scenario().cases():  # a plan may name a segment that has gone
+                run_specs_in_any_years(self.plans.scenario(), case)
         except InputError:
             vars(self).update(before)
             raise
-        self.colour = "Access"
+        if self.map_state.shapes != before["map_state"].shapes:
+            self.outcome = None  # its rows are those of other lines
+        if before["stream"] in river.scenario.loaded:
+            self.stream = before["stream"]
+        self._earlier = [*self._earlier, before["river"]]
+
+    def cure(self, cure: Callable[[River], River]) -> None:
+        self.reopen(cure(self.river))
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._earlier)
+
+    def undo(self) -> None:
+        """Take back the last cure, or the last file that was added to the river."""
+        *earlier, last = self._earlier
+        self.reopen(last)
+        self._earlier = earlier
+
+    @property
+    def outcome_in_force(self) -> Outcome | None:
+        """The outcome of the plans as they are now, if it has been worked out."""
+        if self.outcome and self.outcome.key == key_of(self.plans.scenario()):
+            return self.outcome
+        return None
+
+    def add_best(self, best: BarrierPlans) -> None:
+        """Add the best barriers as a plan, and colour the map by it."""
+        self.plans = with_best(self.plans, best)
+        found = output_of(best)
+        self.reasons[self.plans.chosen] = f"{found.answer} {_ONCE_SETTLED} {found.sureness}"
+        self.colour = self.plans.chosen
+
+    def show_stream(self, name: str) -> None:
+        self.stream = name
+        self.picked = None
+
+    def go_to(self, rows: list[int], picks: bool = True) -> None:
+        """Have the map show these rows. It `picks` the first of them, unless told not to."""
+        self.focus = json.dumps({"rows": rows, "ticket": secrets.token_hex(4)})
+        if picks:
+            self.pick(rows[0])
 
     def restart(self, **changes: Any) -> None:
         """Go back to year 0, with the latest settings and barriers in force from the start."""

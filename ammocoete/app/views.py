@@ -1,4 +1,4 @@
-"""The parts of the app's page that only display things, as HTML. Users' text is escaped here."""
+"""What the view Year by year displays, as HTML. Users' text is escaped here."""
 
 import base64
 from html import escape
@@ -11,12 +11,13 @@ from ammocoete.app import charts
 from ammocoete.app.band import DRAWS
 from ammocoete.app.session import Session
 from ammocoete.core.notes import merge_notes
-from ammocoete.report.rounding import roughly, rounded
+from ammocoete.report.rounding import change_in_percent, roughly, rounded
 from ammocoete.sim.parameters import biology_of
 from ammocoete.sim.views import describe_run_segment
 
 OPTIONS = (
-    "Options that begin with -- are given when the app is started: ammocoete app FILE --option"
+    "Here, a file is given by its button. Any other option that begins with -- can be typed under "
+    "“If a file needs help to be read”."
 )
 _TILES = {
     "abundance": ("Larvae", "", "Of age 1 and over."),
@@ -91,7 +92,7 @@ def _tile(
         for value, colour in zip(values, charts.SIDE_COLOURS, strict=False)
     )
     if len(values) > 1 and not run.second_rule and values[1] not in (0, values[0]):
-        title += f' <span class="change">{values[0] / values[1] - 1:+.1%}</span>'
+        title += f' <span class="change">{change_in_percent(values[0] / values[1])}</span>'
     if band is not None and column in band and run.year < len(band):
         lower = roughly(band[f"{column}_lower"][run.year])
         upper = roughly(band[f"{column}_upper"][run.year])
@@ -173,10 +174,8 @@ def notes(session: Session) -> str:
         f"{escape(session.uploads.hide_temporary_paths(note).replace('`', ''))}</li>"
         for note in merged
     )
-    if scenario.forecast.get("observations"):
-        items += (
-            "<li>The band here leaves out the scenario's surveys. ammocoete forecast uses them</li>"
-        )
+    if any(note.finding for note in merged):
+        items += "<li>The view Plans shows each warning's place, with its cure</li>"
     if "--" in items:
         items += f"<li>{OPTIONS}</li>"
     if items:

@@ -11,10 +11,11 @@ def RiverMap(
     shapes: str,
     colouring: str,
     colour: str,
+    focus: str,
     event_pick: Callable[[Any], None],
     event_choose: Callable[[str], None],
 ) -> None:
-    """The interactive map. `shapes` and `colouring` are JSON from `MapState`."""
+    """The interactive map. `shapes` and `colouring` are JSON from `MapState`, and `focus` from `Session`."""
 
 
 @solara.component_vue("assets/app_open.vue")

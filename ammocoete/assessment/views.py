@@ -2,9 +2,30 @@
 
 import pandas as pd
 
-from ammocoete.core.errors import listing
+from ammocoete.core.errors import in_a_sentence, listing
 from ammocoete.core.notes import warning
 from ammocoete.report.output import Output
+from ammocoete.report.rounding import rounded, with_interval
+
+INTERVALS = "Brackets hold the 95% interval."
+_MOST_NAMED = 3
+
+
+def estimates_in_words(table: pd.DataFrame, column: str, names: pd.Series, things: str) -> str:
+    """Return the estimates in a `column` with their intervals: all of a few, or else the largest.
+
+    `names` has each row's name, and `things` says what was estimated.
+    """
+    known = table[table[column].notna()].reindex(columns=[column, "lower", "upper"])
+    if known.empty:
+        return f"These records give no estimate of the {things}. The warnings say why."
+    parts = [
+        f"{with_interval(*values)}{f' for {names[row]}' if names[row].strip() else ''}"
+        for row, *values in known.nlargest(_MOST_NAMED, column).itertuples()
+    ]
+    if len(known) <= _MOST_NAMED:
+        return f"The {things} are estimated at {in_a_sentence(parts)}."
+    return f"The {len(known):,} estimates of {things} range from {rounded(known[column].min())} up to {parts[0]}."
 
 
 def warn_of_rows(output: Output, table: pd.DataFrame, names: pd.Series) -> None:

@@ -25,13 +25,14 @@ from ammocoete.cli import (
     survey,
 )
 from ammocoete.cli.failures import Commands
+from ammocoete.cli.help_pages import ByQuestion, WithGroupedOptions
 from ammocoete.cli.terminal import say
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 app = typer.Typer(
-    cls=Commands,
+    cls=ByQuestion,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -73,6 +74,9 @@ for command in (
     app.command()(command)
 app.add_typer(survey.app, name="survey", cls=Commands)
 app.add_typer(adults.app, name="adults", cls=Commands)
+for group in (app, survey.app, adults.app):
+    for registered in group.registered_commands:
+        registered.cls = WithGroupedOptions
 
 
 def main() -> None:

@@ -1,5 +1,7 @@
 """`ammocoete app`."""
 
+import threading
+import warnings
 import webbrowser
 from typing import Annotated
 
@@ -26,19 +28,20 @@ def app(
         bool, typer.Option("--open/--no-open", help="Open the page in your browser.")
     ] = True,
 ) -> None:
-    """Open a river on a live map in your browser. It needs no internet.
+    """Try plans on a map, in your browser. It needs no internet.
 
-    With no STREAMS it starts on Salem Creek, and you can open your own files from the page.
+    With no STREAMS it starts on a made-up river, and you can open your own files from the page.
     """
     require_extra("app", "The app", "solara", "altair")
-    from ammocoete.app import band, page, server
+    warnings.filterwarnings("ignore", module="solara.validate_hooks")  # about Mesa 3.3's own code
+    from ammocoete.app import background, outcomes, page, server
     from ammocoete.app.rivers import examples, river_of
     from ammocoete.app.session import RIVERS, Session, offer
 
     settings = river.parameters(biology=biology)
     own = None
     if river != River() or settings:
-        own = river_of(river.open(examples=("salem",)), settings)
+        own = river_of(river.open(examples=("synthetic",)), settings)
     offer(own)
 
     def announce(address: str) -> None:
@@ -48,9 +51,10 @@ def app(
 
     with server.listen(port) as listener:
         with progress("Starting (the first time also compiles)", None):
-            band.worker()
+            background.worker()
             Session(RIVERS)  # so that a fault in the river is shown here
             trial = Session(examples()[:1])
+            outcomes.outcome_of(trial.plans, None, threading.Event())
             for biology in ("thesis", "field"):
                 trial.set_biology(biology)
                 trial.treat_all()

@@ -86,6 +86,11 @@ class Results(Output):
 
         present(result, self)
 
+    def conclude(self, answer: str, sureness: str) -> None:
+        super().conclude(answer, sureness)
+        say(answer, style="bold", wrap=True)
+        say(sureness, wrap=True)
+
     def say(self, text: str) -> None:
         super().say(text)
         say(text, wrap=True)
@@ -96,7 +101,7 @@ class Results(Output):
         headings: Mapping[str, str] | None,
         title: str,
     ) -> None:
-        if self.shown or self.said:
+        if self.answer or self.shown or self.said:
             say("")
         super().show(table, headings, title)
         show_table(self.shown[title], title, most=_MOST_ROWS)

@@ -68,8 +68,9 @@ def run(
         bool, option("--gif", None, "Also animate the stream with the most segments.")
     ] = False,
 ) -> None:
-    """Map the habitat, run the larvae, and give WUA, PAU and HSI.
+    """Run the model once, by default at Ferreri's 1990 rates, and give WUA, PAU and HSI.
 
+    Those rates are assumptions. For a real river, use `forecast`, or give --biology field.
     With no STREAMS, it runs the four bundled creeks.
     """
     from ammocoete.scenarios.files import add_run_record, single_run_scenario

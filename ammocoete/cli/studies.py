@@ -64,7 +64,10 @@ def compare(
     ] = None,
     figures: Figures = FigureFormat.png,
 ) -> None:
-    """Compare a scenario's variants, with intervals and ranks.
+    """Compare a scenario's plans, by default at Ferreri's 1990 rates.
+
+    Those rates are assumptions. For a real river, give --biology field and --draws. A comparison on
+    draws that has treatments or surveys takes the field biology by itself.
 
     Each run is saved as it ends, so the same command resumes. The exit status is 1 if any failed.
     A scenario with a [lake] table is compared on the lake's adults.
@@ -122,7 +125,7 @@ def _compare_on_draws(
     from ammocoete.studies.compare.drawn import compare_on_draws
 
     total = scenario.check_draws(draws)
-    expected = ["comparison.csv", "years.csv", "draws.csv", "run.json", "report.html"]
+    expected = ["comparison.csv", "totals.csv", "years.csv", "draws.csv", "run.json", "report.html"]
     with results("compare", out, expected, figures) as files:
         with progress(f"{total:,} runs", total) as advance:
             execution = workers.execution(out, advance)

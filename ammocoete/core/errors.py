@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import sys
 import tempfile
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib import metadata
 from importlib.util import find_spec
@@ -154,14 +154,19 @@ def read_each(read: Callable[[T], R], sources: Iterable[T]) -> list[R]:
     return results
 
 
-def listing(items: Iterable[object], most: int = 8) -> str:
+def listing(items: Iterable[object], most: int = 8, between: str = ", ") -> str:
     """Return the first `most` items as text, such as `a, b, c and 12 more`."""
     words = [str(item) for item in items]
     if len(words) > most:
         more = f" and {len(words) - most:,} more"
     else:
         more = ""
-    return ", ".join(words[:most]) + more
+    return between.join(words[:most]) + more
+
+
+def in_a_sentence(words: Sequence[str]) -> str:
+    """Return all the words as text, such as `a, b and c`."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def did_you_mean(name: str, known: Iterable[str], cutoff: float = 0.5) -> str:

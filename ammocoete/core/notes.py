@@ -3,12 +3,32 @@
 import inspect
 import traceback
 import warnings
-from collections.abc import Iterable
-from typing import Literal, Self
+from collections.abc import Container, Iterable
+from typing import Any, Literal, NamedTuple, Self
 
-from ammocoete.core.errors import ModelWarning
+from ammocoete.core.errors import ModelWarning, listing
 
 Severity = Literal["warning", "note"]
+# What is in doubt at a place. An `open end` is taken as a mouth, and a `closed end` is not.
+PlaceKind = Literal["line", "waterfall", "open end", "closed end"]
+_PLACES_LISTED = 8
+
+
+class Place(NamedTuple):
+    """A segment that a warning is about."""
+
+    segment: str
+    detail: str = ""  # what is odd there, in words
+    stream: str = ""
+
+
+class Finding(NamedTuple):
+    """The parts of a warning about places, so that a map can mark them."""
+
+    what: str  # in words, with no id or flag
+    places: tuple[Place, ...]
+    cure: str
+    kind: PlaceKind
 
 
 class Note(str):
@@ -23,6 +43,8 @@ class Note(str):
     stream: str
     severity: Severity
     km: float  # the length of those segments, where that matters
+    finding: Finding | None = None  # if it is about places
+    is_caveat = False  # it says that some data are not measurements
 
     def __new__(
         cls,
@@ -49,19 +71,92 @@ def warning(text: str, segments: int = 0, stream: str = "", km: float = 0.0) -> 
     return Note(text, segments, stream, "warning", km)
 
 
+def caveat_note(text: str, severity: Severity = "warning") -> Note:
+    """Return a note that some data are made up, or reconstructed. A report puts it at the top."""
+    note = Note(text, severity=severity)
+    note.is_caveat = True
+    return note
+
+
+def warning_at(
+    what: str, places: Iterable[Place], cure: str = "", kind: PlaceKind = "line"
+) -> Note:
+    """Return a warning about some places: `what` is in doubt, their ids, and then the `cure`."""
+    finding = Finding(what, tuple(places), cure, kind)
+    named = (f"{p.segment} ({p.detail})" if p.detail else p.segment for p in finding.places)
+    text = f"{what}: {listing(named, _PLACES_LISTED)}"
+    if cure:
+        text += f". {cure}"
+    streams = list(dict.fromkeys(place.stream for place in finding.places if place.stream))
+    if len(streams) == 1:
+        note = warning(text, 0, streams[0])
+    else:
+        note = warning(_with_scope(text, 0, 0, streams))
+    note.finding = finding
+    return note
+
+
+def places_of(ids: Iterable[str], stream: str = "") -> list[Place]:
+    """Return these segments as places."""
+    return [Place(segment, "", stream) for segment in ids]
+
+
+def within(
+    notes: Iterable[Note], ids: Container[str], stream: str, had: Container[str] = ()
+) -> tuple[Note, ...]:
+    """Return the notes as those of one stream, which has these `ids`. Other places' warnings are dropped.
+
+    A place that names another stream is dropped too, unless that is a name which this one `had`.
+    """
+    kept = []
+    for note in notes:
+        if note.finding is None:
+            kept.append(note)
+            continue
+        what, places, cure, kind = note.finding
+        own = [
+            place._replace(stream=stream)
+            for place in places
+            if place.segment in ids and (place.stream in ("", stream) or place.stream in had)
+        ]
+        if own:
+            kept.append(warning_at(what, own, cure, kind))
+    return tuple(kept)
+
+
 def merge_notes(notes: Iterable[Note]) -> list[Note]:
-    """Return one note for each distinct text, summed over its streams, with warnings first."""
-    kinds: dict[tuple[str, Severity], list[Note]] = {}
+    """Return one note for each distinct text or finding, summed over its streams, with warnings first."""
+    kinds: dict[object, list[Note]] = {}
     for note in dict.fromkeys(notes):
-        kinds.setdefault((note.text, note.severity), []).append(note)
-    lines = []
-    for (text, severity), alike in kinds.items():
-        streams = list(dict.fromkeys(note.stream for note in alike if note.stream))
-        segments = sum(note.segments for note in alike)
-        km = sum(note.km for note in alike)
-        line = _with_scope(text, segments, km, streams)
-        lines.append(Note(line, severity=severity))
-    return sorted(lines, key=lambda note: note.severity != "warning")
+        key = note.finding._replace(places=()) if note.finding else (note.text, note.severity)
+        kinds.setdefault(key, []).append(note)
+    return sorted(map(_as_one, kinds.values()), key=lambda note: note.severity != "warning")
+
+
+def _as_one(alike: list[Note]) -> Note:
+    first = alike[0]
+    if first.is_caveat:
+        return first
+    if first.finding:
+        places = dict.fromkeys(p for note in alike if note.finding for p in note.finding.places)
+        return warning_at(*first.finding._replace(places=tuple(places)))
+    streams = list(dict.fromkeys(note.stream for note in alike if note.stream))
+    segments = sum(note.segments for note in alike)
+    km = sum(note.km for note in alike)
+    return Note(_with_scope(first.text, segments, km, streams), severity=first.severity)
+
+
+def as_plain(note: Note) -> list[object]:
+    """Return a note as data that JSON can hold."""
+    return [note.text, note.segments, note.stream, note.severity, note.km, note.finding]
+
+
+def from_plain(parts: list[Any]) -> Note:
+    """Return the note that `as_plain` was given."""
+    if parts[5:] and parts[5]:
+        what, places, cure, kind = parts[5]
+        return warning_at(what, (Place(*place) for place in places), cure, kind)
+    return Note(*parts[:5])
 
 
 def emit_warnings(notes: Iterable[Note]) -> None:

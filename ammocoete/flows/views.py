@@ -2,6 +2,7 @@
 
 from ammocoete.flows.figures import figures
 from ammocoete.flows.tables import FlowTables
+from ammocoete.habitat.classes import SIZES
 from ammocoete.report.output import Output
 from ammocoete.report.rounding import rounded
 
@@ -30,7 +31,7 @@ _GAUGE = {
 def present(output: Output, flow: FlowTables) -> None:
     """Add what `ammocoete flow` writes and prints."""
     output.add_report(
-        "Habitat across flows",
+        f"{flow.name}: habitat across flows",
         "Weighted usable area (WUA) is each wet cell's area times its suitabilities for depth, "
         "velocity and bed. A larva stays in its burrow for years, so its lasting habitat counts "
         "each cell at its worst flow. What dries is counted at its best flow. The bed is taken not "
@@ -47,16 +48,22 @@ def present(output: Output, flow: FlowTables) -> None:
 
     row = flow.lasting.set_index("stage").loc[flow._main_stage]
     span = f"from {rounded(row['from_m3s'])} to {rounded(row['to_m3s'])} m³/s"
+    who = f"{flow._main_stage} larvae" if flow._main_stage in SIZES else flow._main_stage
     if row["least_wua_m2"]:
-        output.say(
-            f"{flow.name}, {flow._main_stage}: {span} there is always at least {rounded(row['least_wua_m2'])} m² of "
+        answer = (
+            f"{flow.name}, for {who}: {span} there is always at least {rounded(row['least_wua_m2'])} m² of "
             f"weighted usable area (WUA). Of that, {row['wua_m2'] / row['least_wua_m2']:.0%} stays in one place."
         )
     else:
-        output.say(
-            f"{flow.name}, {flow._main_stage}: at some flow {span}, no wet cell has a suitable depth, "
+        answer = (
+            f"{flow.name}, for {who}: at some flow {span}, no wet cell has a suitable depth, "
             "velocity and grain size all at once, so no habitat lasts."
         )
+    output.conclude(
+        answer,
+        "It is as good as the depths, velocities and curves of suitability that went in, and has no "
+        "interval. Our own curves have not been tested against larvae.",
+    )
     stages = flow.lasting["stage"].tolist()
     wide = flow.summary.pivot(
         index=["discharge_m3s", "wetted_m2"], columns="stage", values="wua_m2"

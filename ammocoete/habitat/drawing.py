@@ -1,15 +1,18 @@
 """Turning a table of segments into lines to draw: their own, or else a diagram of their links."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import shapely
 
+from ammocoete.core.notes import Note
 from ammocoete.core.projections import local_crs, reproject
 from ammocoete.habitat.lines import lower_ends
-from ammocoete.habitat.network import Network
-from ammocoete.report.maps import Drawing
+from ammocoete.habitat.network import Network, network_of
+from ammocoete.report.maps import Drawing, Pin
+from ammocoete.report.places import MarkedWarning, marked_warnings, river_name
 from ammocoete.report.web_map import WEB_DETAIL
 
 _WEB_MERCATOR = "EPSG:3857"
@@ -18,16 +21,16 @@ _FIGURE_DETAIL = 3000  # a figure's width over the smallest bend that is kept
 # A diagram's lanes are this share of its length apart, unless it would then be taller than this share.
 _LANE_GAP = 0.06
 _MOST_HEIGHT = 0.75
+_MOST_NAMES = 12
+_CLEAR_OF_TEXT = np.array([0.17, 0.055])  # across and up, as shares of the map
 
 
-def drawing_of(segments: pd.DataFrame, *, web: bool = False) -> Drawing:
-    """Return a table of segments as lines to draw, in km.
+def drawing_of(segments: pd.DataFrame, notes: Iterable[Note] = (), *, web: bool = False) -> Drawing:
+    """Return a table of segments as lines to draw, in km, with the places of any warnings among the `notes`.
 
     With `web` they are in Web Mercator, to lie on a basemap, and otherwise at their true size.
     """
-    ids = pd.MultiIndex.from_frame(segments[["stream", "segment"]])
-    ids_below = pd.MultiIndex.from_frame(segments[["stream", "downstream"]])
-    network = Network(ids.get_indexer(ids_below))
+    network = network_of(segments)
     has_geometry = hasattr(segments, "crs")
     labels = []
     if has_geometry:
@@ -38,6 +41,7 @@ def drawing_of(segments: pd.DataFrame, *, web: bool = False) -> Drawing:
         if len(mouths) > 1:
             labels = [(row, segments["stream"].iloc[row]) for row in mouths]
     bed_m2 = segments.reindex(columns=["bed_m2"], fill_value=1)["bed_m2"].to_numpy()
+    numbers = warning_pins(marked_warnings(notes, segments), lines)
     return Drawing(
         paths=lines.paths,
         row=lines.row,
@@ -48,6 +52,8 @@ def drawing_of(segments: pd.DataFrame, *, web: bool = False) -> Drawing:
         origin_m=lines.origin_m,
         is_diagram=not has_geometry,
         labels=labels,
+        river_names=_river_names(segments, lines, numbers) if has_geometry else [],
+        numbers=numbers,
     )
 
 
@@ -58,6 +64,45 @@ class _Lines(NamedTuple):
     row: np.ndarray  # for each path, the row of its segment
     lower_ends: np.ndarray
     origin_m: tuple[float, float] = (0, 0)
+
+
+def _middle(lines: "_Lines | Drawing", row: int) -> np.ndarray:
+    """Return the point half way along a segment's line, or NaN if it has none."""
+    paths = np.flatnonzero(lines.row == row)
+    if not len(paths):
+        return np.full(2, np.nan)
+    path = shapely.linestrings(lines.paths[paths[len(paths) // 2]])
+    return shapely.get_coordinates(shapely.line_interpolate_point(path, 0.5, normalized=True))[0]
+
+
+def warning_pins(warnings: Iterable[MarkedWarning], lines: "_Lines | Drawing") -> list[Pin]:
+    """Return each numbered place of these warnings."""
+    pins = []
+    for mark in (mark for warning in warnings for mark in warning.numbered):
+        x, y = lines.lower_ends[mark.row] if mark.is_at_the_end else _middle(lines, mark.row)
+        if not np.isnan(x):
+            pins.append(Pin(x, y, str(mark.number)))
+    return pins
+
+
+def _river_names(segments: pd.DataFrame, lines: _Lines, numbers: list[Pin]) -> list[Pin]:
+    """Return the names of the longest rivers, each at a place along it that is clear of other text."""
+    table = pd.DataFrame(segments).reindex(columns=["stream", "name", "length_m", "distance_m"])
+    table = table.reset_index(drop=True).sort_values("distance_m")
+    if table["name"].isna().all():
+        table["name"] = table["stream"].where(table["stream"].map(river_name) == table["stream"])
+    rivers = table[table["name"] != ""].groupby("name")
+    clear_km = np.vstack(lines.paths).max() * _CLEAR_OF_TEXT
+    names: list[Pin] = []
+    for name in rivers["length_m"].sum().nlargest(_MOST_NAMES).index:
+        rows = rivers.get_group(name).index
+        for share in (0.5, 0.3, 0.7, 0.15, 0.85):
+            middle = _middle(lines, rows[int(share * len(rows))])
+            apart_km = np.abs([np.subtract(middle, pin[:2]) for pin in (*numbers, *names)])
+            if np.isfinite(middle).all() and all((gap > clear_km).any() for gap in apart_km):
+                names.append(Pin(middle[0], middle[1], str(name)))
+                break
+    return names
 
 
 def _projected(segments: pd.DataFrame, network: Network, web: bool) -> _Lines:

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ammocoete.core.errors import listing
-from ammocoete.core.notes import Note, warning
+from ammocoete.core.notes import Note, places_of, warning_at
 from ammocoete.habitat.parameters import SECONDS_A_YEAR, HabitatParameters
 from ammocoete.habitat.stream import ALSO_DOWNSTREAM, UPSTREAM_KM, Stream
 from ammocoete.habitat.types import AREAS
@@ -127,18 +126,23 @@ def _implausible_sizes(
     inflow = np.bincount(below + 1, discharge, len(below) + 1)[1:]
     starved = (inflow > 0) & (discharge > _TIMES_LESS_WATER * inflow) & ~gaps["discharge"]
     doubts = {
-        "Widths are far over what the river's size suggests. If one is a code for no data, such as "
-        "9999, clear it": measured
-        & ((width > _TIMES_TOO_WIDE * expected) | np.isin(width, _CODES)),
-        f"Depths are over {_DEEPEST_M} m. Check their unit": river
+        (
+            "Widths are far over what the river's size suggests",
+            "If one is a code for no data, such as 9999, clear it",
+        ): measured & ((width > _TIMES_TOO_WIDE * expected) | np.isin(width, _CODES)),
+        (f"Depths are over {_DEEPEST_M} m", "Check their unit"): river
         & (columns["depth_m"] > _DEEPEST_M),
-        f"Discharge falls over {_TIMES_LESS_WATER}-fold to the next segment down. Check it, and that the "
-        "river runs the right way": unforked & (discharge > _TIMES_LESS_WATER * discharge[below]),
-        f"A blank discharge was estimated at under 1/{_TIMES_LESS_WATER} of that given just below. Give "
-        "it, or a drainage area": unforked & gaps["drainage"] & starved[below],
+        (
+            f"Discharge falls over {_TIMES_LESS_WATER}-fold to the next segment down",
+            "Check it, and that the river runs the right way",
+        ): unforked & (discharge > _TIMES_LESS_WATER * discharge[below]),
+        (
+            f"A blank discharge was estimated at under 1/{_TIMES_LESS_WATER} of that given just below",
+            "Give it, or a drainage area",
+        ): unforked & gaps["drainage"] & starved[below],
     }
     return [
-        warning(f"{text}: {listing(stream.ids[rows], 5)}", int(rows.sum()), stream.name)
-        for text, rows in doubts.items()
+        warning_at(what, places_of(stream.ids[rows], stream.name), cure)
+        for (what, cure), rows in doubts.items()
         if rows.any()
     ]

@@ -25,7 +25,7 @@ COLUMN = "water_kind"  # a line's kinds, parted by semicolons. Lakes have the `l
 
 
 def kinds_in(columns: Mapping[str, np.ndarray] | pd.DataFrame, count: int) -> dict[str, np.ndarray]:
-    """R, for each kind of water, a mask of the segments that are of that kind."""
+    """Return, for each kind of water, a mask of the segments that are of that kind."""
     code, texts = pd.factorize(np.asarray(columns.get(COLUMN, np.full(count, ""))))
     words = [set(map(squash, text.split(";"))) for text in texts]
     marked = {kind: np.array([kind in own for own in words], dtype=bool)[code] for kind in KINDS}

@@ -10,7 +10,7 @@ from types import MappingProxyType
 import numpy as np
 import pandas as pd
 
-from ammocoete.core.notes import Note, Severity
+from ammocoete.core.notes import Note, Severity, places_of, warning_at
 from ammocoete.habitat.access import access_to
 from ammocoete.habitat.bed import map_bed
 from ammocoete.habitat.bed_error import BedError
@@ -228,11 +228,11 @@ def _map(stream: Stream, p: HabitatParameters) -> Habitat:
     note_length(
         "Lines of zero length, width or discharge are links with no habitat", ~barren & ~river
     )
-    note(
-        f"Slopes are over {_STEEP:.0%}: check that they are in m/m",
-        river & (columns["slope"] > _STEEP),
-        "warning",
-    )
+    if (is_steep := river & (columns["slope"] > _STEEP)).any():
+        places = places_of(stream.ids[is_steep], stream.name)
+        notes.append(
+            warning_at(f"Slopes are over {_STEEP:.0%}", places, "Check that they are in m/m")
+        )
     shares, methods = map_bed(stream, columns, river, p, note)
     for change in p.habitat_changes:
         if change.width_m is not None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -125,3 +126,10 @@ def groups(labels: np.ndarray) -> list[np.ndarray]:
     """Return the rising indices of each distinct label."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def network_of(segments: pd.DataFrame) -> Network:
+    """Return the links of a table of segments, which may be of several streams."""
+    ids = pd.MultiIndex.from_frame(segments[["stream", "segment"]])
+    ids_below = pd.MultiIndex.from_frame(segments[["stream", "downstream"]])
+    return Network(ids.get_indexer(ids_below))

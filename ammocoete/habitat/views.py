@@ -7,15 +7,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ammocoete.core.notes import Note
 from ammocoete.habitat import figures
 from ammocoete.habitat.classes import CLASSES, GROUPS, STAGES
 from ammocoete.habitat.drawing import drawing_of
+from ammocoete.habitat.gis_layers import point_layers
 from ammocoete.habitat.indices import per
 from ammocoete.report import style
 from ammocoete.report.maps import river_map
 from ammocoete.report.output import Output
-from ammocoete.report.panels import caveat_caption
-from ammocoete.report.rounding import rounded
+from ammocoete.report.panels import caveat_caption, those_with
+from ammocoete.report.places import lengths_of, title_of
+from ammocoete.report.rounding import counted, rounded
 from ammocoete.report.shading import NO_VALUE_COLOUR, Shading, graded
 
 _ACCESS = {
@@ -31,8 +34,13 @@ _MOST_UNSORTED = 20  # with more streams than this, the largest are shown first
 
 def present(output: Output, summary: pd.DataFrame, segments: pd.DataFrame) -> None:
     """Add what `ammocoete habitat` writes and prints."""
-    output.segments = segments
+    add_segments(output, segments)
     output.add_table("summary", summary)
+    output.conclude(
+        f"{title_of(lengths_of(segments))}: small larvae can use {rounded(summary['wua_small_m2'].sum())} m² of "
+        f"weighted usable area (WUA), in {rounded(summary['bed_m2'].sum())} m² of bed.",
+        "A bed that is predicted, and not observed, is good to about a factor of ten in grain size.",
+    )
     if hasattr(segments, "crs"):
         output.main_figure = "map"
     else:
@@ -41,12 +49,31 @@ def present(output: Output, summary: pd.DataFrame, segments: pd.DataFrame) -> No
     def draw() -> dict[str, Figure]:
         drawn = bed_figures(summary, segments)
         if hasattr(segments, "crs"):
-            drawn["map"] = map_figure(segments, by_usable_area(segments), caveat_caption(summary))
+            drawn["map"] = map_figure(
+                segments, by_usable_area(segments), caveat_caption(summary), ()
+            )
         return drawn
 
     output.drawings.append(draw)
     headings = {"stream": "Stream"} | {f"wua_{stage}_m2": stage.title() for stage in STAGES}
     show_streams(output, summary, headings, "Weighted usable area (m²)")
+
+
+def add_segments(
+    output: Output, segments: pd.DataFrame, surveys: pd.DataFrame | None = None
+) -> None:
+    """Have `output` write these segments, with their points if they have lines."""
+    output.segments = segments
+    output.points = lambda: point_layers(segments, output.notes, surveys)
+
+
+def with_one_row_for(table: pd.DataFrame, left_out: Sequence[str], why: str) -> pd.DataFrame:
+    """Return a table for the eye, with a last row that stands for the streams that were `left_out`."""
+    if not len(left_out):
+        return table
+    who = left_out[0] if len(left_out) == 1 else counted(len(left_out), "other stream")
+    last = pd.DataFrame({"Stream": [f"{who}: {why}"]})
+    return pd.concat([table.astype(object), last], ignore_index=True)
 
 
 def show_streams(
@@ -72,15 +99,18 @@ def in_reading_order(summary: pd.DataFrame) -> pd.DataFrame:
 def bed_figures(summary: pd.DataFrame, segments: pd.DataFrame) -> dict[str, Figure]:
     """Draw the substrate along each stream, and the usable area of each stage."""
     caption = caveat_caption(summary)
+    summary = those_with(summary, "bed_m2")
     return {
         "substrate": figures.substrate_profile(summary, segments, caption),
         "wua": figures.wua_by_stage(summary, caption),
     }
 
 
-def map_figure(segments: pd.DataFrame, shading: Shading, caption: str) -> Figure:
+def map_figure(
+    segments: pd.DataFrame, shading: Shading, caption: str, notes: Sequence[Note]
+) -> Figure:
     """Draw a map of the commonest substrate, beside one that is coloured by `shading`."""
-    return river_map(drawing_of(segments), (by_substrate(segments), shading), caption)
+    return river_map(drawing_of(segments, notes), (by_substrate(segments), shading), caption)
 
 
 def map_shadings(segments: pd.DataFrame, results: Mapping[str, Shading]) -> dict[str, Shading]:
@@ -126,6 +156,21 @@ def by_access(access: np.ndarray) -> Shading:
     """Colour segments by whether all, some or none of the spawners can reach them."""
     key = [("all", style.BLUE), ("some", style.ORANGE), ("none", "#9B1B30")]
     return Shading("Spawners that can get there", key, (access < 1).astype(int) + (access == 0))
+
+
+def by_change_in_access(today: np.ndarray, after: np.ndarray) -> Shading:
+    """Colour segments by what a plan does to the share of spawners that can reach them."""
+    is_same = np.isclose(after, today, rtol=1e-6, atol=0)
+    kinds = {
+        ("open, as today", style.BLUE): is_same & (today == 1),
+        ("partly open, as today", style.SKY): is_same & (today > 0),
+        ("cut off, as today", NO_VALUE_COLOUR): is_same,
+        ("cut off by the plan", style.VERMILION): after == 0,
+        ("partly cut off by the plan", style.ORANGE): after < today,
+        ("opened by the plan", style.GREEN): after > today,
+    }
+    present, classes = np.unique(np.argmax(list(kinds.values()), axis=0), return_inverse=True)
+    return Shading("Open to spawners", [list(kinds)[i] for i in present], classes)
 
 
 def segment_title(row: Mapping[Any, Any]) -> str:

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ammocoete.core.errors import listing
-from ammocoete.core.notes import Note, warning
+from ammocoete.core.notes import Note, Place, warning_at
 from ammocoete.habitat.hydraulics import likely_drainage_km2
 from ammocoete.habitat.indices import per
 from ammocoete.habitat.mapping import Habitat
@@ -47,18 +46,15 @@ def waterfall_warnings(habitat: Habitat, judged: Iterable[str]) -> list[Note]:
     stream = habitat.stream
     reached_m2 = habitat.burrowable_m2 * (habitat.columns["access"] > 0)
     share = stream.network.sum_from_above(reached_m2) / (reached_m2.sum() or 1)
-    most_habitat_first = [
-        f"{stream.ids[s]} ({falls[s]}, below {share[s]:.0%} of the habitat)"
+    places = [
+        Place(stream.ids[s], f"{falls[s]}, below {share[s]:.0%} of the habitat", stream.name)
         for s in sorted(falls, key=lambda s: -share[s])
         if share[s] >= _LEAST_SHARE
     ]
-    if not most_habitat_first:
+    if not places:
         return []
-    text = (
-        f"Spawners are taken to climb what may be a waterfall: {listing(most_habitat_first, 3)}. "
-        "If it stops them, give it as a barrier"
-    )
-    return [warning(text, 0, stream.name)]
+    what = "Spawners are taken to climb what may be a waterfall"
+    return [warning_at(what, places, "If it stops them, give it as a barrier", "waterfall")]
 
 
 def possible_waterfalls(habitat: Habitat, judged: Iterable[str]) -> dict[int, str]:

@@ -1,16 +1,14 @@
 """Writing a table of segments as a GeoPackage, GeoJSON, shapefile or GeoParquet."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
-from ammocoete.core.errors import InputError, listing
 from ammocoete.core.gdal_paths import folder_to_write_in
-from ammocoete.report.folder import results_folder
 from ammocoete.report.text_files import write_csv
 from ammocoete.report.wholeness import cut_short
 from ammocoete.tables.columns import Column
@@ -31,33 +29,6 @@ _ABBREVIATIONS = {
 }  # fmt: skip
 
 
-def write_gis(segments: pd.DataFrame, path: str | PathLike[str], *, polygons: bool = False) -> None:
-    """Write segments as a GIS file. A file of the user's is never replaced.
-
-    Args:
-        segments: The `segments` of a stream, a habitat or a result that has lines.
-        path: A name that ends in .gpkg, .geojson, .shp or .parquet.
-        polygons: Add the channel's outline from its widths: a `channels` layer in a GeoPackage,
-            and a second file otherwise.
-
-    >>> import ammocoete as am
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     am.write_gis(am.example("synthetic").segments, f"{folder}/river.geojson")
-    ...     pathlib.Path(folder, "river.geojson").exists()
-    True
-    """
-    if not isinstance(segments, pd.DataFrame):
-        raise InputError("write_gis takes a table of segments, such as result.segments.")
-    path = Path(path)
-    if path.suffix.lower() not in FORMATS.values():
-        raise InputError(f"{path}: the name must end in {listing(FORMATS.values())}.")
-    if not hasattr(segments, "crs"):
-        raise InputError("These segments have no lines. Read a river layer, or give a centre_line.")
-    with results_folder(path.parent, f"write_gis {path.name}", [path.name]) as folder:
-        export(segments, folder / path.name, polygons)
-
-
 def join_segments(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Return several streams' segments as one table, in the coordinate system of the first."""
     crs = next((table.crs for table in tables if hasattr(table, "crs")), None)
@@ -71,16 +42,26 @@ def join_segments(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return geopandas.GeoDataFrame(joined, geometry=lines.where(lines.notna(), None), crs=crs)
 
 
-def export(segments: pd.DataFrame, path: Path, polygons: bool) -> None:
-    """Write segments to `path` in the format of its suffix. It must be in a folder of our own."""
+def export(
+    segments: pd.DataFrame,
+    path: Path,
+    polygons: bool,
+    points: Mapping[str, pd.DataFrame] | None = None,
+) -> None:
+    """Write segments to `path` in the format of its suffix. It must be in a folder of our own.
+
+    Only a GeoPackage takes the layers of `points`.
+    """
     with _plain_name_for(path) as plain:
-        _write(segments, plain, polygons)
+        _write(segments, plain, polygons, points or {})
 
 
 def export_points(points: pd.DataFrame, path: Path) -> None:
     """Write points as a GeoPackage, whose one layer is named as the file is."""
+    from ammocoete.report.geopackage import write_geopackage
+
     with _plain_name_for(path) as plain:
-        points.to_file(plain, layer=path.stem, driver="GPKG", dataset_options={"VERSION": "1.2"})
+        write_geopackage({path.stem: points}, plain)
 
 
 @contextmanager
@@ -91,13 +72,15 @@ def _plain_name_for(path: Path) -> Iterator[Path]:
     try:
         with folder_to_write_in(path.parent) as folder:
             yield folder / f"{_DRAFT}{path.suffix}"
-    except (DataLayerError, DataSourceError) as error:
+    except (DataLayerError, DataSourceError, sqlite3.OperationalError) as error:
         raise cut_short(path) from error
     for file in list(path.parent.glob(f"{_DRAFT}*")):
         file.rename(path.with_name(file.name.replace(_DRAFT, path.stem, 1)))
 
 
-def _write(segments: pd.DataFrame, path: Path, polygons: bool) -> None:
+def _write(
+    segments: pd.DataFrame, path: Path, polygons: bool, points: Mapping[str, pd.DataFrame]
+) -> None:
     """Write the segments, under names that the format allows.
 
     With `polygons`, write their channels' outlines too.
@@ -113,14 +96,17 @@ def _write(segments: pd.DataFrame, path: Path, polygons: bool) -> None:
     segments = segments.set_axis(names, axis=1)
     layers = {"segments": segments} | ({"channels": _outlines(segments)} if polygons else {})
     suffix = path.suffix.lower()
+    if suffix == ".gpkg":
+        from ammocoete.report.geopackage import write_geopackage
+
+        write_geopackage({**layers, **points}, path)
+        return
     for name, frame in layers.items():
         if name == "segments":
             target = path
         else:
             target = path.with_stem(f"{path.stem}_channels")
-        if suffix == ".gpkg":
-            frame.to_file(path, layer=name, driver="GPKG", dataset_options={"VERSION": "1.2"})
-        elif suffix == ".geojson":
+        if suffix == ".geojson":
             frame.to_crs("EPSG:4326").to_file(target, driver="GeoJSON", layer=name, RFC7946="YES")
         elif suffix == ".parquet":
             frame.to_parquet(target, index=False)
@@ -129,24 +115,6 @@ def _write(segments: pd.DataFrame, path: Path, polygons: bool) -> None:
             frame.rename(columns=key).to_file(target, encoding="utf-8")
             table = pd.DataFrame({"field": key.values(), "column": key.keys()})
             write_csv(table, path.with_name(f"{path.stem}_fields.csv"))
-    if suffix == ".gpkg":
-        _add_barriers(segments, path)
-        _add_styles(layers, path)
-
-
-def _add_barriers(segments: pd.DataFrame, path: Path) -> None:
-    """Add a layer of the barriers that a file gave, each where it was put."""
-    import geopandas
-
-    if not {BARRIER_NAME, BARRIER_MOVED, *BARRIER_PLACE} <= set(segments):
-        return
-    rows = pd.DataFrame(segments).dropna(subset=list(BARRIER_PLACE))
-    points = geopandas.points_from_xy(*(rows[name] for name in BARRIER_PLACE), crs="EPSG:4326")
-    names = {BARRIER_NAME: "name", "stream": "stream", "segment": "segment"}
-    names |= {"passability": "passability", BARRIER_MOVED: "moved_m"}
-    table = rows.reindex(columns=list(names)).rename(columns=names)
-    layer = geopandas.GeoDataFrame(table, geometry=points).to_crs(segments.crs)
-    layer.to_file(path, layer="barriers", driver="GPKG")
 
 
 def with_whole_names(frame: pd.DataFrame, path: Path) -> pd.DataFrame:
@@ -156,20 +124,6 @@ def with_whole_names(frame: pd.DataFrame, path: Path) -> pd.DataFrame:
         return frame
     names = read_table(key, [Column("field", "text"), Column("column", "text")]).frame
     return frame.rename(columns=dict(zip(names["field"], names["column"], strict=True)))
-
-
-def _add_styles(layers: dict[str, pd.DataFrame], path: Path) -> None:
-    """Add the table of styles that QGIS applies when it opens the GeoPackage."""
-    import pyogrio
-
-    from ammocoete.report.qgis import style_rows
-
-    symbols = {"segments": "line", "channels": "fill"}
-    rows = [row for name, frame in layers.items() for row in style_rows(frame, name, symbols[name])]
-    if rows:
-        pyogrio.write_dataframe(
-            pd.DataFrame(rows), path, layer="layer_styles", layer_options={"FID": "id"}
-        )
 
 
 def _outlines(segments: pd.DataFrame) -> pd.DataFrame:

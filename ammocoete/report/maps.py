@@ -7,11 +7,22 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
 from ammocoete.report import style
 from ammocoete.report.shading import Shading
 
+_NAME_COLOUR = "#14476B"
+_WARNING_COLOUR = "#B3410A"
 _MARKERS = {"mouth": "v", "dead end": "s", "barrier": "X"}
+
+
+class Pin(NamedTuple):
+    """Some text at a place on a map."""
+
+    x: float
+    y: float
+    text: str
 
 
 class Drawing(NamedTuple):
@@ -27,6 +38,8 @@ class Drawing(NamedTuple):
     origin_m: tuple[float, float]  # the south-west corner
     is_diagram: bool  # the river has no coordinates, so its links are drawn instead
     labels: list[tuple[int, str]]  # rows to name on the map, with their names
+    river_names: list[Pin]
+    numbers: list[Pin]  # of the places that warnings are about
 
 
 def draw_lines(
@@ -45,7 +58,22 @@ def draw_lines(
 
 
 def draw_marks(ax: Axes, drawing: Drawing) -> list[Line2D]:
-    """Draw the mouths, dead ends and barriers, and return their legend handles."""
+    """Draw the mouths, dead ends and barriers, and return their legend handles.
+
+    It also writes the rivers' names, and the warnings' numbers.
+    """
+    halo = [withStroke(linewidth=2, foreground="w")]
+    for x, y, name in drawing.river_names:
+        text = ax.annotate(
+            style.short(name, 24), (x, y), (0, 3), textcoords="offset points", ha="center",
+            size=6.5, style="italic", color=_NAME_COLOUR, path_effects=halo, zorder=4,
+        )  # fmt: skip
+        text.set_in_layout(False)
+    for x, y, number in drawing.numbers:
+        ax.annotate(
+            number, (x, y), (5, -6), textcoords="offset points", ha="center", va="center", size=5.5,
+            color="w", weight="bold", zorder=6, bbox={"boxstyle": "circle,pad=0.2", "fc": _WARNING_COLOUR, "lw": 0},
+        ).set_in_layout(False)  # fmt: skip
     drawn = []
     for name, rows in drawing.marks.items():
         if rows.any():
@@ -53,6 +81,17 @@ def draw_marks(ax: Axes, drawing: Drawing) -> list[Line2D]:
                 *drawing.lower_ends[rows].T, _MARKERS[name], c=style.INK, mec="w", mew=0.4,
                 ms=7 if rows.sum() < 10 else 3, label=name, clip_on=False, zorder=5,
             )  # fmt: skip
+    if drawing.numbers:
+        drawn.append(
+            Line2D(
+                [],
+                [],
+                ls="",
+                marker="o",
+                color=_WARNING_COLOUR,
+                label="warning, as numbered in the report",
+            )
+        )
     return drawn
 
 
@@ -88,5 +127,5 @@ def river_map(drawing: Drawing, shadings: tuple[Shading, Shading], caption: str)
     if not bed.all():
         label = "no habitat: lake, tidal, dry or built"
         shared.append(Line2D([], [], color=style.GREY, lw=1, linestyle=":", label=label))
-    figure.legend(handles=shared, loc="outside upper center", ncols=4)
+    figure.legend(handles=shared, loc="outside upper center", ncols=3)
     return figure

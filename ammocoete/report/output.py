@@ -11,10 +11,11 @@ import io
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ammocoete.core.errors import InputError, listing
 from ammocoete.core.notes import Note, merge_notes
+from ammocoete.report.contents import Findings, Report
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,38 +26,28 @@ FIGURE_FORMATS = ("png", "pdf", "svg", NO_FIGURES)
 
 
 @dataclass
-class Output:
-    """All that a result can write, draw or print.
+class Output(Findings):
+    """All that a result can write or draw, besides the `Findings` that it prints.
 
     Attributes:
         command: Such as `survey area`. It marks the files in a results folder as this command's.
-        caveat: What the input says of itself, if it is not a measurement.
-        notes: Notes and warnings for the user.
         tables: Each is written as `NAME.csv`. A long one can come in parts.
         segments: Written as `segments.csv`, and as GIS files if it has lines.
-        shown: By title, short tables for the screen, a notebook and the plain report.
-        said: Sentences for the same.
+        points: A function that returns more layers for their GeoPackage, by name.
         drawings: Functions that each return some figures, by file name.
-        main_figure: The name of the figure that `plot()` draws. With none, the first.
-        report: A function from the figures, as PNG, to `report.html`. With none, there is no report.
+        report: A function that returns the rest of `report.html`. With none, there is no report.
         writers: Functions that write other files. Each takes the folder to write in, and the folder
             to which its files will be moved.
-        inputs: How each quantity was read from the user's files, for the report to show.
         saves_notes: Whether the notes are also written as a text file.
     """
 
     command: str = ""
-    caveat: str = ""
-    notes: list[Note] = field(default_factory=list)
     tables: dict[str, pd.DataFrame | Iterable[pd.DataFrame]] = field(default_factory=dict)
     segments: pd.DataFrame | None = None
-    shown: dict[str, pd.DataFrame] = field(default_factory=dict)
-    said: list[str] = field(default_factory=list)
+    points: Callable[[], Mapping[str, pd.DataFrame]] = dict
     drawings: list[Callable[[], Mapping[str, Figure]]] = field(default_factory=list)
-    main_figure: str = ""
-    report: Callable[[Mapping[str, bytes]], str] | None = None
+    report: Callable[[], Report] | None = None
     writers: list[Callable[[Path, Path], object]] = field(default_factory=list)
-    inputs: pd.DataFrame | None = None
     saves_notes: bool = False
 
     # Filling it
@@ -81,16 +72,13 @@ class Output:
         self.drawings.append(lambda: {name: draw(*tables, caption)})
 
     def add_report(self, heading: str, method: str) -> None:
-        """Add a plain report: the `method` in words, then all that is said, shown and drawn."""
+        """Add a plain report: all that is said, shown and drawn, and the `method` in words."""
+        self.report = lambda: Report(heading, method, caveats=[self.caveat])
 
-        def report(images: Mapping[str, bytes]) -> str:
-            from ammocoete.report.page import report_html
-
-            notes = [note for note in self.notes if note not in self.caveat]
-            lead = [method, *self.said]
-            return report_html(heading, lead, self.shown, images, notes, caveats=[self.caveat])
-
-        self.report = report
+    def conclude(self, answer: str, sureness: str) -> None:
+        """Give the answer, and say how sure it is."""
+        self.answer = answer
+        self.sureness = sureness
 
     def say(self, text: str) -> None:
         """Add a sentence for the screen."""
@@ -128,16 +116,33 @@ class Output:
             raise InputError("This result has nothing to draw. Its notes say why.")
         raise InputError(f"There is no figure {name!r}. This result has {listing(names, 20)}.")
 
+    def text(self) -> str:
+        """Return the answer, any caveat, how sure it is, and the warnings, as lines of text."""
+        merged = merge_notes(self.notes)
+        warnings = [note for note in merged if note.severity == "warning" and not note.is_caveat]
+        lines = [self.answer, *self.caveats_in_force, self.sureness]
+        return "\n".join([*filter(None, lines), *(f"Warning: {note}" for note in warnings)])
+
+    @property
+    def caveats_in_force(self) -> list[str]:
+        """Sentences that say which of its data are not measurements."""
+        caveats = [self.caveat]
+        tables: list[Any] = list(self.tables.values())
+        for table in tables:
+            if "caveat" in getattr(table, "columns", ()) and not self.caveat:
+                caveats += list(table["caveat"].dropna().unique())
+        caveats += [note for note in self.notes if note.is_caveat]
+        return [f"{text.rstrip('.')}." for text in dict.fromkeys(caveats) if text]
+
     def notebook_html(self, table_html: str = "") -> str:
-        """Return a notebook's display: the warnings, `table_html` or else what is shown, and notes."""
+        """Return a notebook's display: the answer, the warnings, `table_html` or else what is shown, and notes."""
         from ammocoete.report.page import notebook_html
 
-        shown = {} if table_html else self.shown
-        return notebook_html(self.said, shown, self.notes, table_html)
+        return notebook_html(self, table_html)
 
     def report_html(self, figures: Mapping[str, Figure], folder: Path | None = None) -> str:
         """Return the report. Drawing is slow, so any figure that `folder` has as PNG is reused."""
-        from ammocoete.report.page import with_inputs
+        from ammocoete.report.page import report_html
 
         assert self.report is not None
         images = {}
@@ -146,7 +151,7 @@ class Output:
                 images[name] = (folder / f"{name}.png").read_bytes()
             else:
                 images[name] = _saved(figure, "png")
-        return with_inputs(self.report(images), self.inputs)
+        return report_html(self, self.report(), images)
 
     def publish(
         self,
@@ -168,8 +173,9 @@ class Output:
         if self.segments is not None:
             write_csv(self.segments, folder / "segments.csv")
         if hasattr(self.segments, "crs"):
+            points = self.points()
             for name in {"gpkg", *exports}:
-                export(self.segments, folder / f"segments{FORMATS[name]}", polygons)
+                export(self.segments, folder / f"segments{FORMATS[name]}", polygons, points)
         for write in self.writers:
             write(folder, home)
         stem = self.command.rpartition(" ")[2]

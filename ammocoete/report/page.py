@@ -4,7 +4,7 @@ A report is one file that needs nothing else, to read on a screen or to print.
 """
 
 import base64
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jinja2
@@ -13,97 +13,86 @@ import pandas as pd
 from ammocoete._version import __version__
 from ammocoete.core.notes import Note, merge_notes
 from ammocoete.report import web_map
+from ammocoete.report.contents import Findings, Report
+from ammocoete.report.places import marked_warnings
 from ammocoete.report.rounding import rounded
 
-_PLACE_OF_INPUTS = "<!-- inputs -->"
 _REPORT_ROWS = 200
 _NOTEBOOK_ROWS = 21
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(web_map.ASSETS),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+)
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
-def report_html(
-    heading: str,
-    lead: Sequence[str],
-    tables: Mapping[str, pd.DataFrame],
-    images: Mapping[str, bytes],
-    notes: Sequence[Note],
-    *,
-    caveats: Iterable[str],
-    answer: str = "",
-    alt_texts: Mapping[str, str] | None = None,
-    segment_map: Mapping[str, Any] | None = None,
-    meanings: Mapping[str, str] | None = None,
-    limits: Sequence[str] = (),
-    parameters: Sequence[Mapping[str, Any]] = (),
-) -> str:
-    """Return a whole report.
+def report_html(output: Findings, report: Report, images: Mapping[str, bytes]) -> str:
+    """Return a whole report. `images` are the figures as PNG, by name.
 
-    Args:
-        heading: Its title.
-        lead: Its opening paragraphs.
-        tables: By title. Numbers are rounded, and a long table is cut short.
-        images: The figures as PNG, by name.
-        notes: Warnings go at the top, and other notes at the end.
-        caveats: What the data say of themselves, if they are not measurements.
-        answer: What it opens with, even before its warnings.
-        alt_texts: By name, a description of each figure for those who cannot see it.
-        segment_map: The interactive map, from `web_map.report_map`.
-        meanings: The terms that it defines.
-        limits: What may make its numbers wrong.
-        parameters: Rows of `name`, `value`, `unit`, `meaning` and whether it was `changed`.
+    It opens with the answer, and then the map of a river that has lines, or else the main figure.
     """
-    figures = []
-    for name, image in images.items():
-        alt_text = (alt_texts or {}).get(name, name.replace("_", " "))
-        figures.append((alt_text, base64.b64encode(image).decode()))
+    figures = {
+        name: {
+            "alt": report.alt_texts.get(name, name.replace("_", " ")),
+            "png": base64.b64encode(image).decode(),
+        }
+        for name, image in images.items()
+    }
+    main = output.main_figure if output.main_figure in figures else next(iter(figures), "")
+    main_figure = figures.pop(main, None)
+    has_lines = report.segment_map is not None and report.segment_map["shapes"]["real"]
+    tables = output.shown if report.tables is None else report.tables
+    caveats = [*report.caveats, *(note for note in output.notes if note.is_caveat)]
+    inputs = None
+    if output.inputs is not None and len(output.inputs):
+        shown = output.inputs.rename(columns=str.capitalize).map(_without_time)
+        inputs = _table("How your files were read", shown, _REPORT_ROWS)
     return _fill(
         "report.html",
-        notes,
-        heading=heading,
-        answer=answer,
-        lead=lead,
-        caveats=[text.rstrip(".") for text in caveats if text],
+        report=report,
+        answer=output.answer,
+        sureness=output.sureness,
+        said=output.said,
+        caveats=[text.rstrip(".") for text in dict.fromkeys(caveats) if text],
+        map_is_first=has_lines and report.map_is_the_answer,
+        main_figure=main_figure,
+        figures=list(figures.values()),
         tables=[_table(title, table, _REPORT_ROWS) for title, table in tables.items()],
-        figures=figures,
-        map=segment_map,
-        meanings=meanings or {},
-        limits=limits,
-        parameters=parameters,
+        warnings=marked_warnings(output.notes, report.segments),
+        notes=_plain_notes([note for note in output.notes if note not in output.caveat]),
+        inputs=inputs,
         version=__version__,
         web_map=web_map,
     )
 
 
-def with_inputs(report: str, inputs: pd.DataFrame | None) -> str:
-    """Return a report with a table of how its files were read, if there is one."""
-    if inputs is None or inputs.empty:
-        return report
-    shown = inputs.rename(columns=str.capitalize).map(_without_time)
-    table = _table("How your files were read", shown, _REPORT_ROWS)
-    return report.replace(_PLACE_OF_INPUTS, _fill("inputs.html", [], table=table), 1)
-
-
-def notebook_html(
-    lead: Sequence[str], tables: Mapping[str, pd.DataFrame], notes: Sequence[Note], by_pandas: str
-) -> str:
+def notebook_html(output: Findings, by_pandas: str) -> str:
     """Return a result's display in a notebook. `by_pandas` is a table that is HTML already."""
-    shown = [_table(title, table, _NOTEBOOK_ROWS) for title, table in tables.items()]
-    return _fill("notebook.html", notes, lead=lead, tables=shown, by_pandas=by_pandas)
+    tables = {} if by_pandas else output.shown
+    return _fill(
+        "notebook.html",
+        answer=output.answer,
+        lead=list(filter(None, [output.sureness, *output.said])),
+        warnings=[note for note in merge_notes(output.notes) if note.severity == "warning"],
+        tables=[_table(title, table, _NOTEBOOK_ROWS) for title, table in tables.items()],
+        by_pandas=by_pandas,
+        notes=_plain_notes(output.notes),
+    )
 
 
-def _fill(template: str, notes: Sequence[Note], **parts: object) -> str:
+def table_html(table: pd.DataFrame) -> str:
+    """Return one table as a report shows it."""
+    return _fill("table.html", table=_table("", table, _REPORT_ROWS))
+
+
+def _plain_notes(notes: Sequence[Note]) -> list[Note]:
+    return [note for note in merge_notes(notes) if note.severity == "note"]
+
+
+def _fill(template: str, **parts: object) -> str:
     """Render a template, escaping all text."""
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(web_map.ASSETS),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    merged = merge_notes(notes)
-    return templates.get_template(template).render(
-        warnings=[note for note in merged if note.severity == "warning"],
-        notes=[note for note in merged if note.severity == "note"],
-        **parts,
-    )
+    return _TEMPLATES.get_template(template).render(**parts)
 
 
 def _table(title: str, table: pd.DataFrame, most_rows: int) -> dict[str, Any]:

@@ -17,6 +17,12 @@ MOST_PANELS = 6
 MOST_ROWS = 60
 
 
+def those_with(summary: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Return the rows that have any of a quantity, so that no panel is empty. If none has, return them all."""
+    has_any = summary[column] > 0
+    return summary[has_any] if has_any.any() else summary
+
+
 def largest(summary: pd.DataFrame, most: int, caption: str) -> tuple[pd.DataFrame, str]:
     """Return the rows of the `most` largest streams, and a caption that says if any were cut.
 

@@ -62,6 +62,10 @@ class Presentable:
         with results_folder(home, output.command, expected) as staging:
             output.publish(staging, home, figures)
 
+    def __str__(self) -> str:
+        """What `print` shows: the answer, how sure it is, and the warnings."""
+        return output_of(self).text()
+
     def _repr_html_(self) -> str:
         return output_of(self).notebook_html()
 
@@ -108,6 +112,9 @@ class ResultTable(pd.DataFrame, Presentable):
         if notes is not None:
             table.attrs = {"notes": notes}
         return table
+
+    def __str__(self) -> str:
+        return f"{output_of(self).text()}\n\n{self!r}"
 
     def _repr_html_(self) -> str:
         return output_of(self).notebook_html(super()._repr_html_() or "")

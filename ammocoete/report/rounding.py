@@ -34,19 +34,51 @@ def roughly(number: float) -> str:
 
 def with_band(row: Mapping[Any, Any], name: str) -> str:
     """Return a row's median and prediction interval for `name`, such as `1,200 (300 to 5,100)`."""
-    median = roughly(row[name])
-    if row[name + "_lower"] == row[name + "_upper"]:
-        return median
-    lower = roughly(row[name + "_lower"])
-    upper = roughly(row[name + "_upper"])
+    median, lower, upper = (roughly(row[name + ending]) for ending in ("", "_lower", "_upper"))
+    if lower == upper or {lower, upper} == {"0", "under 1"}:
+        return median if lower == upper else "under 1"
     return f"{median} ({lower} to {upper})"
+
+
+def percent(share: float) -> str:
+    """Return a share as a percentage. One that is near 0 or 100% gets a decimal, so as not to seem to be that."""
+    if abs(share) < 0.0005:
+        return "0%"
+    if 0.9995 <= abs(share) < 1:
+        share = math.copysign(0.999, share)
+    if abs(share) < 0.005 or 0.995 <= abs(share) < 1:
+        return f"{share:.1%}"
+    return f"{share:z,.0%}"
+
+
+def change_in_percent(ratio: float) -> str:
+    """Return the change that a ratio makes, such as `-72%` for 0.28."""
+    if ratio >= 11:
+        return "over +1,000%"
+    if abs(ratio - 1) < 0.0005:
+        return "0%"
+    return ("+" if ratio > 1 else "") + percent(ratio - 1)
 
 
 def share_with_band(row: Mapping[Any, Any], name: str) -> str:
     """Return what `with_band` does for a share, such as `92% (84 to 94%)`. It is "" if there is none."""
     if math.isnan(row[name]):
         return ""
-    median, lower, upper = (round(100 * row[name + end]) for end in ("", "_lower", "_upper"))
+    median, lower, upper = (percent(row[name + ending]) for ending in ("", "_lower", "_upper"))
     if lower == upper:
-        return f"{median:,}%"
-    return f"{median:,}% ({lower:,} to {upper:,}%)"
+        return median
+    return f"{median} ({lower.removesuffix('%')} to {upper})"
+
+
+def with_interval(value: float, lower: float, upper: float) -> str:
+    """Return an estimate and its interval, such as `1,200 (900 to 1,800)` or `40 (31 or more)`."""
+    if math.isnan(lower):
+        return rounded(value)
+    if not math.isfinite(upper):
+        return f"{rounded(value)} ({rounded(lower)} or more)"
+    return f"{rounded(value)} ({rounded(lower)} to {rounded(upper)})"
+
+
+def counted(count: int, thing: str) -> str:
+    """Return such as `1 stream` or `1,200 streams`."""
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"

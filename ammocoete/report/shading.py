@@ -29,6 +29,7 @@ class Shading(NamedTuple):
     label: str
     legend: list[tuple[str, str]]  # each class's words and colour
     classes: np.ndarray  # each segment's place in the legend
+    sites: tuple[tuple[int, str], ...] = ()  # a plan's, each as its segment's row and a label
 
     @property
     def colours(self) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The interactive map of the report and the app, as data for `assets/map.js` to draw with BokehJS."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.report import style
-from ammocoete.report.maps import Drawing
+from ammocoete.report.maps import Drawing, Pin
 from ammocoete.report.shading import Shading
 
 MOST_SEGMENTS = 20_000
@@ -58,17 +58,27 @@ def shapes(drawing: Drawing) -> dict[str, Any]:
         "widths": (1.2 + 1.6 * drawing.widths).round(1).tolist(),
         "bed": drawing.has_habitat.astype(int).tolist(),
         "names": [(row, style.short(name)) for row, name in drawing.labels],
+        "rivers": pins(drawing.river_names),
     }
 
 
-def colouring(ways: Mapping[str, Shading], marks: Mapping[str, np.ndarray]) -> dict[str, Any]:
-    """Return the part of a map that changes between years: its shadings, and its marked segments."""
+def pins(some: Iterable[Pin]) -> list[tuple[int, int, str]]:
+    """Return pins as the map takes them, in metres from its south-west corner."""
+    return [(round(1000 * x), round(1000 * y), style.short(text)) for x, y, text in some]
+
+
+def colouring(
+    ways: Mapping[str, Shading], marks: Mapping[str, np.ndarray], numbers: Iterable[Pin] = ()
+) -> dict[str, Any]:
+    """Return the part of a map that can change: its shadings, marked segments and numbered warnings."""
     return {
         "ways": [
-            {"name": name, "label": way.label, "key": way.legend, "classes": way.classes.tolist()}
+            {"name": name, "label": way.label, "key": way.legend}
+            | {"classes": way.classes.tolist(), "sites": way.sites}
             for name, way in ways.items()
         ],
         "marks": {name: np.flatnonzero(rows).tolist() for name, rows in marks.items()},
+        "numbers": pins(numbers),
     }
 
 
@@ -98,7 +108,7 @@ def report_map(
     tips = {row: "\n".join(describe(record)) for row, record in zip(rows, records, strict=True)}
     return {
         "shapes": lines | {"tips": tips},
-        "colouring": colouring(shadings, drawing.marks),
+        "colouring": colouring(shadings, drawing.marks, drawing.numbers),
         "first": first,
         "caption": caption.strip(),
     }

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.core.errors import Faults, listing
-from ammocoete.core.notes import Note, warning
+from ammocoete.core.notes import Note, places_of, warning, warning_at
 from ammocoete.habitat import kinds
 from ammocoete.habitat.columns import (
     CHANNEL_COLUMNS,
@@ -117,7 +117,7 @@ def read_attributes(
         plus = layout.name == "NHD" and fields.has("Hydroseq")
         notes.append(Note(f"Read as {'NHDPlus V2' if plus else layout.name}"))
     lakes_given = bool(options.lakes or "lake" in options.river_names)
-    marked, told = published_marks(fields, layout, layers, lakes_given, notes)
+    marked, told, doubt = published_marks(fields, layout, layers, lakes_given)
     published = _published(fields, layout, marked)
     own, unread, unused = _own(fields, layout, options, faults, notes)
     _clear_negative_slopes(own, faults, notes)
@@ -154,6 +154,8 @@ def read_attributes(
     elif links.columns.empty:
         notes += unread_links(unused, "Links were found from the geometry")
     _number_lines(table, links, "segment" in own)
+    if doubt:
+        notes.append(warning_at(doubt.what, places_of(table["segment"][doubt.rows]), doubt.cure))
     for name in table.columns.intersection(SIZE_COLUMNS):
         faults.add_rows(
             "a size cannot be negative. Correct it, or clear it.",

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.core.errors import Faults, InputError, did_you_mean, listing
-from ammocoete.core.notes import Note, warning
+from ammocoete.core.notes import Note, caveat_note, warning, within
 from ammocoete.habitat.stream import Stream
 from ammocoete.report.gis import BARRIER_MOVED, BARRIER_NAME, BARRIER_PLACE
 from ammocoete.rivers.inventories import Inventory, Site
@@ -34,11 +34,17 @@ def add_barriers(
             replace(stream, columns={**stream.columns, "passability": passability, **record})
         )
         share_a_place |= len(set(pieces)) < len(pieces)
+    if inventory.caveat:
+        notes.append(
+            caveat_note(
+                f"The barriers of {path.name} are not real records: {inventory.caveat}", "note"
+            )
+        )
     if share_a_place:
         notes.append(
             warning(f"Some barriers of {path.name} share a place, and their passabilities multiply")
         )
-    return [replace(stream, notes=(*stream.notes, *notes)) for stream in placed]
+    return [replace(s, notes=(*s.notes, *within(notes, s.places, s.name))) for s in placed]
 
 
 def _record_of(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.core.errors import Faults, listing
-from ammocoete.core.notes import Note, warning
+from ammocoete.core.notes import Note, places_of, warning, warning_at, within
 from ammocoete.habitat import types
 from ammocoete.habitat.columns import (
     PERCENT_COLUMNS,
@@ -98,9 +98,8 @@ def without_loops(
     for loop in network.loops():
         downstream[loop[0]] = -1
         mark_dead_ends(table, loop[:1])
-        ids = listing(table["segment"].iloc[loop])
-        text = f"The links of {ids} form a loop that reaches no mouth, so it gets no spawners. Correct them"
-        notes.append(warning(text))
+        what = "These segments' links form a loop that reaches no mouth, so it gets no spawners"
+        notes.append(warning_at(what, places_of(table["segment"].iloc[loop]), "Correct them"))
     return Network(downstream)
 
 
@@ -286,6 +285,7 @@ def split_streams(
             if lines is None:
                 own += (Note(f"{names[mouth]} has {uses[names[mouth]]} mouths. Each is a stream."),)
         part = {key: values[keep] for key, values in columns.items()}
+        own = within(own, {*part["segment"], *part.get("cut_from", ())}, name)
         if "caveat" in part:
             caveat = caveat_in(part["caveat"])
         else:

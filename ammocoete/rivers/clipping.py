@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ammocoete.core.errors import InputError, listing
+from ammocoete.core.errors import InputError
+from ammocoete.core.notes import Place, warning_at
 from ammocoete.habitat.network import Network
 from ammocoete.habitat.stream import BELOW_MISSING_RIVER, UPSTREAM_KM, Stream
 from ammocoete.rivers.fields import Fields
@@ -15,11 +16,11 @@ from ammocoete.rivers.linker import Linker
 _ROUNDING_KM = 1  # assumed: less river than this is not called missing
 
 
-def with_distance_to_go(table: pd.DataFrame, ends: np.ndarray) -> list[str]:
-    """Return the ids of these `ends`, with how far each is from its river's true mouth if NHDPlus says."""
+def with_distance_to_go(table: pd.DataFrame, ends: np.ndarray) -> list[Place]:
+    """Return these `ends`, with how far each is from its river's true mouth if NHDPlus says."""
     to_go_km = _nhd_field(table, "Pathlength")
     return [
-        f"{segment} ({km:,.0f} km above its river's end)" if km >= 1 else segment
+        Place(segment, f"{km:,.0f} km above its river's end" if km >= 1 else "")
         for segment, km in zip(table["segment"][ends], to_go_km[ends], strict=True)
     ]
 
@@ -41,16 +42,16 @@ def with_missing_river_warning(stream: Stream, missing_km: dict[str, float]) -> 
     own = sorted(missing_km.keys() & set(stream.ids), key=lambda s: (-missing_km[s], s))
     if not own:
         return stream
-    places = listing((f"{missing_km[s]:,.0f} km above {s}" for s in own), 5)
-    text = (
-        f"The layer lacks river that its source says flows in: {places}. Its larvae are not counted, "
-        "nor is it counted as cut off by a barrier. Download the whole basin"
+    lacking = warning_at(
+        "The layer lacks river that its source says flows in",
+        [Place(s, f"{missing_km[s]:,.0f} km are missing above it", stream.name) for s in own],
+        "Its larvae are not counted, nor is it counted as cut off by a barrier. Download the whole basin",
     )
     entering_km = np.array([missing_km.get(segment, 0.0) for segment in stream.ids])
     columns = {**stream.columns, BELOW_MISSING_RIVER: entering_km > 0}
     # Where there is no drainage area, it is estimated from this.
     columns[UPSTREAM_KM] = columns[UPSTREAM_KM] + stream.network.sum_from_above(entering_km)
-    return replace(stream, columns=columns).with_note(text, severity="warning")
+    return replace(stream, columns=columns, notes=(*stream.notes, lacking))
 
 
 def _nhd_field(table: pd.DataFrame, name: str) -> np.ndarray:

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from ammocoete.core.errors import Faults, InputError, listing
-from ammocoete.core.notes import Note, warning
+from ammocoete.core.notes import Note, places_of, warning, warning_at
 from ammocoete.core.projections import geodesic_lengths_m, local_crs, reproject
 from ammocoete.habitat.columns import (
     check_size,
@@ -170,12 +170,14 @@ def _measure(table: pd.DataFrame, drawn: LayerLines, faults: Faults, notes: list
     longer = np.maximum(length_m, drawn_m)
     far = (shorter > 0) & (longer > _TIMES_THE_DRAWN * shorter) & (longer - shorter > _ROUNDING_M)
     if far.any() and not is_our_export(table.columns):
-        text = (
+        what = (
             f"Given lengths total {length_m[far].sum() / 1000:,.1f} km where the drawn length is "
-            f"{drawn_m[far].sum() / 1000:,.1f} km, and were kept: {listing(table['segment'][far], 5)}. If "
-            "the lines were split or clipped since, measure them all with --column length_m=none"
+            f"{drawn_m[far].sum() / 1000:,.1f} km, and were kept"
         )
-        notes.append(warning(text, int(far.sum())))
+        cure = (
+            "If the lines were split or clipped since, measure them all with --column length_m=none"
+        )
+        notes.append(warning_at(what, places_of(table["segment"][far]), cure))
 
 
 def _drawn_across(may_be: np.ndarray, lines: np.ndarray) -> np.ndarray:

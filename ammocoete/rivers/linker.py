@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 
 from ammocoete.core.errors import Faults, listing
-from ammocoete.core.notes import Note, warning
+from ammocoete.core.notes import Note, places_of, warning, warning_at
 from ammocoete.habitat.lines import (
     cut_lines,
     drawn_upstream,
@@ -95,19 +95,22 @@ class Linker:
             "Lines that were drawn upstream follow their links", self.turned & ~self.unlinked
         )
         text = "These lines seem reversed, or are separate mouths, and were taken as drawn"
-        self._note(text, self.doubtful, warn=True)
+        self._warn(text, self.doubtful)
         if by_geometry or self.turned.any():
             checks = np.select([self.turned, self.doubtful], ["turned", "doubtful"], "")
             self.table["direction_check"] = checks.astype(object)
         return network
 
-    def _note(self, text: str, rows: np.ndarray, *, warn: bool = False) -> None:
+    def _note(self, text: str, rows: np.ndarray) -> None:
         """Add a note that lists the segments that `rows` marks, if there are any."""
         if rows.any():
-            kind = warning if warn else Note
-            self.notes.append(
-                kind(f"{text}: {listing(self.table['segment'][rows])}", int(rows.sum()))
-            )
+            ids = listing(self.table["segment"][rows])
+            self.notes.append(Note(f"{text}: {ids}", int(rows.sum())))
+
+    def _warn(self, what: str, rows: np.ndarray, cure: str = "") -> None:
+        """Add a warning about the segments that `rows` marks, if there are any."""
+        if rows.any():
+            self.notes.append(warning_at(what, places_of(self.table["segment"][rows]), cure))
 
     def _check_ids(self) -> None:
         """Raise an `InputError` if a segment's id is blank, or is repeated within a stream."""
@@ -281,11 +284,7 @@ class Linker:
         twins = self.twin_of >= 0
         if "key" in self.given.links:
             counted = twins & (self.table["length_m"] > 0).to_numpy()
-            self._note(
-                "These lines repeat others exactly, and their habitat counts twice",
-                counted,
-                warn=True,
-            )
+            self._warn("These lines repeat others exactly, and their habitat counts twice", counted)
         elif twins.any():
             self._note("Lines that repeat others exactly are given no length", twins)
             self.downstream[twins] = self.twin_of[twins]
@@ -326,10 +325,8 @@ class Linker:
         lines = merge_parts(self.drawn.metric)
         below = self.downstream
         apart_m = np.where((below >= 0) & ~self.unlinked, shapely.distance(lines, lines[below]), 0)
-        text = (
-            f"These lines are over {GAP_M} m from the line that they are linked to. Check the links"
-        )
-        self._note(text, apart_m > max(GAP_M, self.options.join_m), warn=True)
+        what = f"These lines are over {GAP_M} m from the line that they are linked to"
+        self._warn(what, apart_m > max(GAP_M, self.options.join_m), "Check the links")
         whole = (shapely.get_num_geometries(lines) == 1) & (self.twin_of < 0)
         if not whole.any():
             return
@@ -352,11 +349,11 @@ class Linker:
         if "cut_from" not in self.table:
             flowing = np.where(backwards[rows], shapely.reverse(lines[rows]), lines[rows])
             forked = rows[list(topology.forks_part_way(flowing, self.options.join_m))]
-            text = (
-                "A channel leaves these lines part way, which their links cannot say, so it is no way "
-                "round a barrier. Split them there, or give --column downstream=none"
+            self._warn(
+                "A channel leaves these lines part way, which their links cannot say, so it is no way round a barrier",
+                np.isin(np.arange(len(lines)), forked),
+                "Split them there, or give --column downstream=none",
             )
-            self._note(text, np.isin(np.arange(len(lines)), forked), warn=True)
         within = network.take(rows).downstream
         for i, j in topology.side_links_of(within, ways_on(start, end), start == end):
             if below[rows[i]] < 0 or shapely.dwithin(

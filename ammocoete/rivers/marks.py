@@ -5,13 +5,12 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ammocoete.core.errors import InputError, did_you_mean, listing
-from ammocoete.core.notes import Note, warning
 from ammocoete.habitat.kinds import DROP, KINDS, RIVER
 from ammocoete.rivers.fields import Fields, table_in
 from ammocoete.rivers.layouts import CROSSING, Layout
@@ -24,10 +23,21 @@ if TYPE_CHECKING:  # a table is read without loading the GIS libraries
 Marked = dict[str, np.ndarray]
 
 
+class LakeDoubt(NamedTuple):
+    """The parts of a warning about lines that may or may not cross lakes."""
+
+    what: str
+    rows: np.ndarray
+    cure: str
+
+
 def published_marks(
-    fields: Fields, layout: Layout, layers: Sequence[Layer], lakes_given: bool, notes: list[Note]
-) -> tuple[Marked, set[str]]:
-    """Return masks of the lines that `layout` marks, by kind, and the kinds that these fields can show."""
+    fields: Fields,
+    layout: Layout,
+    layers: Sequence[Layer],
+    lakes_given: bool,
+) -> tuple[Marked, set[str], LakeDoubt | None]:
+    """Return masks of the lines that `layout` marks by kind, the kinds that it can show, and any doubt."""
     marked: Marked = defaultdict(lambda: np.zeros(len(fields.frame), dtype=bool))
     told = set()
     for mark in layout.marks:
@@ -36,20 +46,25 @@ def published_marks(
             told.add(mark.kind)
     unsure = marked[CROSSING].copy()
     if (source := layout.waterbodies) and (bodies := table_in(layers, source.layer)).has(source.id):
-        ids = bodies.texts(source.id)
+        body_ids = bodies.texts(source.id)
         pointers = fields.texts(source.pointer)
         for mark in source.marks:
-            marked[mark.kind] |= pointers.isin(ids[bodies.matching(mark) & (ids != "")]).to_numpy()
-        unsure &= ~pointers.isin(ids[ids != ""]).to_numpy()
+            marked[mark.kind] |= pointers.isin(
+                body_ids[bodies.matching(mark) & (body_ids != "")]
+            ).to_numpy()
+        unsure &= ~pointers.isin(body_ids[body_ids != ""]).to_numpy()
         told.add("lake")
+    doubt = None
     if layout.crossings_are_lakes and not lakes_given and unsure.any():
         marked["lake"] |= unsure
-        text = "Paths across open water are taken as lakes, though some may be wide rivers"
-        notes.append(warning(f"{text}: give the lakes' outlines with --lakes", int(unsure.sum())))
+        what = "Paths across open water are taken as lakes, though some may be wide rivers"
+        cure = "Give the lakes' outlines with --lakes"
+        doubt = LakeDoubt(what, unsure, cure)
     elif "lake" not in told and not lakes_given and unsure.any():
-        text = "Artificial paths are taken as river, since nothing here says which cross lakes"
-        notes.append(warning(f"{text}: add the NHDWaterbody layer, or --lakes", int(unsure.sum())))
-    return marked, told | ({"lake"} if CROSSING in told else set())
+        what = "Artificial paths are taken as river, since nothing here says which cross lakes"
+        cure = "Add the NHDWaterbody layer, or give --lakes"
+        doubt = LakeDoubt(what, unsure, cure)
+    return marked, told | ({"lake"} if CROSSING in told else set()), doubt
 
 
 def users_marks(marked: Marked, cells: pd.DataFrame, marks: Sequence[str], source: str) -> set[str]:

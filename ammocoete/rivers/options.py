@@ -91,6 +91,12 @@ class ReadOptions:
     barrier_crs: str | None = _flag(
         None, "--barrier-crs", "CODE", "The barriers' coordinate system."
     )
+    with_sites: Path | None = _flag(
+        None,
+        "--with-sites",
+        "FILE",
+        "The sites that `barriers` chose among. Lines are cut there, so that their ids can be used.",
+    )
     snap_m: float = _flag(
         100.0, "--snap", "M", "A barrier may be this many metres from its line.", gt=0
     )

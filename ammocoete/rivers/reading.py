@@ -17,7 +17,7 @@ import pandas as pd
 
 from ammocoete.core.errors import InputError, did_you_mean, listing, read_each
 from ammocoete.core.examples import DATA, EXAMPLES, LAKE, PREFIX
-from ammocoete.core.notes import Note, warning
+from ammocoete.core.notes import Note, warning, within
 from ammocoete.core.options import spread
 from ammocoete.habitat import kinds
 from ammocoete.habitat.access import with_ways_in
@@ -29,10 +29,11 @@ from ammocoete.rivers.attributes import has_published_links, unread_links
 from ammocoete.rivers.barriers import add_barriers
 from ammocoete.rivers.channel import check_one_stream, streams_from_table
 from ammocoete.rivers.fields import Fields, layout_of
-from ammocoete.rivers.inventories import Inventory, read_inventory
+from ammocoete.rivers.inventories import Inventory, name_of, read_inventory
 from ammocoete.rivers.layouts import UNKNOWN
 from ammocoete.rivers.marks import users_marks
 from ammocoete.rivers.options import ReadOptions
+from ammocoete.rivers.sites import Placing
 from ammocoete.rivers.unread import unread_size_warnings
 from ammocoete.rivers.uphill import uphill_warnings
 from ammocoete.tables.cells import as_text
@@ -64,13 +65,34 @@ def read_streams(*sources: Source, options: ReadOptions, **unknown: Never) -> di
     >>> am.read_streams(table, max_length_m=100)
     {'Brook': <Stream 'Brook': 5 segments>}
     """
-    return read_and_change(sources, ReadOptions.checked(vars(options) | unknown))
+    options = ReadOptions.checked(vars(options) | unknown)
+    if options.with_sites:
+        return read_with_sites(sources, options, options.with_sites, ReadOptions())[0]
+    return _read_and_change(sources, options, list)
 
 
-def read_and_change(
+def read_with_sites(
     sources: Iterable[Source],
     options: ReadOptions,
-    change: Callable[[list[Stream]], list[Stream]] = list,
+    sites: Path | pd.DataFrame,
+    site_options: ReadOptions,
+) -> tuple[dict[str, Stream], pd.DataFrame, list[Note]]:
+    """Return the streams as they are today, the sites that a plan can change, and notes on those.
+
+    `site_options` has the layer, columns and coordinate system of the sites, as if they were barriers.
+
+    The table has a row for each site and each `place` that it stands at, since one at a junction
+    closes every branch. A place is a number in a stream's column `SITE_PLACE`.
+    """
+    placing = Placing(read_inventory(sites, site_options, of_sites=True), name_of(sites), options)
+    streams = _read_and_change(sources, options, placing.place)
+    return streams, placing.open_to_choice(streams.values()), placing.notes
+
+
+def _read_and_change(
+    sources: Iterable[Source],
+    options: ReadOptions,
+    change: Callable[[list[Stream]], list[Stream]],
 ) -> dict[str, Stream]:
     """Return what `read_streams` does, with `change` made once all is placed, and before any pruning."""
     inventory = None
@@ -170,6 +192,7 @@ def _placed(
 
 def _pruned(streams: list[Stream], options: ReadOptions) -> list[Stream]:
     """Return only what drains to the chosen outlets, without the small headwaters."""
+    names = {stream.name for stream in streams}
     if options.outlet:
         chosen = [_above(streams, outlet) for outlet in dict.fromkeys(options.outlet)]
         streams = _with_note_of_loss(
@@ -182,6 +205,8 @@ def _pruned(streams: list[Stream], options: ReadOptions) -> list[Stream]:
         streams = _with_note_of_loss(
             streams, kept, f"Headwaters that drain under {smallest:g} km² were dropped"
         )
+    if options.outlet or smallest:
+        streams = [replace(s, notes=within(s.notes, s.places, s.name, names)) for s in streams]
     return streams
 
 

@@ -1,4 +1,4 @@
-"""Reading a river with its sites: the places where a barrier could be built, repaired or removed."""
+"""Putting sites on a river: the places where a barrier could be built, repaired or removed."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,29 +11,10 @@ from ammocoete.core.errors import InputError, listing
 from ammocoete.core.notes import Note, warning
 from ammocoete.habitat.stream import SITE_PLACE, UNCHANGED_PASSABILITY, Stream
 from ammocoete.rivers.barriers import SHORTEST_PIECE_M, cut_for, locate
-from ammocoete.rivers.inventories import Inventory, Site, name_of, read_inventory
+from ammocoete.rivers.inventories import Inventory, Site
 from ammocoete.rivers.options import ReadOptions
-from ammocoete.rivers.reading import Source, read_and_change
 
 _COLUMNS = ["label", "name", "cost", "passability", "passability_after"]
-
-
-def read_with_sites(
-    sources: Iterable[Source],
-    options: ReadOptions,
-    sites: Path | pd.DataFrame,
-    site_options: ReadOptions,
-) -> tuple[dict[str, Stream], pd.DataFrame, list[Note]]:
-    """Return the streams as they are today, the sites that a plan can change, and notes on those.
-
-    `site_options` has the layer, columns and coordinate system of the sites, as if they were barriers.
-
-    The table has a row for each site and each `place` that it stands at, since one at a junction
-    closes every branch. A place is a number in a stream's column `SITE_PLACE`.
-    """
-    placing = _Placing(read_inventory(sites, site_options, of_sites=True), name_of(sites), options)
-    streams = read_and_change(sources, options, placing.place)
-    return streams, placing.open_to_choice(streams.values()), placing.notes
 
 
 def _at_barriers_just_above(stream: Stream, sites: list[Site]) -> list[Site]:
@@ -52,7 +33,7 @@ def _at_barriers_just_above(stream: Stream, sites: list[Site]) -> list[Site]:
     return moved
 
 
-class _Placing:
+class Placing:
     """Puts an inventory's sites on the streams, and keeps a table of where each went."""
 
     def __init__(self, inventory: Inventory, path: Path, options: ReadOptions) -> None:

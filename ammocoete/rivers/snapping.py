@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from ammocoete.core.errors import InputError, listing
-from ammocoete.core.notes import Note, warning
+from ammocoete.core.notes import Note, Place, warning, warning_at
 from ammocoete.core.projections import local_crs, reproject
 from ammocoete.habitat.lines import drawn_upstream, share_up, top_and_bottom
 from ammocoete.habitat.stream import Stream
@@ -94,22 +94,27 @@ def snap_barriers(
     positions = _positions(points, near, away_m, river, tree)
     text = f"{inventory.what} snapped: {len(near):,}, by up to {away_m[near].max():,.0f} m"
     notes.append(Note(f"{text}. A line is cut where one stands"))
-    at_junctions = labels[positions.lines_closed > 1]
-    if len(at_junctions):
-        text = f"{inventory.what} that stand right at a junction close every branch above it"
-        notes.append(warning(f"{text}: {path.name}, {listing(at_junctions, 5)}"))
 
     sites = []
+    at_junctions: dict[int, Place] = {}
     elsewhere = []
     for point, line, share in zip(positions.point, positions.line, positions.share_up, strict=True):
-        stream, segment = river.places[line]
-        sites.append(Site(stream, segment, float(share), int(rows[point]), away_m[point]))
+        index, segment = river.places[line]
+        stream = streams[index]
+        sites.append(Site(index, segment, float(share), int(rows[point]), away_m[point]))
+        place = Place(stream.ids[segment], f"{path.name}, {labels[point]}", stream.name)
+        if positions.lines_closed[point] > 1:
+            at_junctions.setdefault(point, place)
         named = table["river"].iloc[point]
-        if named and dams.is_another_river(named, own := streams[stream].detail("name")[segment]):
-            elsewhere.append(f"{labels[point]} is on {named}, and was put on {own}")
+        if named and dams.is_another_river(named, own := stream.detail("name")[segment]):
+            detail = f"{place.detail} is on {named}, and was put on {own}"
+            elsewhere.append(place._replace(detail=detail))
+    if at_junctions:
+        what = f"{inventory.what} that stand right at a junction close every branch above it"
+        notes.append(warning_at(what, at_junctions.values()))
     if elsewhere:
-        text = f"{inventory.what} may be on the wrong line: {path.name}, {listing(elsewhere, 3)}"
-        notes.append(warning(f"{text}. Move or remove any that are"))
+        what = f"{inventory.what} may be on the wrong line"
+        notes.append(warning_at(what, elsewhere, "Move or remove any that are"))
     return sites
 
 

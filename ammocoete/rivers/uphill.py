@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ammocoete.core.notes import Note, warning
+from ammocoete.core.notes import Note, Place, warning_at
 from ammocoete.habitat.stream import Stream
 from ammocoete.tables.columns import squash
 
@@ -31,7 +31,8 @@ def uphill_warnings(stream: Stream) -> list[Note]:
     else:
         mouth = stream.ids[lowest]
         cure = f"If it ends at segment {mouth}, give --column downstream=none --mouth {mouth}"
-    return [warning(f"The water seems to run backwards: {evidence}. {cure}", 0, stream.name)]
+    place = Place(stream.ids[stream.mouth], "taken as its mouth", stream.name)
+    return [warning_at(f"The water seems to run backwards, since {evidence}", [place], cure)]
 
 
 def _by_heights(stream: Stream) -> tuple[str, int] | None:

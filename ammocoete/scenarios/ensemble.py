@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 from ammocoete.core.errors import InputError, listing
-from ammocoete.core.notes import Note, warning
+from ammocoete.core.notes import Note, from_plain, warning, warning_at
 from ammocoete.core.options import option_field
 from ammocoete.scenarios.runs import Outcome, RunKeys, plain_run, seed_of
 from ammocoete.scenarios.scenario import Case, Scenario
@@ -136,7 +136,7 @@ class Ensemble:
             by_stream = []
             for key, _, seed in runs:
                 outcome = self._store.load(key) or {"error": "its result was not saved"}
-                for note in (Note(*parts) for parts in outcome.get("notes", ())):
+                for note in map(from_plain, outcome.get("notes", ())):
                     by_variant = self._notes.setdefault((note.text, note.stream), {})
                     by_variant.setdefault(case.variant, note)
                 by_stream.append(outcome | {"seed": seed})
@@ -163,5 +163,7 @@ def in_variants(note: Note, variants: Iterable[str]) -> Note:
     """Return a warning with the names of the only variants that it applies to. Any other note is unchanged."""
     if note.severity != "warning":
         return note
-    text = f"In {listing(map(repr, variants), 4)}: {note.text}"
-    return warning(text, note.segments, note.stream, note.km)
+    where = f"In {listing(map(repr, variants), 4)}: "
+    if note.finding:
+        return warning_at(*note.finding._replace(what=where + note.finding.what))
+    return warning(where + note.text, note.segments, note.stream, note.km)

@@ -28,7 +28,7 @@ from ammocoete.tables.decoding import read_text
 _KEYS = [f.name for f in fields(Scenario) if f.name not in ("source", "notes")]
 _RECORD_KEYS = ("format_version", "input_sha256", "versions", "notes")
 _PATH_KEYS = {
-    "input": ("barriers", "centre_line", "lakes"),
+    "input": ("barriers", "centre_line", "lakes", "with_sites"),
     "calibrate": ("observations",),
     "forecast": ("observations", "treatments"),
     "lake": ("observed", "treatments"),

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ammocoete.core.errors import Faults, InputError, did_you_mean, listing
 from ammocoete.core.limits import MAX_YEARS
-from ammocoete.core.notes import Note, warning
+from ammocoete.core.notes import Note, caveat_note, warning
 from ammocoete.habitat.classes import CLASSES, STAGES
 from ammocoete.habitat.hydraulics import likely_drainage_km2
 from ammocoete.habitat.stream import Stream
@@ -171,7 +171,7 @@ def read_spawners(path: Path, streams: Mapping[str, Stream]) -> TableParameters:
     if "year" in table:
         notes.append(Note(f"A year that {path.name} does not list gets its stream's mean run"))
     if caveat := typed.caveat:
-        notes.append(Note(f"{path.name}: {caveat.rstrip('.')}"))
+        notes.append(caveat_note(f"{path.name}: {caveat.rstrip('.')}", "note"))
     absent = f"{path.name} does not list this stream, so its hatch is not from spawners"
     notes += [warning(absent, 0, name) for name in streams if name not in values]
     return TableParameters(values, notes, first)

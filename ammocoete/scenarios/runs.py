@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ammocoete.core.errors import ModelWarning
+from ammocoete.core.notes import as_plain
 from ammocoete.core.sources import source_hash
 from ammocoete.scenarios.fingerprint import fingerprint
 from ammocoete.scenarios.specs import RunSpec
@@ -88,7 +89,7 @@ def outcome_of(result: Result) -> Outcome:
         "row": result.row,
         "years": [result.record[name] for name in (*YEARLY, *result.reported)],
         "reported": result.reported,
-        "notes": [(n.text, n.segments, n.stream, n.severity, n.km) for n in own],
+        "notes": [as_plain(note) for note in own],
     }
 
 

@@ -160,6 +160,13 @@ def with_values(scenario: Scenario, values: Layer) -> Scenario:
     return scenario.varied(parameters=updated(scenario.parameters, always=True), variants=variants)
 
 
+def with_stream_values(scenario: Scenario, stream: str, values: Layer) -> Scenario:
+    """Return the scenario with `values` among one stream's own parameters, under every variant."""
+    tables = dict(scenario.parameters.get("streams", {}))
+    tables[stream] = Parameters.merged(tables.get(stream, {}), values)
+    return scenario.varied(parameters={**scenario.parameters, "streams": tables})
+
+
 def check_ranges(ranges: Mapping[str, Any], scenario: Scenario, purpose: str) -> None:
     """Raise an `InputError` unless each range's parameter accepts any number from its low to its high."""
     faults = []

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.core.errors import Faults, InputError, did_you_mean, listing
-from ammocoete.core.notes import Note, warning
+from ammocoete.core.notes import Note, caveat_note, warning
 from ammocoete.core.years import NEITHER_KIND, is_a_year
 from ammocoete.scenarios.places import Place, Places
 from ammocoete.sim.parameters import Application
@@ -127,7 +127,7 @@ def read_treatments(
             treatments.append(Treatment(stream, years[i], dates[i], application))
     faults.raise_any()
     if typed.caveat:
-        typed.notes.append(warning(f"The treatments are not real records: {typed.caveat}"))
+        typed.notes.append(caveat_note(f"The treatments are not real records: {typed.caveat}"))
     return treatments, typed.notes
 
 

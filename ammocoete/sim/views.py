@@ -16,6 +16,7 @@ from ammocoete.habitat.classes import SIZES
 from ammocoete.habitat.drawing import drawing_of
 from ammocoete.habitat.indices import per
 from ammocoete.habitat.views import (
+    add_segments,
     bed_figures,
     describe_segment,
     in_reading_order,
@@ -23,12 +24,14 @@ from ammocoete.habitat.views import (
     map_shadings,
     per_m2_of_bed,
     show_streams,
+    with_one_row_for,
 )
 from ammocoete.report import style
+from ammocoete.report.contents import Report
 from ammocoete.report.output import Output
-from ammocoete.report.page import report_html
-from ammocoete.report.panels import caveat_caption
-from ammocoete.report.rounding import rounded
+from ammocoete.report.panels import caveat_caption, those_with
+from ammocoete.report.places import lengths_of, river_name, title_of
+from ammocoete.report.rounding import roughly, rounded
 from ammocoete.report.shading import Shading, graded
 from ammocoete.report.web_map import report_map
 from ammocoete.sim import figures
@@ -98,41 +101,74 @@ def present(
     seed: int,
 ) -> None:
     """Add what `ammocoete run` writes and prints. `parameters` is from `plain_parameters`."""
-    output.segments = segments
+    add_segments(output, segments)
     output.add_table("summary", summary)
     output.add_table("years", years)
     if ((summary["biology"] == "thesis") & (summary["caveat"] == "")).any():
         text = "These are the thesis's assumed rates. For a real river, use `ammocoete forecast`"
         output.notes.insert(0, Note(text))
     output.main_figure = "abundance"
-    output.drawings.append(lambda: _figures(summary, years, segments))
-
-    def report(images: Mapping[str, bytes]) -> str:
-        lead = f"One run: {describe_terms(summary, 'hatch_rule')}, seed {seed}."
-        tables = _report_tables(summary)
-        segment_map = run_map(segments, "")
-        return model_report(
-            summary, [lead], tables, images, output.notes, parameters, biologies, segment_map
-        )
-
-    output.report = report
+    output.drawings.append(lambda: _figures(summary, years, segments, output.notes))
+    output.conclude(_answer(summary, segments), sureness_of_one_run(biologies))
+    output.report = lambda: model_report(
+        "habitat and larvae in one model run",
+        segments,
+        parameters,
+        biologies,
+        method=f"One run: {describe_terms(summary, 'hatch_rule')}, seed {seed}.",
+        tables=_report_tables(summary),
+        segment_map=run_map(segments, "", output.notes),
+    )
     last_year = listing(summary["years"].unique())
     title = f"Year {last_year}: {describe_terms(summary, 'hatch_rule')}"
     show_streams(output, summary, _RUN, title)
 
 
+def _answer(summary: pd.DataFrame, segments: pd.DataFrame) -> str:
+    """Return the larvae and transformers of the last year, and how much of the habitat they use."""
+    larvae, transformers = map(roughly, summary[["abundance", "transformers"]].sum())
+    has = "has" if len(summary) == 1 else "together have"
+    text = f"In year {summary['years'].max()}, {title_of(lengths_of(segments))} {has} "
+    if not summary["abundance"].any():
+        return f"{text}no larvae."
+    text += f"about {larvae} larvae and {transformers} transformers."
+    first = summary.loc[summary["transformers"].idxmax()]
+    if len(summary) > 1 and first["transformers"]:
+        most = roughly(first["transformers"])
+        return f"{text} {river_name(first['stream'])} sends out the most transformers: {most}."
+    return (
+        f"{text} The habitat suitability index (HSI) is {rounded(summary['hsi'].max())}, out of 1."
+    )
+
+
+def sureness_of_one_run(biologies: Sequence[BaseBiology]) -> str:
+    """Return how far to trust numbers that come from fixed rates."""
+    if all(isinstance(biology, FieldBiology) for biology in biologies):
+        return (
+            "Every rate is held at one value, so this shows none of the doubt about them. A real "
+            "stream's numbers can be several times larger or smaller. A forecast gives that range."
+        )
+    return (
+        "The rates are assumptions, from Ferreri (1990) unless changed, and they miss real streams. "
+        "Use these numbers to study the model, and not to choose streams to treat."
+    )
+
+
 def _figures(
-    summary: pd.DataFrame, years: pd.DataFrame, segments: pd.DataFrame
+    summary: pd.DataFrame, years: pd.DataFrame, segments: pd.DataFrame, notes: Sequence[Note]
 ) -> dict[str, Figure]:
     caption = run_caption(summary)
     with_bed = (segments["bed_m2"] > 0).groupby(segments["stream"]).sum()
     too_short = with_bed.index[with_bed.between(1, 2)]
     drawn = bed_figures(summary, segments)
-    drawn["larvae"] = figures.larvae_profile(summary, segments, caption)
-    drawn["abundance"] = figures.abundance(summary, years, caption)
-    drawn["hsi"] = figures.hsi_by_stream(summary, too_short, caption)
+    most = summary["stream"].map(years.groupby("stream")["abundance"].max())
+    drawn["larvae"] = figures.larvae_profile(those_with(summary, "abundance"), segments, caption)
+    drawn["abundance"] = figures.abundance(
+        those_with(summary.assign(most=most), "most"), years, caption
+    )
+    drawn["hsi"] = figures.hsi_by_stream(those_with(summary, "abundance"), too_short, caption)
     if hasattr(segments, "crs"):
-        drawn["map"] = map_figure(segments, by_larvae(segments), caption)
+        drawn["map"] = map_figure(segments, by_larvae(segments), caption, notes)
     return drawn
 
 
@@ -160,12 +196,12 @@ def by_larvae(segments: pd.DataFrame) -> Shading:
     return graded(LARVAE_LABEL, per_m2_of_bed(segments, "abundance"))
 
 
-def run_map(segments: pd.DataFrame, caption: str) -> dict[str, Any]:
+def run_map(segments: pd.DataFrame, caption: str, notes: Sequence[Note]) -> dict[str, Any]:
     """Return the interactive map of a run's segments."""
     length_km = segments["length_m"].to_numpy(float) / 1000
     per_km = per(segments["transformers"].to_numpy(float), length_km)
     results = {"Larvae": by_larvae(segments), "Transformers": graded(TRANSFORMERS_LABEL, per_km)}
-    drawing = drawing_of(segments, web=True)
+    drawing = drawing_of(segments, notes, web=True)
     shadings = map_shadings(segments, results)
     return report_map(segments, drawing, shadings, "Larvae", describe_run_segment, caption)
 
@@ -191,13 +227,16 @@ def _report_tables(summary: pd.DataFrame) -> dict[str, pd.DataFrame]:
         areas["wua_small_cut_off_m2"] = "Small, cut off"
         areas["wua_spawner_cut_off_m2"] = "Spawner, cut off"
 
-    def table(headings: Mapping[str, str]) -> pd.DataFrame:
+    def table(headings: Mapping[str, str], rows: pd.DataFrame = summary) -> pd.DataFrame:
         headings = {"stream": "Stream", **headings}
-        return in_reading_order(summary)[list(headings)].rename(columns=headings)
+        return in_reading_order(rows)[list(headings)].rename(columns=headings)
 
+    with_larvae = those_with(summary, "abundance")
+    without = summary["stream"].drop(with_larvae.index).tolist()
+    results = with_one_row_for(table(HEADLINES, with_larvae), without, "no larvae")
     tables = {
-        f"Results in year {listing(summary['years'].unique())}": table(HEADLINES),
-        "Areas (m²)": table(areas),
+        f"Results in year {listing(summary['years'].unique())}": results,
+        "Areas (m²)": table(areas, those_with(summary, "bed_m2")),
     }
     if summary["cut_off_km"].any():
         access = {"reachable_km": "Reachable", "cut_off_km": "Cut off"}
@@ -206,34 +245,20 @@ def _report_tables(summary: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def model_report(
-    summary: pd.DataFrame,
-    lead: Sequence[str],
-    tables: Mapping[str, pd.DataFrame],
-    images: Mapping[str, bytes],
-    notes: Sequence[Note],
+    subject: str,
+    segments: pd.DataFrame,
     parameters: Mapping[str, Any],
     biologies: Sequence[BaseBiology],
-    segment_map: Mapping[str, Any] | None,
-    *,
-    heading: str = "Larval sea lamprey habitat",
-    answer: str = "",
-    meanings: Mapping[str, str] = MEANINGS,
-    alt_texts: Mapping[str, str] = ALT_TEXTS,
-) -> str:
-    """Return a report that ends with the model's limits and its parameters. See `report_html`."""
-    return report_html(
-        f"{heading}: {listing(summary['stream'].unique(), 4)}",
-        lead,
-        tables,
-        images,
-        notes,
-        caveats=summary["caveat"].unique(),
-        answer=answer,
-        alt_texts=alt_texts,
-        segment_map=segment_map,
-        meanings=meanings,
+    **parts: Any,
+) -> Report:
+    """Return a report on some streams, with the model's limits and parameters. `parts` are other fields."""
+    return Report(
+        f"{title_of(lengths_of(segments))}: {subject}",
+        caveats=segments.reindex(columns=["caveat"])["caveat"].dropna().unique().tolist(),
+        segments=segments,
         limits=_limits(biologies),
         parameters=_parameter_rows(parameters, biologies),
+        **{"meanings": MEANINGS, "alt_texts": ALT_TEXTS, **parts},
     )
 
 

@@ -135,8 +135,10 @@ def test_each_listed_format_opens(tmp_path, layer, suffix):
     path = folder / f"river.{suffix}"
     if suffix == "parquet":
         layer.to_parquet(path)
+    elif suffix == "kml":
+        layer[["geometry"]].to_file(path, driver="KML")
     else:
-        layer.to_file(path, driver={"kml": "KML", "gdb": "OpenFileGDB"}.get(suffix))
+        layer.to_file(path, driver="OpenFileGDB" if suffix == "gdb" else None)
     uploads = [{file.name: file.read_bytes() for file in folder.iterdir() if file.is_file()}]
     if suffix != "kml":
         uploads.append(

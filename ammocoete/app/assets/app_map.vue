@@ -10,6 +10,7 @@ module.exports = {
     shapes() { this.rebuild(); },
     colouring() { this.repaint(); },
     colour() { this.repaint(); },
+    async focus() { (await this.drawn).show(JSON.parse(this.focus).rows); },
   },
   methods: {
     rebuild() {

@@ -6,7 +6,8 @@ import pandas as pd
 
 from ammocoete.assessment.adults import figures
 from ammocoete.assessment.adults.lakes import LAKES, lake_name
-from ammocoete.assessment.views import row_names, warn_of_rows
+from ammocoete.assessment.views import INTERVALS, estimates_in_words, row_names, warn_of_rows
+from ammocoete.core.errors import in_a_sentence
 from ammocoete.report.output import Output
 
 _HEADINGS = {
@@ -29,6 +30,10 @@ def present_run_size(output: Output, runs: pd.DataFrame, method: str) -> None:
         "Lampreys were marked at a trap and released below it. The share that came back shows the "
         "trap's efficiency, and so the run. CV is the standard error as a percentage of the run.",
     )
+    output.conclude(
+        estimates_in_words(runs, "PEmr", row_names(runs, "stream"), "spawning adults"),
+        f"{INTERVALS} It holds only if marked lampreys came back to the trap as readily as the rest.",
+    )
     output.add_table("streams", runs)
     if runs["PEmr"].notna().any():
         output.add_figure("runs", figures.runs_figure, runs)
@@ -50,6 +55,10 @@ def present_lakewide(
         "Lake-wide spawners",
         "Each stream's run is from mark and recapture, or else its trap catch, or else a regression"
         " on drainage area (Mullett et al. 2003). The table has each lake's latest year.",
+    )
+    output.conclude(
+        _latest_in_words(lakes, "spawners", "spawners"),
+        "These have no interval. The part that comes from the regression, which the table gives, is the least sure.",
     )
     output.add_table("streams", streams)
     output.add_table("lakes", lakes)
@@ -79,6 +88,10 @@ def present_index(
         "stream's and the year's effects (Adams et al. 2021). The table has each lake's latest "
         "year.",
     )
+    output.conclude(
+        _latest_in_words(lakes, "index", "adults of the index streams"),
+        f"{INTERVALS} The index is not a count of the whole lake.",
+    )
     output.add_table("streams", streams)
     output.add_table("lakes", lakes)
     output.add_table("spawners", spawners)
@@ -98,6 +111,10 @@ def present_status(output: Output, table: pd.DataFrame, targets: pd.DataFrame) -
         "Each lake against its target",
         "Status holds the mean Adult Index of the last three years against the lake's target.",
     )
+    output.conclude(
+        _status_in_words(_named(table.groupby("lake").tail(1))),
+        "A status takes no account of the index's error, so a lake near its target could be on either side.",
+    )
     output.add_table("status", table)
     output.add_table("targets", targets)
     for lake, rows in table.groupby("lake"):
@@ -108,6 +125,22 @@ def present_status(output: Output, table: pd.DataFrame, targets: pd.DataFrame) -
     latest = table.groupby("lake").tail(1)
     latest = latest.assign(lake=latest["lake"].map(lake_name))
     warn_of_rows(output, latest, row_names(latest, "lake"))
+
+
+def _latest_in_words(lakes: pd.DataFrame, column: str, things: str) -> str:
+    latest = _named(lakes.groupby("lake").tail(1))
+    return estimates_in_words(latest, column, row_names(latest, "lake"), things)
+
+
+def _status_in_words(latest: pd.DataFrame) -> str:
+    """Return which lakes are at or under their target, and which are above it."""
+    words = {"Met": "At or under the target", "Above": "Above the target"}
+    sentences = [
+        f"{text}: {in_a_sentence(list(row_names(rows, 'lake')))}."
+        for status, text in words.items()
+        if len(rows := latest[latest["status"] == status])
+    ]
+    return " ".join(sentences) or "No lake has both a target and three years of the index."
 
 
 def _named(table: pd.DataFrame) -> pd.DataFrame:

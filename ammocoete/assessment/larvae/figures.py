@@ -16,6 +16,8 @@ from ammocoete.report import style
 from ammocoete.report.panels import MOST_ROWS, rows_figure
 
 _MOST_PROFILES = 6
+USUAL_PLOT = {"density_m2": 5.0, "depth_m": 0.3, "conductivity_us": 200.0}
+USUAL_PLOT_IN_WORDS = "5 larvae per m², 0.3 m deep, 200 µS/cm"
 _HABITAT_COLOURS = dict(
     zip(HABITATS, (style.SKY, style.ORANGE, style.GREEN, style.BLUE), strict=True)
 )
@@ -67,20 +69,19 @@ def area_figure(table: pd.DataFrame, caption: str) -> Figure:
 @style.styled
 def efficiency_figure(catchability: Callable[..., np.ndarray], caption: str) -> Figure:
     """Draw catchability against length, varying one condition at a time (Steeves 2002, Figures 4–6)."""
-    usual = {"density_m2": 5.0, "depth_m": 0.3, "conductivity_us": 200.0}
     varied = {
         "density_m2": ("Density (per m²)", (0.5, 5, 25)),
         "depth_m": ("Depth (m)", (0.1, 0.3, 0.8)),
         "conductivity_us": ("Conductivity (µS/cm)", (50, 200, 400)),
     }
-    caption = f"Unless varied: 5 larvae per m², 0.3 m deep, 200 µS/cm. {caption}"
+    caption = f"Unless varied: {USUAL_PLOT_IN_WORDS}. {caption}"
     figure = style.new_figure(3.2, caption=caption)
     figure.suptitle("The chance of catching a larva in one pass")
     axes = figure.subplots(1, 3, sharey=True)
     lengths = np.linspace(20, 180, 81)
     for (name, (title, levels)), ax in zip(varied.items(), axes, strict=True):
         for level, line in zip(levels, style.LINE_STYLES, strict=False):
-            chance = catchability(lengths, **usual | {name: level})
+            chance = catchability(lengths, **USUAL_PLOT | {name: level})
             ax.plot(lengths, chance, line, label=f"{level:g}")
         ax.set(title=title, xlabel="Length (mm)", ylim=(0, 1))
         ax.legend(loc="lower right")

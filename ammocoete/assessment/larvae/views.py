@@ -7,9 +7,10 @@ import pandas as pd
 
 from ammocoete.assessment.larvae import figures
 from ammocoete.assessment.larvae.groups import labels
-from ammocoete.assessment.views import warn_of_rows
+from ammocoete.assessment.views import INTERVALS, estimates_in_words, warn_of_rows
+from ammocoete.core.errors import listing
 from ammocoete.report.output import Output
-from ammocoete.report.rounding import rounded
+from ammocoete.report.rounding import rounded, with_interval
 
 INTERVAL = {"lower": "95% from", "upper": "to"}
 
@@ -28,6 +29,10 @@ def present_removal(output: Output, table: pd.DataFrame, method: str) -> None:
         "error. An upper limit of inf means that the records set none.",
     )
     output.saves_notes = True
+    output.conclude(
+        estimates_in_words(table, "n", labels(table), "larvae"),
+        f"{INTERVALS} Larvae that are hard to catch are missed in every pass, so the estimates tend to be low.",
+    )
     output.add_table("removal", table)
     output.add_figure("removal", figures.removal_figure, table)
     headings = _group_headings(table) | {"catch": "Catch", "n": "Number", "se": "SE", **INTERVAL}
@@ -49,6 +54,10 @@ def present_recapture(output: Output, table: pd.DataFrame, method: str) -> None:
         "upper limit of inf means that the records set none.",
     )
     output.saves_notes = True
+    output.conclude(
+        estimates_in_words(table, "n", labels(table), "lampreys"),
+        f"{INTERVALS} It holds only if the marked animals mixed with the rest.",
+    )
     output.add_table("recapture", table)
     output.add_figure("recapture", figures.recapture_figure, table)
     headings = _group_headings(table) | {"n": "Lampreys", "se": "SE", **INTERVAL}
@@ -65,6 +74,12 @@ def present_allocation(output: Output, table: pd.DataFrame) -> None:
         "deviation (SD) of its density, and against the square root of a site's cost.",
     )
     output.saves_notes = True
+    most = table.loc[table["site_share"].fillna(0).idxmax()]
+    of_stream = f" of {most['stream']}" if most.get("stream") else ""
+    output.conclude(
+        f"Put the largest share of the sites{of_stream}, {most['site_share']:.0%}, in the habitat “{most['habitat']}”.",
+        "The split is only as good as the standard deviations that it rests on. The table has every share.",
+    )
     output.add_table("allocate", table)
     output.add_figure("allocate", figures.allocation_figure, table)
     headings = {"stream": "Stream", "habitat": "Habitat", "share": "Share of habitat"}
@@ -82,6 +97,13 @@ def present_area(output: Output, table: pd.DataFrame) -> None:
         "that the records set none.",
     )
     output.saves_notes = True
+    whole = table[
+        table["stratum"] == table["stratum"].iloc[-1]
+    ]  # the last row is of all strata, or the only one
+    output.conclude(
+        estimates_in_words(whole, "larvae", whole["stratum"], "larvae"),
+        f"{INTERVALS} It covers the scatter among the samples, and takes each stratum's area as exact.",
+    )
     output.add_table("area", table)
     output.add_figure("area", figures.area_figure, table)
     headings = {"stratum": "Stratum", "area_m2": "Area (m²)", "samples": "Samples"}
@@ -105,9 +127,22 @@ def present_efficiency(
         caption = "Fitted to the trials given."
     else:
         caption = "From the trials of Steeves 2002."
+    output.conclude(
+        _catchability_in_words(catchability),
+        f"{caption} Other gear, crews and streams may differ. The table has each term's standard error.",
+    )
     output.add_figure("efficiency", figures.efficiency_figure, catchability, caption=caption)
     headings = {"term": "Term", "estimate": "Estimate", "se": "SE", "published": "Published"}
     output.show(terms, headings, "The logit of catchability")
+
+
+def _catchability_in_words(catchability: Callable[..., np.ndarray]) -> str:
+    """Return the chance of catching a short larva and a long one, in the figure's usual plot."""
+    short, long = catchability(np.array([40.0, 120.0]), **figures.USUAL_PLOT)
+    return (
+        f"One pass catches about {short:.0%} of the larvae of 40 mm, and {long:.0%} of those of 120 mm, "
+        f"in a plot of {figures.USUAL_PLOT_IN_WORDS}."
+    )
 
 
 def present_profile(
@@ -129,6 +164,17 @@ def present_profile(
         "one if it is there.",
     )
     output.saves_notes = True
+    best = streams
+    if streams["corrected"].notna().all():
+        best = streams.assign(
+            larvae=streams["corrected"],
+            lower=streams["corrected_lower"],
+            upper=streams["corrected_upper"],
+        )
+    output.conclude(
+        estimates_in_words(best, "larvae", streams["stream"], "larvae"),
+        f"{INTERVALS} A total that is not corrected by your own sites runs low on patchy ground.",
+    )
     output.add_table("profile", streams)
     output.add_table("profile_reaches", reaches)
     output.add_table("profile_curves", profiles)
@@ -162,6 +208,10 @@ def present_estr(
     )
     output.saves_notes = True
     ranked = streams.sort_values("rank", kind="stable")
+    output.conclude(
+        _ranking_in_words(ranked, budget),
+        f"{INTERVALS} Streams whose intervals overlap could rank the other way round.",
+    )
     output.add_table("estr", ranked)
     output.add_table("estr_plots", plots)
     output.add_figure("estr", figures.estr_figure, ranked)
@@ -171,6 +221,20 @@ def present_estr(
         output.add_table("estr_sources", sources)
         output.add_figure("estr_sources", figures.sources_figure, sources, ranked)
     _show_ranking(output, ranked, budget)
+
+
+def _ranking_in_words(ranked: pd.DataFrame, budget: float | None) -> str:
+    """Return the stream to treat first, and then the next ones or those that a budget buys."""
+    ranked = ranked[ranked["rank"].notna()]
+    if ranked.empty:
+        return "No stream could be ranked. The warnings say why."
+    first = ranked.iloc[0]
+    limits = first.reindex(["transformers", "transformers_lower", "transformers_upper"])
+    text = f"{first['stream']} ranks first for treatment, with about {with_interval(*limits)} transformers next year."
+    if budget is not None:
+        chosen = listing(ranked["stream"][ranked["in_best_set"]], 5) or "no stream"
+        return f"{text} A budget of {budget:,.0f} is best spent on {chosen}."
+    return f"{text} Then come {listing(ranked['stream'].iloc[1:], 3)}." if len(ranked) > 1 else text
 
 
 def _show_ranking(output: Output, table: pd.DataFrame, budget: float | None) -> None:

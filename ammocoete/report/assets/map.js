@@ -4,7 +4,7 @@
 // options: first (the colouring to start with), onPick(row), onColour(name), and
 // alone (the map is not in a scrolling page, so the wheel zooms it and a basemap can be asked for).
 window.riverMap = async function (host, shapes, options) {
-  const EARTH_M = 6378137, REACH_PX = 12, INK = "#222222", DOTTED = "#8A8A8A";
+  const EARTH_M = 6378137, REACH_PX = 12, INK = "#222222", DOTTED = "#8A8A8A", WARNING = "#B3410A", SITE = "#F0E442";
   const TILES = "https://tile.openstreetmap.org/{Z}/{X}/{Y}.png";
   const MARKS = {
     mouth: { marker: "inverted_triangle", sign: "▼", colour: INK, size: 12 },
@@ -89,6 +89,25 @@ window.riverMap = async function (host, shapes, options) {
   plot.text({ field: "x" }, { field: "y" }, { field: "text" }, {
     source: new Bokeh.ColumnDataSource({ data: names }), y_offset: -8, text_font_size: "12px",
   });
+
+  function writing(look) {
+    const source = new Bokeh.ColumnDataSource({ data: { x: [], y: [], text: [] } });
+    plot.text({ field: "x" }, { field: "y" }, { field: "text" }, { source, text_align: "center", text_baseline: "middle", ...look });
+    return source;
+  }
+  const pinsOf = (pins) => ({
+    x: pins.map(([metres]) => shapes.origin[0] + metres),
+    y: pins.map(([, metres]) => shapes.origin[1] + metres),
+    text: pins.map(([, , text]) => text),
+  });
+  const onWhite = { background_fill_color: "white", background_fill_alpha: 0.75, padding: 1, text_font_size: "12px" };
+  writing({ ...onWhite, y_offset: -11, text_color: "#14476B", text_font_style: "italic" }).data = pinsOf(shapes.rivers);
+  const numbers = writing({
+    x_offset: 12, y_offset: 11, text_color: "white", text_font_size: "11px", text_font_style: "bold",
+    background_fill_color: WARNING, padding: [2, 4], border_radius: 8,
+  });
+  const sites = writing({ ...onWhite, y_offset: -20, text_color: INK, text_font_style: "bold" });
+  plot.scatter({ field: "x" }, { field: "y" }, { source: sites, size: 14, fill_color: SITE, line_color: INK });
 
   // The view. East and north keep one scale, whatever the frame's shape.
 
@@ -177,7 +196,7 @@ window.riverMap = async function (host, shapes, options) {
 
   // Colours and their key
 
-  let now = { ways: [], marks: {} }, chosen = options.first;
+  let now = { ways: [], marks: {}, numbers: [] }, chosen = options.first;
   function paint() {
     const way = now.ways.find(({ name }) => name === chosen) ?? now.ways[0];
     ways.replaceChildren("Colour by ");
@@ -191,6 +210,8 @@ window.riverMap = async function (host, shapes, options) {
     dotted.data = { ...dotted.data, colour: without.map(way.name === "Access" ? colourOf : () => DOTTED) };
     treated.data = linesOf(pathsOf(now.marks.treated ?? []), 7);
     picked.data = linesOf(pathsOf(now.marks.picked ?? []), 8);
+    numbers.data = pinsOf(now.numbers);
+    sites.data = { ...pointsOf(way.sites.map(([row]) => row)), text: way.sites.map(([, label]) => label) };
 
     key.replaceChildren();
     add(key, "b", "", `${way.label}:`);
@@ -207,6 +228,8 @@ window.riverMap = async function (host, shapes, options) {
       marked[name].data = { ...pointsOf(rows), size: rows.map(() => (rows.length > 30 ? 0.6 * size : size)) };
       if (rows.length) entry(name, sign, { color: colour });
     }
+    if (way.sites.length) entry("site of the plan", "●", { color: "#C9B800" });
+    if (now.numbers.length) entry("numbered warning", "●", { color: WARNING });
     host.dataset.colour = way.name;
   }
 
@@ -221,6 +244,16 @@ window.riverMap = async function (host, shapes, options) {
     colour(colouring, name) {
       [now, chosen] = [colouring, name ?? chosen];
       paint();
+    },
+    // Bring these segments into the middle, with some river round them.
+    show(rows) {
+      const paths = pathsOf(rows);
+      if (!paths.length) return;
+      const [left, right] = span(paths.map((i) => xs[i])), [low, high] = span(paths.map((i) => ys[i]));
+      const across = (wide, tall) => Math.max(wide / size[0], tall / size[1]);
+      const metres = Math.max(1.6 * across(right - left, high - low), across(east - west, north - south) / 4);
+      look([(left + right) / 2, (low + high) / 2], metres);
+      moved = true;
     },
     remove() {
       watcher.disconnect();

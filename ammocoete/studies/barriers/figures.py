@@ -7,26 +7,11 @@ from matplotlib.lines import Line2D
 
 from ammocoete.report import style
 from ammocoete.report.maps import Drawing, draw_lines, draw_marks
-from ammocoete.report.shading import NO_VALUE_COLOUR, Shading
+from ammocoete.report.shading import Shading
 
 _MOST_NAMED = 15
 _NEAR = 0.04  # labels closer than this share of the map would overlap
 _SITE_MARKERS = {"build": "o", "repair": "D", "remove": "*", "ease": "P"}
-
-
-def by_change_in_access(today: np.ndarray, after: np.ndarray) -> Shading:
-    """Colour segments by what a plan does to the share of spawners that can reach them."""
-    is_same = np.isclose(after, today, rtol=1e-6, atol=0)
-    kinds = {
-        ("open, as today", style.BLUE): is_same & (today == 1),
-        ("partly open, as today", style.SKY): is_same & (today > 0),
-        ("cut off, as today", NO_VALUE_COLOUR): is_same,
-        ("cut off by the plan", style.VERMILION): after == 0,
-        ("partly cut off by the plan", style.ORANGE): after < today,
-        ("opened by the plan", style.GREEN): after > today,
-    }
-    present, classes = np.unique(np.argmax(list(kinds.values()), axis=0), return_inverse=True)
-    return Shading("Open to spawners", [list(kinds)[i] for i in present], classes)
 
 
 @style.styled

@@ -13,7 +13,8 @@ import pandas as pd
 
 from ammocoete.core.errors import InputError
 from ammocoete.habitat.mapping import Habitat
-from ammocoete.habitat.stream import SITE_PLACE, UNCHANGED_PASSABILITY
+from ammocoete.habitat.stream import SITE_PLACE, UNCHANGED_PASSABILITY, Stream
+from ammocoete.report.gis import BARRIER_NAME
 
 _COLUMNS = ["stream", "segment", "name", "cost", "passability", "passability_after"]
 
@@ -85,7 +86,7 @@ def at_every_segment(habitats: Sequence[Habitat], *, removes: bool) -> Sites:
             {
                 "stream": habitat.stream.name,
                 "segment": habitat.stream.ids,
-                "name": habitat.stream.detail("name"),
+                "name": _names(habitat.stream),
                 "cost": 1.0,
                 "passability": habitat.columns["passability"],
                 "passability_after": (removes & (habitat.columns["passability"] < 1)).astype(float),
@@ -96,6 +97,12 @@ def at_every_segment(habitats: Sequence[Habitat], *, removes: bool) -> Sites:
     ]
     table = pd.concat(tables, ignore_index=True)
     return _sites_of(table.assign(site=table.index), habitats)
+
+
+def _names(stream: Stream) -> np.ndarray:
+    """Return the name of any barrier at each segment's lower end, or else that of its reach."""
+    barriers = pd.Series(stream.columns.get(BARRIER_NAME, np.full(len(stream), ""))).fillna("")
+    return np.where(barriers == "", stream.detail("name"), barriers)
 
 
 def as_listed(listed: pd.DataFrame, habitats: Sequence[Habitat]) -> Sites:

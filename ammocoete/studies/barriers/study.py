@@ -20,8 +20,7 @@ from ammocoete.habitat.stream import Stream
 from ammocoete.report.output import Output
 from ammocoete.report.presentable import Presentable
 from ammocoete.rivers.options import OF_RECORDS, ReadOptions
-from ammocoete.rivers.reading import Source
-from ammocoete.rivers.sites import read_with_sites
+from ammocoete.rivers.reading import Source, read_with_sites
 from ammocoete.scenarios.bands import FEWEST_DRAWS
 from ammocoete.scenarios.batches import Batches, drop_if_large
 from ammocoete.scenarios.ensemble import Execution
@@ -45,7 +44,7 @@ from ammocoete.studies.barriers.tables import (
 from ammocoete.studies.forecast.fit import fit_warnings
 from ammocoete.studies.forecast.preparation import Prepared, prepare
 from ammocoete.studies.forecast.records import ForecastRequest
-from ammocoete.studies.forecast.runs import forecast_batch
+from ammocoete.studies.forecast.runs import ForecastStream, forecast_batch
 from ammocoete.studies.forecast.same_draws import joined_fits
 from ammocoete.studies.forecast.study import Table
 
@@ -80,8 +79,9 @@ class BarrierPlans(BarrierTables, Presentable):
     scenario: Scenario
     notes: tuple[Note, ...]
     _today: Mapping[Any, Any]  # a row of `plans`, for a plan that changes nothing
-    _setups: Sequence[StreamSetup]  # each stream's, today
+    _streams: Sequence[ForecastStream]  # as they are today
     _access: np.ndarray  # as plans by segments
+    _barriers: Mapping[str, Mapping[str, float]]  # the last plan's, by stream, as the parameter
 
     def __repr__(self) -> str:
         budgets = f"{len(self.plans):,} budget{'s' if len(self.plans) > 1 else ''}"
@@ -92,7 +92,8 @@ class BarrierPlans(BarrierTables, Presentable):
 
         output.notes += self.notes
         add_run_record(output, self.scenario)
-        views.present(output, self, self._today, self.scenario, self._setups, self._access)
+        setups = [stream.setups[-1] for stream in self._streams]
+        views.present(output, self, self._today, self.scenario, setups, self._access)
 
 
 @spread("execution", Execution)
@@ -239,8 +240,12 @@ def plans_of(
         scenario=in_full,
         notes=tuple(notes),
         _today=plans.iloc[0].to_dict(),
-        _setups=setups,
+        _streams=streams,
         _access=planner.access(outcomes),
+        _barriers={
+            stream.name: sites.barriers(i, outcomes[-1].choice.plan)
+            for i, stream in enumerate(streams)
+        },
     )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ammocoete.habitat.drawing import drawing_of
-from ammocoete.habitat.views import describe_segment
+from ammocoete.habitat.views import by_change_in_access, describe_segment
 from ammocoete.report.gis import export_points, join_segments
 from ammocoete.report.output import Output
 from ammocoete.report.panels import caveat_caption
@@ -48,33 +48,27 @@ def present(
         )
 
     has_streams = len(setups) > 1
-    answer = wording.answer(found, today, request, has_streams)
-    lead = wording.context(found, today, request)
+    output.conclude(wording.answer(found, today, request), wording.sureness(found))
     tables = {"Each budget's plan": wording.plans_as_text(found.plans, request)}
     if len(found.choices):
         tables["The sites"] = wording.sites_as_text(found.choices, request, has_streams)
-    for text in (answer, *lead):
+    for text in wording.context(today, request):
         output.say(text)
     for title, table in tables.items():
         output.show(table, None, title)
 
     streams = pd.concat([setup.habitat.summary for setup in setups])
     caption = caveat_caption(streams)
-    maps = _Maps(found, setups, access)
+    maps = _Maps(found, setups, access, output)
     output.drawings.append(lambda: maps.figures(caption))
     if len(found.plans) > 1:
         output.drawings.append(lambda: {"trade_offs": _trade_offs(found.plans, request, caption)})
-    output.report = lambda images: model_report(
-        streams,
-        lead,
-        tables,
-        images,
-        output.notes,
+    output.report = lambda: model_report(
+        "where to act on barriers",
+        maps.segments,
         scenario.parameters,
         [setup.biology for setup in setups],
-        maps.interactive(),
-        heading="Where to act on barriers",
-        answer=answer,
+        segment_map=maps.interactive(),
         meanings={"Transformers": MEANINGS["Transformers"], **wording.MEANINGS},
         alt_texts={"trade_offs": "What each budget does to the lampreys, and to the open river"},
     )
@@ -98,40 +92,48 @@ class _Maps:
     """The maps of the plans. Budgets that buy the same plan share one."""
 
     def __init__(
-        self, found: BarrierTables, setups: Sequence[StreamSetup], access: np.ndarray
+        self,
+        found: BarrierTables,
+        setups: Sequence[StreamSetup],
+        access: np.ndarray,
+        output: Output,
     ) -> None:
+        self._output = output  # for its notes, which are not yet all known
         self._found = found
         self._setups = setups
         self._access = access
 
     @cached_property
-    def _segments(self) -> pd.DataFrame:
+    def segments(self) -> pd.DataFrame:
         return join_segments([setup.habitat.segments for setup in self._setups])
 
     @cached_property
     def _shadings(self) -> dict[tuple[float, ...], Shading]:
         """Each distinct plan's colours, by its budgets. The largest budget's comes first."""
-        today = self._segments["access"].to_numpy()
+        today = self.segments["access"].to_numpy()
         alike: dict[bytes, list[int]] = {}
         for i, access in enumerate(self._access):
             alike.setdefault(access.tobytes(), []).append(i)
         budgets = self._found.plans["budget"].to_numpy()
         return {
-            tuple(budgets[rows]): figures.by_change_in_access(today, self._access[rows[0]])
+            tuple(budgets[rows]): by_change_in_access(today, self._access[rows[0]])
             for rows in sorted(alike.values(), key=max, reverse=True)
         }
 
-    def figures(self, caption: str) -> dict[str, Figure]:
-        """Draw each plan, and return the figures by file name."""
-        drawing = drawing_of(self._segments)
-        rows = pd.MultiIndex.from_frame(self._segments[["stream", "segment"]])
+    def _chosen(self, budget: float) -> pd.DataFrame:
+        """Return one plan's sites, each with its segment's `row` and a `label`."""
+        rows = pd.MultiIndex.from_frame(self.segments[["stream", "segment"]])
         choices = pd.DataFrame(self._found.choices)
         choices["row"] = rows.get_indexer(pd.MultiIndex.from_frame(choices[["stream", "segment"]]))
-        is_named = (choices["name"] != "") & (choices["name"] != choices["stream"])
-        choices["label"] = choices["name"].where(is_named, choices["segment"])
+        choices["label"] = [wording.short_label(site) for site in choices.to_dict("records")]
+        return choices[choices["budget"] == budget]
+
+    def figures(self, caption: str) -> dict[str, Figure]:
+        """Draw each plan, and return the figures by file name."""
+        drawing = drawing_of(self.segments, self._output.notes)
         drawn = {}
         for budgets, shading in self._shadings.items():
-            chosen = choices[choices["budget"] == budgets[0]]
+            chosen = self._chosen(budgets[0])
             name = "map_" + np.format_float_positional(budgets[0], trim="-").replace(".", "_")
             title = f"The plan for a {_in_words(budgets).lower()}"
             drawn[name] = figures.plan_map(drawing, shading, chosen, title, caption)
@@ -139,12 +141,18 @@ class _Maps:
 
     def interactive(self) -> dict[str, Any] | None:
         """Return the report's map, or None if each stream is only one segment."""
-        segments = self._segments
+        segments = self.segments
         if len(segments) == len(self._setups):
             return None
-        menu = {_in_words(budgets): shading for budgets, shading in self._shadings.items()}
-        drawing = drawing_of(segments, web=True)
-        caption = "The barriers that are marked are today's."
+        menu = {}
+        for budgets, shading in self._shadings.items():
+            chosen = self._chosen(budgets[0])
+            labels = chosen["action"] + ": " + chosen["label"] if len(chosen) else []
+            menu[_in_words(budgets)] = shading._replace(
+                sites=tuple(zip(chosen["row"].tolist(), labels, strict=True))
+            )
+        drawing = drawing_of(segments, self._output.notes, web=True)
+        caption = "A diamond is a barrier that stands today."
         return report_map(
             segments,
             drawing,

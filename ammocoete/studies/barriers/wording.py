@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ammocoete.core.errors import listing
-from ammocoete.report.rounding import roughly, rounded, share_with_band, with_band
+from ammocoete.report.places import river_name
+from ammocoete.report.rounding import percent, roughly, rounded, share_with_band, with_band
 from ammocoete.scenarios.bands import negated
 from ammocoete.studies.barriers.settings import BarrierRequest
 from ammocoete.studies.barriers.tables import BarrierTables
@@ -17,6 +18,7 @@ Row = Mapping[Any, Any]
 
 _MOST_NAMED = 4
 _LEAST_SHARE = 0.005  # less is shown as 0%
+_SURE_CHOICE = 0.5
 _VERBS = {
     "build": ("build a barrier at", "build barriers at"),
     "repair": ("repair the barrier at", "repair the barriers at"),
@@ -42,15 +44,34 @@ MEANINGS = {
 
 
 def site_labels(sites: pd.DataFrame, has_streams: bool) -> list[str]:
-    """Return what to call each site: its segment, after any name, and its stream if that is needed."""
+    """Return what to call each site: its name and place, with its id and any stream in brackets."""
     labels = []
-    for site in sites.itertuples():
-        place = f"segment {site.segment}" + (f" of {site.stream}" if has_streams else "")
-        labels.append(f"{site.name} ({place})" if site.name not in ("", site.stream) else place)
+    for site in sites.to_dict("records"):
+        of_stream = f" of {site['stream']}" if has_streams else ""
+        labels.append(f"{_place(site)} (segment {site['segment']}{of_stream})")
     return labels
 
 
-def answer(found: BarrierTables, today: Row, request: BarrierRequest, has_streams: bool) -> str:
+def _place(site: Row) -> str:
+    """Return where a site is in words, such as `Old Mill, 2.4 km from the mouth`."""
+    stream = river_name(site["stream"])
+    name = site["name"] or stream
+    km = site["from_mouth_km"]
+    if name == stream:
+        return f"{stream}, {km:,.1f} km from its mouth" if km else f"the mouth of {stream}"
+    return f"{name}, {km:,.1f} km from the mouth of {stream}"
+
+
+def short_label(site: Row) -> str:
+    """Return what a map calls a site."""
+    return (
+        site["name"]
+        if site["name"] not in ("", site["stream"])
+        else f"km {site['from_mouth_km']:.1f}"
+    )
+
+
+def answer(found: BarrierTables, today: Row, request: BarrierRequest) -> str:
     """Return the largest budget's plan, and what it does."""
     plan = found.plans.iloc[-1].to_dict()
     chosen = found.choices[found.choices["budget"] == plan["budget"]]
@@ -59,11 +80,11 @@ def answer(found: BarrierTables, today: Row, request: BarrierRequest, has_stream
         return f"{lead}, leave the river as it is: {plan['why_nothing']}."
     steps = []
     for action, (one, several) in _VERBS.items():
-        labels = site_labels(chosen[chosen["action"] == action], has_streams)
+        labels = [_place(site) for site in chosen[chosen["action"] == action].to_dict("records")]
         if len(labels) > _MOST_NAMED:
             steps.append(f"{several} {len(labels):,} sites")
         elif labels:
-            steps.append(f"{several if labels[1:] else one} {_joined(labels)}")
+            steps.append(f"{several if labels[1:] else one} {', and at '.join(labels)}")
     effects = [_of_lampreys(plan, request), _of_river(plan, today)]
     if request.goal == "most-river":
         effects.reverse()
@@ -72,10 +93,6 @@ def answer(found: BarrierTables, today: Row, request: BarrierRequest, has_stream
     if request.goal == "fewest-transformers" and not plan["share_prevented"] >= _LEAST_SHARE:
         return f"{text} In most draws it does next to nothing, so it may not be worth making."
     return text
-
-
-def _joined(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def _of_lampreys(plan: Row, request: BarrierRequest) -> str:
@@ -100,13 +117,29 @@ def _of_river(plan: Row, today: Row) -> str:
     return f"opens {rounded(added_km)} km of river, besides {now}"
 
 
-def context(found: BarrierTables, today: Row, request: BarrierRequest) -> list[str]:
-    """Return the paragraphs that follow the answer: any advice, the baseline, and how to read the numbers."""
+def sureness(found: BarrierTables) -> str:
+    """Return how sure the largest budget's plan is, and its numbers."""
+    plan = found.plans.iloc[-1]
+    chosen = found.choices[found.choices["budget"] == plan["budget"]]
+    sentences = ["Each number is a median, with its 90% prediction interval (band) in brackets."]
+    chances = chosen["chance_chosen"].dropna()
+    if len(chances) and chances.min() < 1:
+        shares = " to ".join(dict.fromkeys(map(percent, (chances.min(), chances.max()))))
+        subject = "each site is" if len(chosen) > 1 else "the site is"
+        sentences.append(
+            f"When the uncertain rates are drawn anew, {subject} in the best plan {shares} of the time."
+        )
+        if chances.min() < _SURE_CHOICE:
+            sentences.append("So other sites would do about as well.")
+    sentences.append("The model's effect of a barrier has not been tested against a real one.")
+    if (chosen["caution"] != "").any():
+        sentences.append("Read the cautions in the table of sites.")
+    return " ".join(sentences)
+
+
+def context(today: Row, request: BarrierRequest) -> list[str]:
+    """Return the paragraphs that follow the answer: any advice, and the baseline."""
     paragraphs = []
-    marked = found.choices[found.choices["caution"] != ""].drop_duplicates(["stream", "segment"])
-    if len(marked):
-        sites = (f"segment {site.segment} is {site.caution}" for site in marked.itertuples())
-        paragraphs.append(f"Check before you trust it: {listing(sites, 3)}.")
     if request.sites is None and request.goal == "fewest-transformers" and not request.limits:
         paragraphs.append(
             "With no limit, a barrier at the mouth always wins, since it cuts off the whole river. "
@@ -118,9 +151,8 @@ def context(found: BarrierTables, today: Row, request: BarrierRequest) -> list[s
     paragraphs.append(
         f"Left as it is, the river has about {with_band(today, 'abundance')} larvae, and sends out "
         f"{with_band(today, 'transformers')} transformers a year. All numbers are for "
-        f"{SETTLING_YEARS} years on, with no lampricide. Each is a median, with its 90% band in "
-        "brackets. Changes are taken draw by draw, so they are not the differences of the medians. "
-        "The model's effect of a barrier has not been tested against a real one."
+        f"{SETTLING_YEARS} years on, with no lampricide. Changes are taken draw by draw, so "
+        "they are not the differences of the medians."
     )
     return paragraphs
 
@@ -178,7 +210,6 @@ def sites_as_text(
                 "Site": site["label"],
                 "Do": site["action"],
                 "Cost": rounded(site["cost"]),
-                "Km from mouth": f"{site['from_mouth_km']:.1f}",
                 "Budgets": listing(budgets[key], 4).replace(", ", "; "),
                 "Chance chosen": "" if math.isnan(chance) else f"{chance:.0%}",
                 "Caution": site["caution"],

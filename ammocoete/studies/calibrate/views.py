@@ -6,8 +6,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ammocoete.core.errors import in_a_sentence
 from ammocoete.report import style
 from ammocoete.report.output import Output
+from ammocoete.report.rounding import with_interval
 from ammocoete.scenarios.measures import MEASURES
 
 _MARKS = {
@@ -29,6 +31,14 @@ def present(
         "The model, fitted to observations",
         "Other values may fit as well and predict otherwise, so use ammocoete forecast "
         "--observations to see what the observations leave in doubt.",
+    )
+    values = [
+        f"{row.parameter} = {with_interval(row.estimate, row.lower, row.upper)}"
+        for row in estimates.itertuples()
+    ]
+    output.conclude(
+        f"The model fits the observations best with {in_a_sentence(values)}.",
+        "Brackets hold 95% intervals, which take every other setting as right. The figure shows how close the fit is.",
     )
     output.add_table("estimates", estimates)
     output.add_table("predictions", predictions)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ammocoete.core.errors import InputError
+from ammocoete.core.errors import InputError, did_you_mean
 from ammocoete.core.notes import Note, emit_warnings, merge_notes
 from ammocoete.core.options import not_none
 from ammocoete.core.settings import Settings
@@ -24,6 +24,7 @@ from ammocoete.scenarios.scenario import Case, Scenario, case_name
 from ammocoete.sim.cost import price_notes
 from ammocoete.sim.parameters import Parameters
 from ammocoete.studies.compare.tables import PREVENTED, SHARE, identical_warnings, swept_values
+from ammocoete.studies.compare.totals import totals_of
 from ammocoete.studies.forecast.fit import fit_warnings
 from ammocoete.studies.forecast.preparation import (
     DEFAULTS,
@@ -42,6 +43,7 @@ class CompareRequest(Settings):
     """A scenario's `[compare]` table."""
 
     draws: Annotated[int, Field(ge=1)] | None = None
+    costs: dict[str, Annotated[float, Field(ge=0)]] = {}  # noqa: RUF012  by variant, besides lampricide
 
 
 def draws_asked(scenario: Scenario, draws: int | None) -> int | None:
@@ -60,6 +62,7 @@ class DrawnComparison(Presentable):
     Attributes:
         summary: A row for each case, stream and `measure`: its `median` and band, and those of its
             `difference` from the baseline, taken draw by draw.
+        totals: A row for each case, of all its streams together, with its whole `cost`.
         years: `abundance` and `transformers` by year, with their bands.
         draws: Every measure in each draw.
         fit: Each observation, beside its band before and after the update.
@@ -76,17 +79,20 @@ class DrawnComparison(Presentable):
     _command = "compare"
 
     summary: pd.DataFrame
+    totals: pd.DataFrame
     years: pd.DataFrame
     draws: pd.DataFrame
     fit: pd.DataFrame
     scenario: Scenario
     notes: tuple[Note, ...]
-    _baseline: Prepared
+    _forecasts: Sequence[Prepared]  # each case's
 
     def __repr__(self) -> str:
         cases = len(list(self.scenario.cases()))
         plural = "s" if cases > 1 else ""
-        return f"<DrawnComparison of {cases:,} case{plural}, from {self._baseline.draws:,} draws>"
+        return (
+            f"<DrawnComparison of {cases:,} case{plural}, from {self._forecasts[0].draws:,} draws>"
+        )
 
     def _present(self, output: Output) -> None:
         from ammocoete.studies.compare import drawn_views
@@ -95,13 +101,16 @@ class DrawnComparison(Presentable):
         add_run_record(output, self.scenario)
         for name, table in (
             ("comparison", self.summary),
+            ("totals", self.totals),
             ("years", self.years),
             ("draws", self.draws),
         ):
             output.add_table(name, table)
         if len(self.fit):
             output.add_table("fit", self.fit)
-        drawn_views.present(output, self.summary, self.years, self.scenario, self._baseline)
+        drawn_views.present(
+            output, self.summary, self.totals, self.years, self.scenario, self._forecasts
+        )
 
 
 class _Run(NamedTuple):
@@ -119,6 +128,7 @@ def compare_on_draws(scenario: Scenario, count: int, execution: Execution) -> Dr
     scenario = _with_defaults(scenario)
     scenario.check_draws(count)
     cases = list(scenario.cases())
+    costs = _costs_of(scenario)
     forecasts = _in_one_kind_of_year(scenario, cases, count)
     baseline = forecasts[0]
     for case, forecast in zip(cases, forecasts, strict=True):
@@ -149,9 +159,21 @@ def compare_on_draws(scenario: Scenario, count: int, execution: Execution) -> Dr
             **scenario.forecast,
             **not_none({"this_year": baseline.in_full.forecast.get("this_year")}),
         },
-        compare={"draws": count},
+        compare={**scenario.compare, "draws": count},
     )
-    return DrawnComparison(summary, years, draws, fit, in_full, tuple(notes), baseline)
+    totals = totals_of(cases, draws, costs)
+    return DrawnComparison(summary, totals, years, draws, fit, in_full, tuple(notes), forecasts)
+
+
+def _costs_of(scenario: Scenario) -> dict[str, float]:
+    """Return what each variant costs besides its lampricide, once checked."""
+    costs = CompareRequest.checked(scenario.compare, "compare").costs
+    for name in costs.keys() - scenario.variants.keys():
+        hint = did_you_mean(name, scenario.variants)
+        raise InputError(
+            f"{scenario.label}: compare.costs names {name!r}, which is no variant.{hint}"
+        )
+    return costs
 
 
 def _has_records(scenario: Scenario) -> bool:

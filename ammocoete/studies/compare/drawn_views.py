@@ -1,22 +1,41 @@
 """What a comparison on draws prints, draws and reports."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import islice
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ammocoete.core.years import year_in_words
+from ammocoete.habitat.drawing import drawing_of
+from ammocoete.habitat.mapping import Habitat
+from ammocoete.habitat.views import (
+    by_change_in_access,
+    describe_segment,
+    map_shadings,
+    with_one_row_for,
+)
+from ammocoete.report.contents import Report
+from ammocoete.report.gis import join_segments
 from ammocoete.report.output import Output
 from ammocoete.report.panels import MOST_ROWS, caveat_caption, largest
 from ammocoete.report.rounding import rounded, share_with_band, with_band
+from ammocoete.report.shading import Shading
+from ammocoete.report.web_map import report_map
 from ammocoete.scenarios.bands import ENDINGS
-from ammocoete.scenarios.scenario import Scenario, label
+from ammocoete.scenarios.scenario import Scenario, case_name, label
 from ammocoete.sim.cost import dollars_caption
-from ammocoete.sim.views import MEANINGS, model_report
-from ammocoete.studies.compare import figures
+from ammocoete.sim.views import HEADLINES, MEANINGS, model_report
+from ammocoete.studies.compare import figures, wording
 from ammocoete.studies.compare.tables import PREVENTED, SHARE
-from ammocoete.studies.compare.views import key_to_prevented, lengths_to_show, what_was_varied
+from ammocoete.studies.compare.views import (
+    apart_from_empty_streams,
+    key_to_prevented,
+    lengths_to_show,
+    what_was_varied,
+)
 from ammocoete.studies.forecast.preparation import Prepared
 
 _BAND = ("median", "lower", "upper")
@@ -25,44 +44,86 @@ _BAND = ("median", "lower", "upper")
 def present(
     output: Output,
     summary: pd.DataFrame,
+    totals: pd.DataFrame,
     years: pd.DataFrame,
     scenario: Scenario,
-    baseline: Prepared,
+    forecasts: Sequence[Prepared],
 ) -> None:
-    """Add what `ammocoete compare --draws` prints and draws, and its report."""
-    timeline = baseline.timelines[0]
-    first = year_in_words(timeline.year_0 + timeline.first_forecast_year)
-    totals = {"transformers_total": "Transformers", SHARE: "Prevented"}
-    if summary.loc[summary["measure"] == "treatments", "mean"].any():
-        totals["cost"] = "Cost ($)"
+    """Add what `ammocoete compare --draws` prints and draws, and its report. Each case has a forecast."""
+    baseline = forecasts[0]
+    names = [case_name(case) for case in scenario.cases()]
+    span = wording.years_judged(baseline)
+    output.conclude(
+        wording.answer(totals, names, span, len(baseline.streams)),
+        f"Each number is the median of {baseline.draws:,} draws, with its 90% prediction interval (band) in "
+        "brackets. All plans share the draws, so a share is much surer than a count. The effect of a "
+        "plan has not been tested against a real one.",
+    )
+    output.show(wording.plans_as_text(totals, names), None, f"Each plan's totals, {span}")
+    acts = [wording.acts_of(forecast, baseline) for forecast in forecasts]
+    if any(acts):
+        output.show(pd.DataFrame({"Plan": names, "Does": acts}), None, "What each plan does")
+
+    with_larvae, without = apart_from_empty_streams(summary)
+    if summary["stream"].nunique() > 1:
+        headings = {"transformers_total": "Transformers", SHARE: "Prevented"}
+        if summary.loc[summary["measure"] == "treatments", "mean"].any():
+            headings["cost"] = "Lampricide ($)"
+        by_stream = _as_text(with_larvae, scenario, headings | lengths_to_show(summary))
+        output.show(with_one_row_for(by_stream, without, "no larvae"), None, "Totals by stream")
     last_year = {"abundance": "Larvae", "transformers": "Transformers"}
     changes = {"transformers": "Transformers, change"}
-    tables = {
-        f"Totals from {first} on": _as_text(summary, scenario, totals | lengths_to_show(summary)),
-        "In the last year alone": _as_text(summary, scenario, last_year, changes),
-    }
-    lead = [
-        f"Each number is the median of {baseline.draws:,} draws, with its 90% band in brackets. "
-        "All plans share the draws, so a difference is surer than the numbers that it is taken from.",
-        f"{key_to_prevented(scenario)} {dollars_caption(output.notes)}".strip(),
-    ]
-    for title, table in tables.items():
-        output.show(table, None, title)
-    for text in lead:
-        output.say(text)
-    output.drawings.append(lambda: _figures(summary, years, scenario))
-    output.report = lambda images: model_report(
-        summary,
-        lead,
-        tables | what_was_varied(scenario),
-        images,
-        output.notes,
-        baseline.in_full.parameters,
-        [stream.setups[0].biology for stream in baseline.streams],
-        None,
-        heading="Plans compared",
-        meanings={name: MEANINGS[name] for name in ("Larvae", "Transformers")},
-    )
+    output.show(_as_text(with_larvae, scenario, last_year, changes), None, "In the last year alone")
+    output.say(f"{key_to_prevented(scenario)} {dollars_caption(output.notes)}".strip())
+    output.drawings.append(lambda: _figures(with_larvae, years, scenario))
+
+    def report() -> Report:
+        segments = join_segments([habitat.segments for habitat in _habitats(baseline)])
+        menu = access_by_plan(dict(zip(names, forecasts, strict=True)))
+        has_barriers = bool(menu)
+        segment_map = None
+        if len(segments) > len(baseline.streams):
+            menu = menu or map_shadings(segments, {})
+            drawing = drawing_of(segments, output.notes, web=True)
+            describe = partial(describe_segment, results=[])
+            segment_map = report_map(segments, drawing, menu, next(iter(menu)), describe, "")
+        return model_report(
+            "plans compared",
+            segments,
+            baseline.in_full.parameters,
+            [stream.setups[0].biology for stream in baseline.streams],
+            tables=output.shown | what_was_varied(scenario),
+            segment_map=segment_map,
+            map_is_the_answer=has_barriers
+            and not summary.loc[summary["measure"] == "treatments", "mean"].any(),
+            meanings={name: MEANINGS[name] for name in ("Larvae", "Transformers")},
+        )
+
+    output.report = report
+
+
+def _habitats(forecast: Prepared) -> list[Habitat]:
+    """Return each stream's habitat, once all of its changes have been made."""
+    return [stream.setups[-1].habitat for stream in forecast.streams]
+
+
+def access_by_plan(forecasts: Mapping[str, Prepared]) -> dict[str, Shading]:
+    """Return colours for what each plan does to spawners' access, if it differs from the first in that."""
+
+    def column(forecast: Prepared, name: str) -> np.ndarray:
+        return np.concatenate([habitat.columns[name] for habitat in _habitats(forecast)])
+
+    today = next(iter(forecasts.values()))
+    before = column(today, "passability")
+    shadings = {}
+    for name, forecast in islice(forecasts.items(), figures.MOST_VARIANTS):
+        after = column(forecast, "passability")
+        changed = np.flatnonzero(after != before).tolist()
+        sites = tuple((row, "barrier" if after[row] < before[row] else "opened") for row in changed)
+        if sites:
+            shading = by_change_in_access(column(today, "access"), column(forecast, "access"))
+            shadings[name] = shading._replace(sites=sites)
+    return shadings
 
 
 def _as_text(
@@ -114,6 +175,7 @@ def _figures(summary: pd.DataFrame, years: pd.DataFrame, scenario: Scenario) -> 
         return table[rows]
 
     sizes = figures.stream_sizes(scenario)
+    sizes = sizes[sizes["stream"].isin(summary["stream"])]
     drawn = {}
     if len(variants) > 1:
         streams, with_rows = largest(sizes, MOST_ROWS, caption)
@@ -121,7 +183,7 @@ def _figures(summary: pd.DataFrame, years: pd.DataFrame, scenario: Scenario) -> 
         drawn["differences"] = figures.prevented(own, f"Medians, with their 90% band. {with_rows}")
     caption = f"Medians. Their bands are in years.csv. {caption}"
     for measure in ("transformers", "abundance"):
-        title = f"{measure.title()} by year"
+        title = f"{HEADLINES[measure]} by year"
         drawn[measure] = figures.lines_by_variant(
             shown(years), sizes, "year", measure, figures.LABELS[measure], title, caption
         )

@@ -98,10 +98,12 @@ def hsi_by_variant(summary: pd.DataFrame, caption: str) -> Figure:
 def totals(summary: pd.DataFrame, caption: str) -> Figure:
     """Draw each variant's transformers and cost over the whole run."""
     variants, streams = _shown(summary)
+    labels = {"transformers_total": "Transformers"}
+    if (summary.loc[summary["measure"] == "cost", "mean"] > 0).any():
+        labels["cost"] = "Cost of treatments ($)"
     figure, axes = rows_figure(
-        streams, 2, "Totals over the whole run", caption, 0.08 + 0.1 * len(variants)
+        streams, len(labels), "Totals over the whole run", caption, 0.08 + 0.1 * len(variants)
     )
-    labels = {"transformers_total": "Transformers", "cost": "Cost of treatments ($)"}
     for (measure, label), ax in zip(labels.items(), axes, strict=True):
         _bars(ax, {v: _cells(summary, v, measure, streams) for v in variants}, style.PALETTE)
         ax.set(xlabel=label, xlim=(0, max(ax.get_xlim()[1], 1)))

@@ -7,10 +7,15 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ammocoete.core.errors import in_a_sentence
 from ammocoete.core.notes import Note
+from ammocoete.habitat.mapping import habitat_of
+from ammocoete.habitat.views import with_one_row_for
+from ammocoete.report.contents import Report
+from ammocoete.report.gis import join_segments
 from ammocoete.report.output import Output
 from ammocoete.report.panels import MOST_ROWS, caveat_caption, largest
-from ammocoete.report.rounding import rounded, two_digits
+from ammocoete.report.rounding import percent, roughly, rounded, two_digits
 from ammocoete.scenarios.files import (
     add_run_record,
     resolved,
@@ -29,6 +34,7 @@ from ammocoete.sim.views import (
     run_caption,
     run_map,
     setting_text,
+    sureness_of_one_run,
 )
 from ammocoete.studies.compare import figures
 from ammocoete.studies.compare.difference import difference, first_replicate
@@ -67,22 +73,59 @@ def present(output: Output, comparison: ComparisonTables, cases: list[Case]) -> 
         title = "From {} to {}".format(*map(case_name, cases))
         return {"difference_map": difference_map(change(), title, caption)}
 
-    def report(images: Mapping[str, bytes]) -> str:
+    def report() -> Report:
         baseline = None
         if not comparison.failed:
             baseline = segments(next(iter(named)))
-        return comparison_report(comparison, baseline, images, output.notes)
+        return comparison_report(comparison, baseline, output.notes)
 
     output.drawings.append(lambda: comparison_figures(comparison))
     if len(cases) == 2 and not comparison.failed:
         output.add_table("difference", Change())
         output.drawings.append(draw_change)
     output.report = report
+    output.main_figure = "totals"
+    biologies = [
+        biology_of(spec.parameters.biology) for spec in run_specs(scenario, next(scenario.cases()))
+    ]
+    output.conclude(_answer(comparison), sureness_of_one_run(biologies))
     for title, table in headlines(comparison).items():
         output.show(table, None, title)
     output.say(key_to_headlines(comparison))
 
 
+def _answer(comparison: ComparisonTables) -> str:
+    """Return which of the first variants has the most effect on the transformers of all the streams."""
+    summary = first_cases(comparison, "summary")
+    means = summary[summary["measure"] == "transformers_total"].groupby("variant", sort=False)[
+        "mean"
+    ]
+    totals = means.sum()
+    if comparison.failed:
+        return "Some runs failed, so the variants cannot be compared as a whole."
+    baseline = totals.iloc[0]
+    at = " at the first swept values" if comparison.scenario.sweep else ""
+    text = f"Under “{totals.index[0]}”{at}, about {roughly(baseline)} transformers leave over the whole run."
+    changes = (totals - baseline).iloc[1:].sort_values(key=abs, ascending=False)
+    effects = []
+    for name, change in changes.head(_VARIANTS_NAMED).items():
+        size = percent(abs(change) / baseline) if baseline else roughly(abs(change))
+        effect = (
+            f"{'prevents' if change < 0 else 'adds'} {size}" if change else "makes no difference"
+        )
+        effects.append(f"“{name}” {effect}")
+    return f"{text} {in_a_sentence(effects)}." if effects else text
+
+
+def apart_from_empty_streams(summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Return the rows of the streams that have lampreys in any case, and the others' names."""
+    counts = summary[summary["measure"].isin(["abundance", "transformers_total"])]
+    is_empty = (counts["mean"] == 0).groupby(counts["stream"], sort=False).all()
+    empty = [] if is_empty.all() else is_empty.index[is_empty].tolist()
+    return summary[~summary["stream"].isin(empty)], empty
+
+
+_VARIANTS_NAMED = 4
 _TOTALS = {
     "transformers_total": "Transformers",
     PREVENTED: "Prevented",
@@ -119,11 +162,13 @@ def lengths_to_show(summary: pd.DataFrame) -> dict[str, str]:
 
 def headlines(comparison: ComparisonTables) -> dict[str, pd.DataFrame]:
     """Return the two main tables by title: totals over the run, and then the last year alone."""
-    summary = next(iter(comparison.parts["summary"]))
+    summary, without = apart_from_empty_streams(next(iter(comparison.parts["summary"])))
     swept = list(comparison.scenario.sweep)
     totals = _TOTALS | lengths_to_show(summary)
     return {
-        "Totals over the whole run": as_text(summary, swept, totals),
+        "Totals over the whole run": with_one_row_for(
+            as_text(summary, swept, totals), without, "no larvae"
+        ),
         "In the last year alone, which may fall just after a treatment": as_text(
             summary, swept, HEADLINES
         ),
@@ -189,7 +234,9 @@ def comparison_figures(comparison: ComparisonTables) -> dict[str, Figure]:
     summary = first_cases(comparison, "summary")
     if not summary["n"].any():
         return {}
+    summary, without = apart_from_empty_streams(summary)
     sizes = figures.stream_sizes(scenario)
+    sizes = sizes[~sizes["stream"].isin(without)]
     common = run_caption(summary[summary["n"] > 0])
     if len(scenario.variants) > figures.MOST_VARIANTS:
         common = f"The first {figures.MOST_VARIANTS} variants. {common}"
@@ -232,7 +279,7 @@ def comparison_figures(comparison: ComparisonTables) -> dict[str, Figure]:
     for measure in ("abundance", "transformers"):
         what = figures.LABELS[measure]
         drawn[measure] = figures.lines_by_variant(
-            years, sizes, "year", measure, what, f"{measure.title()} by year", at()
+            years, sizes, "year", measure, what, f"{HEADLINES[measure]} by year", at()
         )
     for swept in list(scenario.sweep)[:3]:
         table = first_cases(comparison, "summary", swept)
@@ -246,9 +293,8 @@ def comparison_figures(comparison: ComparisonTables) -> dict[str, Figure]:
 def comparison_report(
     comparison: ComparisonTables,
     segments: pd.DataFrame | None,
-    images: Mapping[str, bytes],
     notes: Sequence[Note],
-) -> str:
+) -> Report:
     """Return a comparison's report.
 
     `segments` are those of the baseline's first replicate, if it ran.
@@ -258,7 +304,7 @@ def comparison_report(
     summary = next(iter(comparison.parts["summary"]))
     tables = headlines(comparison)
     baseline = summary["variant"].iloc[0]
-    changes = first_cases(comparison, "summary")
+    changes, _ = apart_from_empty_streams(first_cases(comparison, "summary"))
     if len(changes := changes[changes["variant"] != baseline]):
         paired = changes.assign(mean=changes["difference"], upper=changes["difference_upper"])
         tables[f"Paired differences from {baseline}, in the last year"] = as_text(
@@ -266,16 +312,26 @@ def comparison_report(
         )
     tables |= what_was_varied(scenario)
     terms = describe_terms(summary[summary["n"] > 0])
-    lead = [
-        f"{comparison.finished:,} runs, {scenario.replicates:,} of each case: {terms}, seed {scenario.seed}.",
-        f"{key_to_headlines(comparison)} Intervals cover chance within the model, not uncertainty about the model.",
-    ]
+    method = (
+        f"{comparison.finished:,} runs, {scenario.replicates:,} of each case: {terms}, seed {scenario.seed}. "
+        "Intervals cover chance within the model, not uncertainty about the model."
+    )
     case = next(scenario.cases())
-    segment_map = None
-    if segments is not None:
-        segment_map = run_map(segments, f"The first replicate of {case.variant}.")
     by_stream = run_specs(scenario, case)
-    biologies = [biology_of(spec.parameters.biology) for spec in by_stream]
+    segment_map = None
+    if segments is None:
+        segments = join_segments(
+            [habitat_of(spec.stream, spec.parameters).segments for spec in by_stream]
+        )
+    else:
+        segment_map = run_map(segments, f"The first replicate of {case.variant}.", notes)
     return model_report(
-        summary, lead, tables, images, notes, resolved(by_stream), biologies, segment_map
+        "variants compared",
+        segments,
+        resolved(by_stream),
+        [biology_of(spec.parameters.biology) for spec in by_stream],
+        method=method,
+        tables=tables,
+        segment_map=segment_map,
+        map_is_the_answer=False,
     )

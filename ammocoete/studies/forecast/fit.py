@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.core.errors import listing
-from ammocoete.core.notes import Note, warning
+from ammocoete.core.notes import Note, places_of, warning, warning_at
 from ammocoete.core.years import year_in_words
 from ammocoete.report.rounding import rounded, two_digits
 from ammocoete.scenarios.bands import ENDINGS, band
@@ -85,9 +85,9 @@ def fit_warnings(table: pd.DataFrame) -> list[Note]:
     notes = []
     for row in table.to_dict("records"):
         if not row["used"] or row["fit_p"] < POOR_FIT:
-            notes.append(warning(_mismatch(row), 0, row["stream"]))
+            notes.append(_mismatch(row))
         elif abs(row["surprise_sd"]) > SURPRISING_SD:
-            notes.append(warning(_surprise(row), 0, row["stream"]))
+            notes.append(_surprise(row))
     return notes
 
 
@@ -134,32 +134,46 @@ def place_in_words(row: Any) -> str:
 
 
 def _survey_in_words(row: Any) -> str:
+    place = "" if row["segment"] else f" of {place_in_words(row)}"
     return (
-        f"the survey of {place_in_words(row)} in {year_in_words(row['year'])} ({row['source']}, "
+        f"the survey{place} in {year_in_words(row['year'])} ({row['source']}, "
         f"row {row['row']}), whose {row['measure']} is {rounded(row['value'])}"
     )
 
 
-def _surprise(row: Any) -> str:
+def _warning_of(row: Any, what: str, cure: str) -> Note:
+    """Return a warning about one survey. If that is of a segment, a map can mark it."""
+    if row["segment"]:
+        return warning_at(what, places_of([row["segment"]], row["stream"]), cure)
+    return warning(f"{what}. {cure}", 0, row["stream"])
+
+
+def _surprise(row: Any) -> Note:
     """Return the warning about one survey that the model matches, but did not expect."""
-    text = f"The model follows {_survey_in_words(row)}, but that is far"
-    expected = "than its rates and any other surveys suggest. Check its unit and year"
     if row["surprise_sd"] > 0:
-        return f"{text} more {expected}. If a treatment before it may have failed, give that one's kill"
-    return f"{text} less {expected}, and that no treatment is missing"
+        way = "more"
+        cure = "Check its unit and year. If a treatment before it may have failed, give that one's kill"
+    else:
+        way = "less"
+        cure = "Check its unit and year, and that no treatment is missing"
+    what = f"The model follows {_survey_in_words(row)}, but that is far {way} than "
+    what += "its rates and any other surveys suggest"
+    return _warning_of(row, what, cure)
 
 
-def _mismatch(row: Any) -> str:
+def _mismatch(row: Any) -> Note:
     """Return the warning about one survey that the model cannot match."""
     survey = _survey_in_words(row)
     if not row["after_upper"] > 0 and row["value"]:
-        return (
-            f"The model has no larvae for {survey}, so it was left out. Check its place, and any "
-            "barrier below it. That water may also have been read as a lake, or as dry"
+        return _warning_of(
+            row,
+            f"The model has no larvae for {survey}, so it was left out",
+            "Check its place, and any barrier below it. That water may also have been read as a lake, or as dry",
         )
     lower, upper = (rounded(two_digits(row[f"after_{end}"])) for end in ("lower", "upper"))
     outcome = "" if row["used"] else ", so it was left out"
-    return (
-        f"The model cannot match {survey}{outcome}. It gives {lower} to {upper}. Check that survey's "
-        "unit, year and error, and the kill of the treatment before it"
+    return _warning_of(
+        row,
+        f"The model cannot match {survey}{outcome}. It gives {lower} to {upper}",
+        "Check that survey's unit, year and error, and the kill of the treatment before it",
     )

@@ -21,7 +21,7 @@ from ammocoete.assessment.larvae.intervals import NONE_SEEN_95
 from ammocoete.assessment.larvae.stream_totals import FIXED_CATCHABILITY
 from ammocoete.core.errors import InputError, did_you_mean, listing
 from ammocoete.core.examples import nine_streams
-from ammocoete.core.notes import Note, warning
+from ammocoete.core.notes import Note, caveat_note, warning
 from ammocoete.habitat.mapping import habitat_of
 from ammocoete.scenarios import observations
 from ammocoete.scenarios.observations import AGE, MOST_CV, WHERE, YEAR
@@ -118,7 +118,7 @@ def read_surveys(
     typed = observations.read_placed(raw, places)
     if typed.caveat:
         text = f"The surveys are not measurements of these streams: {typed.caveat}"
-        typed.notes.append(warning(text))
+        typed.notes.append(caveat_note(text))
     return typed
 
 

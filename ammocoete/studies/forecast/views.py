@@ -13,11 +13,18 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ammocoete.core.errors import listing
+from ammocoete.core.notes import Note
 from ammocoete.core.years import is_calendar, year_in_words
 from ammocoete.habitat.drawing import drawing_of
-from ammocoete.habitat.views import describe_segment, map_figure, map_shadings
+from ammocoete.habitat.views import (
+    add_segments,
+    describe_segment,
+    map_figure,
+    map_shadings,
+    with_one_row_for,
+)
 from ammocoete.report.output import Output
-from ammocoete.report.panels import MOST_PANELS, caveat_caption
+from ammocoete.report.panels import MOST_PANELS, caveat_caption, those_with
 from ammocoete.report.rounding import roughly, rounded, two_digits, with_band
 from ammocoete.report.shading import Shading, graded
 from ammocoete.report.web_map import report_map
@@ -36,6 +43,7 @@ from ammocoete.sim.views import (
 )
 from ammocoete.studies.forecast import figures
 from ammocoete.studies.forecast.accuracy import departures, measured_error
+from ammocoete.studies.forecast.fit import place_in_words
 from ammocoete.studies.forecast.tables import SUGGESTED_FIELDWORK, ForecastTables
 from ammocoete.studies.forecast.timeline import Timeline
 
@@ -70,36 +78,62 @@ def present(
         output.add_table(file, getattr(forecast, table))
     if len(forecast.fit):
         output.add_table("fit", forecast.fit)
-    output.segments = forecast.segments
+    add_segments(output, forecast.segments, _surveys_to_map(forecast.fit))
     output.main_figure = "forecast"
     by_name = {timeline.spec.stream.name: timeline for timeline in timelines}
-    output.drawings.append(lambda: _figures(forecast, by_name))
+    output.drawings.append(lambda: _figures(forecast, by_name, output.notes))
 
     by_stream = [timeline.spec.parameters for timeline in timelines]
-    lead = answers(forecast, by_name, scenario.forecast.get("this_year", date.today().year))
-    if timelines[0].is_controlled:
-        lead.append(_rule(by_stream))
-    if len(forecast.fit):
-        lead.append(_fit_in_words(forecast.fit))
-    lead.append(accuracy(by_stream))
-    tables = _text_tables(forecast, timelines[0])
-    for text in lead:
+    answer, *more = answers(
+        forecast, by_name, scenario.forecast.get("this_year", date.today().year)
+    )
+    output.conclude(answer, _sureness(forecast, timelines[0], by_stream))
+    for text in more:
         output.say(text)
-    for title, shown in tables.items():
+    if timelines[0].is_controlled:
+        output.say(_rule(by_stream))
+    for title, shown in _text_tables(forecast, timelines[0]).items():
         output.show(shown, None, title)
-    output.report = lambda images: model_report(
-        forecast.summary,
-        lead,
-        tables,
-        images,
-        output.notes,
+    output.report = lambda: model_report(
+        "sea lamprey forecast",
+        forecast.segments,
         scenario.parameters,
         [biology_of(p.biology) for p in by_stream],
-        _interactive_map(forecast),
-        heading="Sea lamprey forecast",
+        segment_map=_interactive_map(forecast, output.notes),
         meanings=_meanings(timelines[0]),
         alt_texts=_ALT_TEXTS,
     )
+
+
+def _surveys_to_map(fit: pd.DataFrame) -> pd.DataFrame:
+    """Return the surveys as their layer in the GeoPackage has them."""
+    columns = [
+        "stream",
+        "reach",
+        "segment",
+        "year",
+        "measure",
+        "value",
+        "after",
+        "after_lower",
+        "after_upper",
+    ]
+    covers = [place_in_words(row) for row in fit.to_dict("records")]
+    return fit[columns].assign(covers=covers, is_matched=_is_matched(fit))
+
+
+def _is_matched(fit: pd.DataFrame) -> pd.Series:
+    return fit["used"].astype(bool) & (fit["fit_p"] >= POOR_FIT)
+
+
+def _sureness(forecast: ForecastTables, timeline: Timeline, by_stream: Sequence[Parameters]) -> str:
+    """Return what the brackets mean, what the forecast rests on, and how far such ones have missed."""
+    sentences = ["Each number is a median, with its 90% prediction interval (band) in brackets."]
+    if timeline.is_controlled and not timeline.year_0:
+        sentences.append("No dates were given, so years count from a treatment in year 0.")
+    if len(forecast.fit):
+        sentences.append(_fit_in_words(forecast.fit))
+    return " ".join([*sentences, accuracy(by_stream)])
 
 
 def _meanings(timeline: Timeline) -> dict[str, str]:
@@ -125,18 +159,31 @@ def _ranked(forecast: ForecastTables) -> pd.DataFrame:
 def answers(
     forecast: ForecastTables, timelines: Mapping[str, Timeline], this_year: int
 ) -> list[str]:
-    """Return the order of treatment, and paragraphs about the streams that produce the most transformers."""
-    lines = []
+    """Return the answer, and then paragraphs about the streams that produce the most transformers.
+
+    The answer is when to treat, and the numbers of the stream that produces the most.
+    """
+    rows = those_with(_ranked(forecast), "chance_infested").head(_IN_WORDS).to_dict("records")
+    paragraphs = []
+    for row in rows:
+        timeline = timelines[row["stream"]]
+        sentences = [_numbers(row), _main_doubt(row)]
+        if timeline.is_controlled and not math.isnan(row["cost"]):
+            sentences.insert(0, _advice(row, timeline, this_year))
+        paragraphs.append(sentences)
+
+    first = paragraphs[0]
     in_order = forecast.summary.dropna(subset="rank").sort_values("rank").to_dict("records")
     if len(in_order) > 1:
-        named = (f"{r['stream']} ({year_in_words(r['next_treatment_year'])})" for r in in_order)
-        lines.append(f"Treat them in this order: {listing(named, 5)}.")
-    for row in _ranked(forecast).head(_IN_WORDS).to_dict("records"):
-        timeline = timelines[row["stream"]]
-        if timeline.is_controlled and not math.isnan(row["cost"]):
-            lines.append(_advice(row, timeline, this_year))
-        lines.append(_numbers(row))
-    return lines
+        in_ = "in" if next(iter(timelines.values())).year_0 else "in year"
+        named = (
+            f"{r['stream']} {in_} {_year_with_band(r, 'next_treatment_year')}" for r in in_order
+        )
+        answer = [f"Treat them in this order: {listing(named, _IN_WORDS)}.", first[-2]]
+    else:
+        answer = first[:-1]
+        paragraphs[0] = first[-1:]
+    return list(filter(None, (" ".join(sentences).strip() for sentences in (answer, *paragraphs))))
 
 
 def _year_with_band(row: Row, name: str) -> str:
@@ -187,16 +234,17 @@ def _advice(row: Row, timeline: Timeline, this_year: int) -> str:
         if row["chance_worth_treating"] >= 0.01:
             text += f" There is a {row['chance_worth_treating']:.0%} chance that one is, so survey it again."
         return text
-    text += f"the next treatment is due {in_}{_year_with_band(row, 'next_treatment_year')}."
+    text += f"the next treatment is due {in_}{_year_with_band(row, 'next_treatment_year')}"
+    text += f", at a cost of {_dollars(row['cost'])}"
+    if each := _cost_per_transformer(row):
+        text += f", or {each} for each transformer"
+    text += "."
     due = row["due_year"]
     if timeline.last_plan is None and due < year:
         text += f" It first fell due in {year_in_words(due)}."
     if is_calendar(year) and (year if timeline.last_plan else min(due, year)) < this_year:
         text += " That year has passed, so it is overdue."
-    text += f" It would cost {_dollars(row['cost'])}"
-    if each := _cost_per_transformer(row):
-        text += f", or {each} for each transformer"
-    return f"{text}."
+    return text
 
 
 def _rule(by_stream: Sequence[Parameters]) -> str:
@@ -213,7 +261,7 @@ def _rule(by_stream: Sequence[Parameters]) -> str:
 
 
 def _numbers(row: Row) -> str:
-    """Return a stream's larvae and transformers in the last year, and what makes them uncertain."""
+    """Return a stream's larvae and transformers in the last year."""
     year = year_in_words(row["year"])
     chance = f"The chance that it is infested is {_percent(row['chance_infested'])}."
     if not row["chance_infested"]:
@@ -231,6 +279,14 @@ def _numbers(row: Row) -> str:
     )
     if row["chance_infested"] < _SURELY_INFESTED:
         return f"{text} {chance}"
+    return text
+
+
+def _main_doubt(row: Row) -> str:
+    """Return what makes a stream's numbers most uncertain, or "" if that is whether it is infested."""
+    text = ""
+    if row["chance_infested"] < _SURELY_INFESTED:
+        return text
     doubts = {"larvae": row["abundance_doubt"], "transformers": row["transformers_doubt"]}
     if doubts["larvae"] == doubts["transformers"]:
         doubts = {"both": doubts["larvae"]}
@@ -239,7 +295,7 @@ def _numbers(row: Row) -> str:
             text += " The main source of uncertainty in {} is {}; it needs {}.".format(
                 what, *SUGGESTED_FIELDWORK[kind]
             )
-    return text
+    return text.strip()
 
 
 def _percent(share: float) -> str:
@@ -248,7 +304,7 @@ def _percent(share: float) -> str:
 
 def _fit_in_words(fit: pd.DataFrame) -> str:
     """Return how many of the surveys the model matches."""
-    matched = int((fit["used"] & (fit["fit_p"] >= POOR_FIT)).sum())
+    matched = int(_is_matched(fit).sum())
     if len(fit) == 1:
         return f"The model {'matches' if matched else 'cannot match'} your one observation."
     text = f"The model matches {matched:,} of your {len(fit):,} observations."
@@ -256,16 +312,15 @@ def _fit_in_words(fit: pd.DataFrame) -> str:
 
 
 def accuracy(by_stream: Sequence[Parameters]) -> str:
-    """Return the paragraph that explains the intervals, with the measured error if that applies."""
-    key = "Each number is a median, with its 90% prediction interval (band) in brackets."
+    """Return the measured error of such forecasts, or say why it does not apply."""
     if changes := listing(dict.fromkeys(chain.from_iterable(map(departures, by_stream))), 4):
         return (
-            f"{key} The error of this forecast is not known. Ours was measured for the field "
+            "The error of this forecast is not known. Ours was measured for the field "
             f"biology at its own rates, and this one differs in: {changes}."
         )
     (larvae, held), (transformers, too) = map(measured_error, ("larvae", "transformers"))
     return (
-        f"{key} On nine streams with measured "
+        "On nine streams with measured "
         f"habitat and no survey, this method typically missed by a factor of {larvae:.1f} for larvae "
         f"and {transformers:.1f} for transformers. The band held the larvae in {held} of them, and "
         f"the transformers in {too}. It is untested where the bed is predicted."
@@ -280,6 +335,7 @@ def _text_tables(forecast: ForecastTables, timeline: Timeline) -> dict[str, pd.D
 
     ranked = _ranked(forecast)
     last = f"in {year_in_words(forecast.summary['year'].max())}"
+    infested = those_with(ranked, "chance_infested")
     shown = {}
     if len(ranked) > 1 and timeline.is_controlled:
         shown["The next treatments"] = [
@@ -300,7 +356,7 @@ def _text_tables(forecast: ForecastTables, timeline: Timeline) -> dict[str, pd.D
                 **numbers(row),
                 "Chance infested": _percent(row["chance_infested"]),
             }
-            for row in ranked.to_dict("records")
+            for row in infested.to_dict("records")
         ]
     years = forecast.years[forecast.years["stream"] == ranked["stream"].iloc[0]]
     since = (
@@ -324,19 +380,27 @@ def _text_tables(forecast: ForecastTables, timeline: Timeline) -> dict[str, pd.D
             }
             for row in reaches.nlargest(_REACHES_SHOWN, "transformers").to_dict("records")
         ]
-    return {title: pd.DataFrame(rows) for title, rows in shown.items() if rows}
+    tables = {title: pd.DataFrame(rows) for title, rows in shown.items() if rows}
+    if without := ranked["stream"].drop(infested.index).tolist():
+        tables[f"Streams {last}"] = with_one_row_for(
+            tables[f"Streams {last}"], without, "no larvae"
+        )
+    return tables
 
 
-def _figures(forecast: ForecastTables, timelines: Mapping[str, Timeline]) -> dict[str, Figure]:
+def _figures(
+    forecast: ForecastTables, timelines: Mapping[str, Timeline], notes: Sequence[Note]
+) -> dict[str, Figure]:
     """Draw the map, and the figures of the streams that produce the most transformers."""
     ranked = _ranked(forecast)
     drawn = {}
     if hasattr(forecast.segments, "crs"):
         caption = f"{_map_caption(forecast)} {caveat_caption(ranked)}"
-        drawn["map"] = map_figure(forecast.segments, _by_transformers(forecast.segments), caption)
+        drawn["map"] = map_figure(
+            forecast.segments, _by_transformers(forecast.segments), caption, notes
+        )
     caption = caveat_caption(forecast.summary)
-    if ranked["chance_infested"].any():
-        ranked = ranked[ranked["chance_infested"] > 0]
+    ranked = those_with(ranked, "chance_infested")
     if len(ranked) > MOST_PANELS:
         caption = f"The {MOST_PANELS} of {len(ranked):,} streams with most transformers. {caption}"
     streams = ranked["stream"].head(MOST_PANELS).tolist()
@@ -358,19 +422,26 @@ def _by_transformers(segments: pd.DataFrame) -> Shading:
     return graded(TRANSFORMERS_LABEL, segments["transformers_per_km"].to_numpy(float))
 
 
-def _interactive_map(forecast: ForecastTables) -> dict[str, Any] | None:
+def shadings_of(segments: pd.DataFrame) -> dict[str, Shading]:
+    """Return the ways to colour a map of a forecast's segments."""
+    results = {"Larvae": by_larvae(segments), "Transformers": _by_transformers(segments)}
+    return map_shadings(segments, results)
+
+
+def _interactive_map(forecast: ForecastTables, notes: Sequence[Note]) -> dict[str, Any] | None:
     """Return the report's map, or None if each stream is only one segment."""
     segments = forecast.segments
     if len(segments) == len(forecast.summary):
         return None
-    results = {"Larvae": by_larvae(segments), "Transformers": _by_transformers(segments)}
-    drawing = drawing_of(segments, web=True)
-    shadings = map_shadings(segments, results)
+    drawing = drawing_of(segments, notes, web=True)
+    shadings = shadings_of(segments)
     caption = _map_caption(forecast)
-    return report_map(segments, drawing, shadings, "Transformers", _describe_segment, caption)
+    return report_map(
+        segments, drawing, shadings, "Transformers", describe_forecast_segment, caption
+    )
 
 
-def _describe_segment(row: Row) -> list[str]:
+def describe_forecast_segment(row: Row) -> list[str]:
     """Return the lines of text that the report's map shows for one row of `segments`."""
     results = [f"{HEADLINES[name]} {with_band(row, name)}" for name in YEARLY]
     results.append(f"Transformers per km {roughly(row['transformers_per_km'])}")

@@ -1,5 +1,7 @@
 """A lake's figures."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -12,6 +14,8 @@ from ammocoete.report.panels import MOST_ROWS, rows_figure
 from ammocoete.studies.lake.tables import LakeTables
 
 _MOST_PANELS = 4
+_MOST_BARS = 8
+_BAR_GAP = 0.016  # of the axis
 _BUDGET = "Budget ($ a year)"
 _FITTED = "The lake was fitted to its counted adults."
 _NOT_FITTED = "The lake is not calibrated, so compare the policies and not the counts."
@@ -35,8 +39,8 @@ def figures(
     means = f"Means of {years_in_words(lake)}."
     drawn = {
         "budget": by_budget(lake, target, f"{means} {of_baseline}"),
-        "years": by_year(_baseline(lake.years), of_baseline),
-        "streams": by_stream(_baseline(lake.streams), f"{means} {of_baseline}"),
+        "years": by_year(baseline_of(lake.years), of_baseline),
+        "streams": by_stream(baseline_of(lake.streams), f"{means} {of_baseline}"),
     }
     if target is not None:
         drawn["target"] = chance_of_target(lake, target, confidence, of_baseline)
@@ -59,7 +63,7 @@ def years_in_words(lake: LakeTables) -> str:
     return f"years {first} to {last} of control"
 
 
-def _baseline(table: pd.DataFrame) -> pd.DataFrame:
+def baseline_of(table: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of the first variant."""
     return table[table["variant"] == table["variant"].iloc[0]]
 
@@ -68,6 +72,7 @@ def _lines(ax: Axes, table: pd.DataFrame, x: str, y: str, marker: str = "o") -> 
     """Draw a line for each policy, with its interval if the table has one."""
     policies = table["policy"].unique().tolist()
     controlled = [name for name in policies if name != "none"]
+    span = table[x].max() - table[x].min()
     for policy in policies:
         own = table[table["policy"] == policy]
         if policy != "none":
@@ -80,11 +85,11 @@ def _lines(ax: Axes, table: pd.DataFrame, x: str, y: str, marker: str = "o") -> 
             own[x], own[y], color=colour, ls=dashes, marker=marker, ms=3, label=style.short(policy)
         )
         if f"{y}_lower" in own:
-            ends = own[x], own[f"{y}_lower"], own[f"{y}_upper"]
-            if len(own) > 1:
-                ax.fill_between(*ends, color=colour, alpha=0.1, lw=0)
-            else:
-                ax.vlines(*ends, color=colour, lw=1)
+            # Shaded bands would merge into one, so each policy has bars, set a little apart.
+            some = own.iloc[:: math.ceil(len(own) / _MOST_BARS)]
+            shift = _BAR_GAP * (span or 1) * (policies.index(policy) - (len(policies) - 1) / 2)
+            ends = some[x] + shift, some[f"{y}_lower"], some[f"{y}_upper"]
+            ax.vlines(*ends, color=colour, lw=1.6, alpha=0.55)
     ax.set_ylim(bottom=0)
     ax.grid(axis="y")
     style.plain_numbers(ax.yaxis)
@@ -107,10 +112,10 @@ def _legend(figure: Figure) -> Figure:
 @style.styled
 def by_budget(lake: LakeTables, target: float | str | None, caption: str) -> Figure:
     """Draw adults against the budget: as a count, and as a share of those with no control."""
-    key = "Lines are medians, and shading is the 90% band. A share is taken draw by draw."
+    key = "Lines are medians, and bars are 90% bands. A share is taken draw by draw."
     figure = style.new_figure(3.7, caption=f"{key} {caption}")
     figure.suptitle("Adults against the budget")
-    summary = _baseline(lake.summary)
+    summary = baseline_of(lake.summary)
     counts, *others = figure.subplots(
         1, 1 + summary["share_of_no_control"].notna().any(), squeeze=False
     )[0]
@@ -142,7 +147,7 @@ def by_year(years: pd.DataFrame, caption: str) -> Figure:
     columns = min(len(budgets), 2)
     rows = (len(budgets) + 1) // 2
     start = years["year"].min()
-    key = f"The policies start in {year_in_words(start + 1)}. Lines are medians, and shading is the 90% band."
+    key = f"The policies start in {year_in_words(start + 1)}. Lines are medians, and bars are 90% bands."
     figure = style.new_figure(1.6 + 1.9 * rows, caption=f"{key} {caption}")
     figure.suptitle("Adults by year")
     for i, budget in enumerate(budgets):
@@ -191,7 +196,7 @@ def chance_of_target(
     """Draw each policy's chance of meeting the target against the budget."""
     figure = style.new_figure(3.4, caption=caption)
     ax = figure.subplots()
-    _lines(ax, _baseline(lake.summary), "budget", "chance_of_target")
+    _lines(ax, baseline_of(lake.summary), "budget", "chance_of_target")
     ax.axhline(confidence, color=style.INK, lw=0.8, label="sure enough")
     ax.set(
         title=f"The chance of {target_in_words(target)}",
@@ -218,7 +223,7 @@ def by_variant(lake: LakeTables, caption: str) -> Figure:
         variants, caption = variants[:_MOST_PANELS], f"The first {_MOST_PANELS} variants. {caption}"
     columns = min(len(variants), 2)
     rows = (len(variants) + 1) // 2
-    key = "Each draw is set against the same draw of the baseline. Lines are medians, and shading is the 90% band."
+    key = "Each draw is set against the same draw of the baseline. Lines are medians, and bars are 90% bands."
     figure = style.new_figure(1.7 + 1.9 * rows, caption=f"{key} {caption}")
     figure.suptitle("The change in adults from the baseline, at the same budget")
     changes = lake.differences[lake.differences["against_variant"] != lake.differences["variant"]]

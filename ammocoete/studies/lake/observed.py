@@ -10,7 +10,7 @@ import pandas as pd
 
 from ammocoete.assessment.adults.lakes import LAKES, read_lake
 from ammocoete.core.errors import Faults, InputError, listing
-from ammocoete.core.notes import Note, warning
+from ammocoete.core.notes import Note, caveat_note, warning
 from ammocoete.scenarios.treatments import as_table
 from ammocoete.tables.columns import Column, squash
 from ammocoete.tables.conform import conform, refuse_repeats
@@ -68,7 +68,7 @@ def read_observed(
     faults = typed.faults()
     notes = typed.notes
     if typed.caveat:
-        notes.append(warning(f"The observed adults are not measurements: {typed.caveat}"))
+        notes.append(caveat_note(f"The observed adults are not measurements: {typed.caveat}"))
     table = _one_lake(typed.frame, great_lake, faults.source)
     column = _column_of_adults(table, faults.source, notes, to_fit)
     table = table.dropna(subset=column).assign(adults=lambda rows: rows[column])

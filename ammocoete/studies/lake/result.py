@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ammocoete.core.notes import Note
 from ammocoete.report.output import Output
 from ammocoete.report.presentable import Presentable
+from ammocoete.report.rounding import counted
 from ammocoete.scenarios.files import add_run_record
 from ammocoete.scenarios.scenario import Scenario
 from ammocoete.studies.lake.tables import LakeTables
@@ -60,4 +61,9 @@ class Lake(LakeTables, Presentable):
         output.notes += self.notes
         add_run_record(output, self.scenario)
         asked = self.scenario.lake
-        views.present(output, self, asked.get("target"), asked["confidence"])
+        lake = asked.get("great_lake")
+        if lake:
+            name = f"Lake {str(lake).title().removeprefix('Lake ')}"
+        else:
+            name = f"A lake of {counted(self.streams['stream'].nunique(), 'stream')}"
+        views.present(output, self, name, asked.get("target"), asked["confidence"])

@@ -5,10 +5,17 @@ from typing import Any
 
 import pandas as pd
 
+from ammocoete.report.contents import Report
 from ammocoete.report.output import Output
-from ammocoete.report.rounding import roughly
+from ammocoete.report.rounding import change_in_percent, roughly, share_with_band, with_band
 from ammocoete.sim.cost import dollars_caption
-from ammocoete.studies.lake.figures import counted_part, figures, target_in_words, years_in_words
+from ammocoete.studies.lake.figures import (
+    baseline_of,
+    counted_part,
+    figures,
+    target_in_words,
+    years_in_words,
+)
 from ammocoete.studies.lake.tables import LakeTables
 
 _FILES = {"summary": "lake"} | {
@@ -24,6 +31,11 @@ _FILES = {"summary": "lake"} | {
         "draws",
     )
 }
+_HOW_SPENT = {
+    "cycle": "on each stream in turn",
+    "ranking": "on the streams that surveys rank first",
+    "perfect": "on the streams that perfect surveys rank first",
+}
 _POLICIES = {
     "cycle": "cycle treats each stream in turn",
     "ranking": "ranking treats by surveyed transformers per dollar, while that is worth its cost",
@@ -32,29 +44,32 @@ _POLICIES = {
 
 
 def present(
-    output: Output, lake: LakeTables, target: float | str | None, confidence: float
+    output: Output, lake: LakeTables, name: str, target: float | str | None, confidence: float
 ) -> None:
-    """Add what `ammocoete lake` writes and prints."""
-    output.add_report(
-        "A lake's adults under a budget for control",
+    """Add what `ammocoete lake` writes and prints, for a lake of this `name`."""
+    method = (
         "Each stream's larvae follow the field biology. Transformers feed in the lake, and the "
         "survivors return as adults, choose streams by their larvae and their size, and spawn. Each "
         "year a policy spends up to its budget on lampricide, which misses some larvae, and sometimes "
-        "fails. Nothing limits the lampreys in the lake, and none come from elsewhere.",
+        "fails. Nothing limits the lampreys in the lake, and none come from elsewhere."
     )
+    caveats = lake.summary["caveat"].unique().tolist()
+    heading = f"{name}: adults under a budget for control"
+    output.report = lambda: Report(heading, method, caveats=caveats)
+    output.main_figure = (
+        "hindcast" if len(lake.hindcast) and lake.summary["budget"].nunique() == 1 else "budget"
+    )
+    output.conclude(_answer(lake, target, confidence), _sureness(lake))
     dollars = dollars_caption(output.notes)
-    for table, name in _FILES.items():
+    for table, file in _FILES.items():
         if len(getattr(lake, table)):
-            output.add_table(name, getattr(lake, table))
+            output.add_table(file, getattr(lake, table))
     output.drawings.append(lambda: figures(lake, target, confidence, dollars))
 
     if len(lake.hindcast):
         output.say(_past_in_words(lake))
     meanings = [text for name, text in _POLICIES.items() if name in set(lake.summary["policy"])]
-    key = (
-        f"Adults are a yearly mean over {years_in_words(lake)}: the median of the draws, "
-        "with a 90% prediction interval (band) in brackets."
-    )
+    key = f"Adults are a yearly mean over {years_in_words(lake)}."
     if meanings:
         key += f" Of the policies, {'; '.join(meanings)}."
     output.say(f"{key} {dollars}".strip())
@@ -98,6 +113,63 @@ def present(
             title,
             _observed,
         )
+
+
+def _answer(lake: LakeTables, target: float | str | None, confidence: float) -> str:
+    """Return the least budget for any target, or else what the largest budget does, and then what none does."""
+    summary = _without_repeated_no_control(baseline_of(lake.summary))
+    idle = summary[summary["policy"] == "none"]
+    plans = _practicable(summary.drop(idle.index))
+    sentences = []
+    if target is not None and len(plans):
+        sentences.append(_for_target(_practicable(baseline_of(lake.targets)), target, confidence))
+    elif len(plans):
+        best = plans[plans["budget"] == plans["budget"].max()].nsmallest(1, "adults").iloc[0]
+        text = f"{_spending(best['budget'], best['policy'])} leaves about {with_band(best, 'adults')} adults a year"
+        if pd.notna(best["share_of_no_control"]):
+            text += f", which is {share_with_band(best, 'share_of_no_control')} of those with no control"
+        sentences.append(f"{text}.")
+    if len(idle):
+        sentences.append(
+            f"With no control there would be about {with_band(idle.iloc[0], 'adults')} adults a year."
+        )
+    return " ".join(sentences)
+
+
+def _practicable(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of the policies that a program could follow, if there are any."""
+    table = table[table["policy"] != "none"]
+    real = table[table["policy"] != "perfect"]
+    return real if len(real) else table
+
+
+def _for_target(targets: pd.DataFrame, target: float | str, confidence: float) -> str:
+    """Return the least budget with which any policy meets the target."""
+    aim = f"{target_in_words(target)}, with a chance of {confidence:.0%}"
+    met = targets.dropna(subset="least_budget")
+    if met.empty:
+        return (
+            f"No budget gives {aim}. The best chance of it is {targets['best_chance'].max():.0%}."
+        )
+    best = met.nsmallest(1, "least_budget").iloc[0]
+    return f"{_spending(best['least_budget'], best['policy'])} is the least that gives {aim}."
+
+
+def _spending(budget: float, policy: str) -> str:
+    return f"A budget of ${budget:,.0f} a year, spent {_HOW_SPENT.get(policy, f'by the policy {policy}')},"
+
+
+def _sureness(lake: LakeTables) -> str:
+    key = "Each number is a median, with its 90% prediction interval (band) in brackets."
+    if len(lake.fit):
+        return (
+            f"{key} The lake was fitted to its counted adults. Fitted in that way, four of the Great Lakes "
+            "were forecast within a factor of 2, and Erie only within 6. No real lake tests the comparison of policies."
+        )
+    return (
+        f"{key} The lake was not fitted to any counts, so its numbers may be out by several times. "
+        "Use it to compare budgets and policies."
+    )
 
 
 def _past_in_words(lake: LakeTables) -> str:
@@ -147,10 +219,10 @@ def _plan(row: Mapping[Any, Any]) -> dict[str, Any]:
     """Return the cells that show one row of the summary."""
     cells = _lead(row) | {
         "Spent ($)": roughly(row["spent"]),
-        "Adults": _banded(row, "adults", roughly),
+        "Adults": with_band(row, "adults"),
     }
     if pd.notna(row["share_of_no_control"]):
-        cells["Of no control"] = _banded(row, "share_of_no_control", "{:.0%}".format)
+        cells["Of no control"] = share_with_band(row, "share_of_no_control")
     return cells | (
         {"Chance of the target": f"{row['chance_of_target']:.0%}"}
         if "chance_of_target" in row
@@ -172,7 +244,7 @@ def _least(row: Mapping[Any, Any]) -> dict[str, Any]:
         "Enough ($)": enough,
         "Too little ($)": too_little,
         "Spent ($)": roughly(row["spent"]),
-        "Adults": _banded(row, "adults", roughly),
+        "Adults": with_band(row, "adults"),
     }
 
 
@@ -188,11 +260,7 @@ def _change(row: Mapping[Any, Any], against: str) -> dict[str, Any]:
         _lead(row)
         | {"Against": row[against]}
         | {"Change in adults": _banded(row, "difference", signed)}
-        | {
-            "As a share": _banded(
-                row, "ratio", lambda r: f"{r - 1:+z.0%}" if r < 11 else "over +1,000%"
-            )
-        }
+        | {"As a share": _banded(row, "ratio", change_in_percent)}
     )
 
 
@@ -204,6 +272,6 @@ def _observed(row: Mapping[Any, Any]) -> dict[str, Any]:
         ratio = ""
     return _lead(row) | {
         "Observed mean": roughly(row["observed"]),
-        "Model": _banded(row, "adults", roughly),
+        "Model": with_band(row, "adults"),
         "Model ÷ observed": ratio,
     }

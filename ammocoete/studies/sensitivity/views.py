@@ -18,6 +18,12 @@ def present(output: Output, table: pd.DataFrame) -> None:
         title = "Sobol's total index"
     else:
         title = "Morris's mean absolute effect"
+    measure = table["measure"].iloc[0]
+    by_parameter = table[table["measure"] == measure].groupby("parameter")[index].mean()
+    output.conclude(
+        f"Of the parameters tried, {measure} turns most on {by_parameter.fillna(0).idxmax()}.",
+        "That holds only for the ranges that were tried.",
+    )
     wide = table.pivot_table(index, ["stream", "parameter"], "measure", sort=False).reset_index()
     output.show(wide, None, title)
 

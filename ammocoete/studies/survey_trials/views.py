@@ -10,6 +10,7 @@ from ammocoete.core.notes import Note
 from ammocoete.report import style
 from ammocoete.report.output import Output
 from ammocoete.report.panels import MOST_ROWS, rows_figure
+from ammocoete.report.rounding import change_in_percent, percent
 from ammocoete.sim.views import run_caption
 
 # Each panel: its label, and the value that a perfect survey would have.
@@ -38,11 +39,29 @@ def present(
         output.add_table(name, sheet)
 
     larvae = designs[designs["measure"] == "larvae"]
+    output.conclude(
+        _answer(larvae),
+        "The stream is simulated, so real larvae may lie otherwise. More repeats make these figures steadier.",
+    )
     percentages = {"bias": "Bias %", "cv": "CV %", "coverage": "Coverage %"}
     shown = larvae.assign(**{name: (100 * larvae[name]).round(1) for name in percentages})
     names = ("stream", "sites", "plots", "catchability", "estimator", "truth", "surveys")
     headings = {name: name.title() for name in names} | percentages
     output.show(shown, headings, "Estimates of larvae, against the truth")
+
+
+def _answer(larvae: pd.DataFrame) -> str:
+    """Return the design and analysis whose estimates of larvae are nearest to the truth."""
+    error = np.hypot(larvae["bias"], larvae["cv"].fillna(0))
+    if error.isna().all():
+        return "No design gave an estimate of the larvae."
+    best = larvae.loc[error.idxmin()]
+    text = (
+        f"In {best['stream']}, the truest estimates of larvae come from {best['sites']} sites "
+        f"of {best['plots']} plots, with {best['catchability']} catchability and the {best['estimator']} "
+        f"estimator. They are out by {change_in_percent(1 + best['bias'])} on average"
+    )
+    return f"{text}, and scatter by {percent(best['cv'])}." if pd.notna(best["cv"]) else f"{text}."
 
 
 @style.styled
