@@ -55,6 +55,7 @@ def steps(report: Report, browser: Any, river: str) -> None:
         serving("-c", SCHELLING) as theirs,
     ):
         app, schelling = (open_page(browser, address)[0] for address in (ours, theirs))
+        press(app, "Year by year")
         schelling.get_by_text("Happy agents").wait_for()
         for biology in ("field", "thesis"):
             press(schelling, "Reset")  # it stops once all its agents are happy

@@ -89,3 +89,14 @@ def middle_of(page, segments, row):
 
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
+
+
+def type_in(page, control, text):
+    page.locator(f".{control} input").fill(text)
+    page.keyboard.press("Enter")
+
+
+def wait_for_plans(page, words=""):
+    """Wait until the view Plans is up to date, and has these words. Give its answer."""
+    page.locator(".plans:not(.stale)", has_text=words).locator(".answer").wait_for()
+    return page.locator(".plans .answer").inner_text()

@@ -113,7 +113,7 @@ TOLD = [
     ("flow/raster-exceedance", MAPS, "Warning: Q95 is often"),
     ("flow/raster-exceedance", MAPS, "Warning: The water is shallower at 70 m³/s than at 30"),
     ("tables/trap-week-not-fished", "adults run-size trap.csv", "not fished, and left out: row 4"),
-    ("rivers/3dhp-clipped-no-warning", "habitat river.geojson", "250 km above A2"),
+    ("rivers/3dhp-clipped-no-warning", "habitat river.geojson", "A2 (250 km are missing above it)"),
     ("rivers/negative-gradient", "habitat river.geojson", "below 0 was taken as missing: row 2"),
     ("rivers/offstream-dam-blocks", DAMMED, "left out: dams.csv, row 2 (Farm Pond Dam)"),
 ]

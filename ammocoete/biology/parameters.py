@@ -41,10 +41,12 @@ class BiologyParameters(Settings):
     spawners_coefficient: float | None = setting(
         None,
         "adults",
-        "The run of a stream that drains 1 km². Unset, or if `hatch_per_m3s` is given, that sets the hatch",
+        "The spawning run of a stream that drains 1 km². Unset, or if `hatch_per_m3s` is given, that sets the hatch",
         ge=0,
     )
-    spawners_exponent: float = setting(0.515, "1", "Power of drainage area in the run", ge=0, le=3)
+    spawners_exponent: float = setting(
+        0.515, "1", "Power of drainage area in the spawning run", ge=0, le=3
+    )
     hatch_length_mm: float = setting(20.0, "mm", "Length at age 0", gt=0, le=1000)
 
     base_mortality: float = setting(0.2, "1/year", "Natural mortality when uncrowded", ge=0, le=100)

@@ -87,8 +87,8 @@ def warning_pins(warnings: Iterable[MarkedWarning], lines: "_Lines | Drawing") -
 
 def _river_names(segments: pd.DataFrame, lines: _Lines, numbers: list[Pin]) -> list[Pin]:
     """Return the names of the longest rivers, each at a place along it that is clear of other text."""
-    table = pd.DataFrame(segments).reindex(columns=["stream", "name", "length_m", "distance_m"])
-    table = table.reset_index(drop=True).sort_values("distance_m")
+    table = pd.DataFrame(segments).reindex(columns=["stream", "name", "length_m", "width_m"])
+    table = table.reset_index(drop=True).sort_values("width_m", ascending=False)
     if table["name"].isna().all():
         table["name"] = table["stream"].where(table["stream"].map(river_name) == table["stream"])
     rivers = table[table["name"] != ""].groupby("name")
@@ -96,7 +96,7 @@ def _river_names(segments: pd.DataFrame, lines: _Lines, numbers: list[Pin]) -> l
     names: list[Pin] = []
     for name in rivers["length_m"].sum().nlargest(_MOST_NAMES).index:
         rows = rivers.get_group(name).index
-        for share in (0.5, 0.3, 0.7, 0.15, 0.85):
+        for share in (0.2, 0.1, 0.35, 0.5, 0.7):  # of the way from its widest line to its narrowest
             middle = _middle(lines, rows[int(share * len(rows))])
             apart_km = np.abs([np.subtract(middle, pin[:2]) for pin in (*numbers, *names)])
             if np.isfinite(middle).all() and all((gap > clear_km).any() for gap in apart_km):

@@ -229,9 +229,9 @@ def _map(stream: Stream, p: HabitatParameters) -> Habitat:
         "Lines of zero length, width or discharge are links with no habitat", ~barren & ~river
     )
     if (is_steep := river & (columns["slope"] > _STEEP)).any():
-        places = places_of(stream.ids[is_steep], stream.name)
+        steep = places_of(stream.ids[is_steep], stream.name)
         notes.append(
-            warning_at(f"Slopes are over {_STEEP:.0%}", places, "Check that they are in m/m")
+            warning_at(f"Slopes are over {_STEEP:.0%}", steep, "Check that they are in m/m")
         )
     shares, methods = map_bed(stream, columns, river, p, note)
     for change in p.habitat_changes:

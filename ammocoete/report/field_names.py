@@ -32,6 +32,7 @@ _OTHERS = {
     "distance_m": ("From the mouth (m)", "By river, to its middle."),
     "lake": ("Lake", "Whether it crosses a lake, where no larvae are counted."),
     "water_kind": ("Kind of water", "Tidal, intermittent, ephemeral, canal, culvert or pipeline. Blank is river."),
+    "direction_check": ("Direction", "Whether the line was turned to flow with its neighbours, or is in doubt."),
     "dead_end": ("Dead end", "Whether it is an end by which no spawners come in."),
     "passability": ("Passability", "The share of spawners that get past its lower end."),
     "substrate_method": ("Bed found by", "Whether the bed was observed, or which method predicted it."),

@@ -159,7 +159,7 @@ class Parameters(BiologyParameters, HabitatParameters):
     )
     spawners: Count | None = setting(None, "adults/year", "The spawning run, to set the hatch")
     spawners_by_year: ByYear = setting(
-        {}, "adults", "The run of chosen years, or a list from year 0"
+        {}, "adults", "The spawning run of chosen years, or a list from year 0"
     )
     hatch_cv: float = setting(
         0.0, "1", "Lognormal variation of the hatch between years", ge=0, le=10

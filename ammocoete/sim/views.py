@@ -74,7 +74,7 @@ MEANINGS = {
 LIMITS = (
     "These are model predictions, not counts. The rates are those of Ferreri (1990) unless changed, "
     "and were not fitted to these streams.",
-    "A predicted bed is rough. The shear method gives one reach's grain size to about a factor of ten, "
+    "A predicted bed is rough. The shear method gives one segment's grain size to about a factor of ten, "
     "and the untuned thesis method does worse than a constant.",
     "The hatch is an assumption, from discharge unless it was given. Where it is put can change how streams rank.",
     "HSI turns on the one most crowded segment, so it differs between engines and seeds. Read HSI p95 beside it.",

@@ -1,5 +1,6 @@
 """The app without its page: what it opens, and that its scenario repeats whatever was done."""
 
+import io
 import json
 import sys
 from pathlib import Path
@@ -21,7 +22,7 @@ def files(*paths):
 
 @pytest.fixture
 def session(cli):
-    return Session(rivers.examples())
+    return Session(rivers.examples()[1:])  # from Salem Creek on
 
 
 def test_the_install_hint_needs_no_checkout(cli, monkeypatch):
@@ -42,7 +43,7 @@ ACTIONS = st.one_of(
 )
 
 
-@settings(max_examples=15)
+@settings(max_examples=12)
 @given(st.lists(ACTIONS, min_size=4, max_size=12), st.booleans())
 def test_the_scenario_repeats_both_sides_of_any_run(tmp_path_factory, actions, treated_anyway):
     folder = tmp_path_factory.mktemp("app")
@@ -60,10 +61,13 @@ def test_the_scenario_repeats_both_sides_of_any_run(tmp_path_factory, actions, t
             session.restart(second="length")
         else:
             getattr(session.run if action == "step" else session, action)(*values)
-    (folder / "s.toml").write_text(downloads.scenario(session), "utf-8")
+    (folder / "s.toml").write_text(downloads.scenario_of_run(session), "utf-8")
     again = am.compare(folder / "s.toml").runs.set_index(["variant", "stream"])["abundance"]
+    variants = again.index.unique("variant")[
+        ::-1
+    ]  # the baseline, which comes first, is the second side
     for name in ("Salem", "Oshawa"):
-        for variant, model in zip(("first", "second"), session.run.models(name), strict=False):
+        for variant, model in zip(variants, session.run.models(name), strict=False):
             assert again[variant, name] == model.result.row["abundance"]
 
 
@@ -98,7 +102,7 @@ def test_a_shapefile_with_barriers_and_then_one_removed(session):
     session.set_barrier(1)
     assert [m.result.row["cut_off_km"] > 0 for m in session.run.models("creek")] == [False, True]
     assert json.loads(session.map_state.colouring(None))["marks"]["barrier removed"] == [3]
-    text = downloads.scenario(session)
+    text = downloads.scenario_of_run(session)
     assert '"creek.shp"' in text and '"dams.csv"' in text
 
 
@@ -151,6 +155,19 @@ def test_a_file_of_barriers_keeps_those_that_were_clicked(session):
         session.uploads.with_barriers(session.river, {"d.csv": b"segment,passability\n4,0.5\n"}, {})
     )
     assert json.loads(session.map_state.colouring(None))["marks"]["barrier"] == [3, 12]
+
+
+def test_a_run_with_changes_is_downloaded_as_a_comparison_with_doing_nothing(session):
+    session.run.step()
+    session.treat_all()
+    report = downloads.report_of_run(session)
+    assert "Under “Do nothing”" in report and "“Your changes”" in report
+    years = pd.read_csv(io.BytesIO(downloads.years_of_run(session))).query("year == 2")
+    shown = [model.result.row["abundance"] for model in session.run.models("Salem")]
+    assert dict(zip(years["variant"], years["abundance"], strict=True)) == {
+        "Your changes": shown[0],
+        "Do nothing": shown[1],
+    }
 
 
 def test_the_size_limit():

@@ -2,6 +2,7 @@
 
 import io
 import os
+from dataclasses import replace
 from http.client import HTTPConnection
 from importlib.util import find_spec
 from pathlib import Path
@@ -25,7 +26,9 @@ from tests.browser import (
     press,
     serving,
     step_to,
+    type_in,
     view_of,
+    wait_for_plans,
 )
 
 pytestmark = pytest.mark.slow
@@ -59,7 +62,7 @@ def assert_shows(page, *models):
 
 def download(page, name, path):
     with page.expect_download() as coming:
-        page.locator(".controls").get_by_role("button", name=name, exact=True).last.click()
+        page.locator(".downloads").get_by_role("button", name=name, exact=True).last.click()
     coming.value.save_as(path)
 
 
@@ -79,6 +82,9 @@ def write_river():
 
 def test_the_classroom_path(browser, address):
     page, troubles = open_page(browser, address)
+    press(page, "Year by year")
+    choose(page, "river", "Salem")
+    page.get_by_text("Salem, year 0").wait_for()
     model, unchanged = (am.StreamModel(am.example("salem"), rng=1) for _ in range(2))
     step_to(page, 1)
     step_to(page, 2)
@@ -124,6 +130,7 @@ def test_the_app_on_ones_own_river(browser, address, cli):
     stream = write_river()
     terms = {"biology": "field", "engine": "cohort", "history_years": 4}
     page, troubles = open_page(browser, address)
+    press(page, "Year by year")
     Path("bad.csv").write_text("length_m,width_m\n100,2\nlong,2\n")
     page.set_input_files("#open-river", "bad.csv")
     assert (
@@ -171,7 +178,17 @@ def test_the_app_on_ones_own_river(browser, address, cli):
     assert_shows(page, model, unchanged)
     for name, path in {"Scenario": "s.toml", "Report": "r.html", "GeoPackage": "s.gpkg"}.items():
         download(page, name, path)
-    cli("run", "--scenario", "s.toml", "--out", "again", "--figures", "none")
+    cli(
+        "run",
+        "--scenario",
+        "s.toml",
+        "--variant",
+        "Your changes",
+        "--out",
+        "again",
+        "--figures",
+        "none",
+    )
     again = pd.read_csv("again/years.csv")
     assert again["abundance"].tolist() == pytest.approx(
         model.result.years["abundance"].tolist(), rel=1e-12
@@ -181,14 +198,19 @@ def test_the_app_on_ones_own_river(browser, address, cli):
         == model.result.segments["abundance"].tolist()
     )
     assert rounded(model.result.row["abundance"]) in Path("r.html").read_text("utf-8")
-    row = am.forecast("s.toml", draws=DRAWS).summary.iloc[0]
+    row = am.forecast(
+        replace(
+            saved := am.read_scenario("s.toml"), variants={"mine": saved.variants["Your changes"]}
+        ),
+        draws=DRAWS,
+    ).summary.iloc[0]
     band = f"Band: {roughly(row['abundance_lower'])} to {roughly(row['abundance_upper'])}"
     page.get_by_text(band).wait_for()
 
     choose(page, "biology", "thesis")
     page.get_by_text("Thesis biology, network rules").wait_for()
     page.set_input_files("#open-scenario", "s.toml")
-    assert_shows(page, model)
+    assert_shows(page, unchanged)
     assert page.evaluate("window.ran") is None
     assert troubles == []
 
@@ -200,6 +222,64 @@ def test_the_app_on_ones_own_river(browser, address, cli):
     page.get_by_role("button", name="Basemap").click()
     page.wait_for_timeout(1500)
     assert tiles and "#66FF66" in ink(page)
+    page.close()
+
+
+def test_plans_are_made_cured_found_and_downloaded(browser, address, cli):
+    river = am.example("synthetic").segments.drop(columns="caveat").assign(stream=HOSTILE)
+    river["name"] = river["segment"].map({"33": "West Fork"}).fillna("")
+    river.loc[river["segment"] == "33", "slope"] = 0.06
+    river.to_file("river.gpkg")
+    Path("treated.csv").write_text("year\n2021\n2024\n")
+    Path("seen.csv").write_text("segment,year,measure,value,cv\n5,2025,habitat_density,2,0.5\n")
+    page, troubles = open_page(browser, address)
+    assert "the next treatment is due" in wait_for_plans(page, "made up")
+
+    page.set_input_files("#open-river", "river.gpkg")
+    wait_for_plans(page, "may be a waterfall")
+    whole = view_of(page)
+    page.locator(".doubt", has_text="West Fork").get_by_role("button", name="1").click()
+    page.wait_for_function("w => JSON.parse(map.dataset.view)[4] < 0.9 * w", arg=whole[4])
+    press(page, "This is a waterfall")
+    page.get_by_text("may be a waterfall").wait_for(state="detached")
+    page.set_input_files("#open-treatments", "treated.csv")
+    wait_for_plans(page, "last treated in 2024")
+    page.set_input_files("#open-surveys", "seen.csv")
+    wait_for_plans(page, "matches your one observation")
+
+    type_in(page, "treat-years", "1999")
+    assert "Give years from" in page.locator(".trouble").inner_text()
+    press(page, "Close")
+    page.locator(".trouble").wait_for(state="detached")
+    type_in(page, "plan-name", "Lampricide")
+    page.locator(".v-select.plan", has_text="Lampricide").wait_for()
+    type_in(page, "treat-years", "every 4")
+    wait_for_plans(page, "“Lampricide” prevents")
+    type_in(page, "budget", "1")
+    type_in(page, "cut-off", "10")
+    press(page, "Find, and add as a plan")
+    wait_for_plans(page, "How “Best 1 barrier” was found")
+    type_in(page, "search", "12")
+    assert page.locator(".segment h3").inner_text().endswith("segment 12")
+    press(page, "New plan")
+    page.get_by_text("In “Plan 1”").wait_for()
+    press(page, "Add a barrier")
+    type_in(page, "plan-cost", "70000")
+    answer = wait_for_plans(page, "70,000")
+
+    for name, path in {"Scenario": "s.toml", "Report": "r.html", "CSV": "t.csv"}.items():
+        download(page, name, path)
+    assert answer in cli("compare", "s.toml", "--out", "again", "--figures", "none")
+    assert answer in Path("r.html").read_text("utf-8")
+    assert Path("t.csv").read_bytes() == Path("again/totals.csv").read_bytes()
+    assert pd.read_csv("t.csv")["variant"].tolist() == [
+        "Do nothing",
+        "Lampricide",
+        "Best 1 barrier",
+        "Plan 1",
+    ]
+    assert page.evaluate("window.ran") is None
+    assert troubles == []
     page.close()
 
 
@@ -233,9 +313,8 @@ def test_the_report(browser, cli, command):
     assert rounded(result.row["abundance"]) in "".join(page.locator("table").all_inner_texts()[:2])
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 500)")
 
-    assert page.locator("h1 + *").inner_text().startswith(("Warning", "Before you trust"))
-    for link in page.locator("nav a").all():
-        assert page.locator(link.get_attribute("href")).inner_text() == link.inner_text()
+    assert page.locator("h1 + *").get_attribute("class") == "answer"
+    assert not page.locator("#parameters").is_visible()
 
     page.locator("#map").scroll_into_view_if_needed()
     west, east, south, north, ground_m = view_of(page)

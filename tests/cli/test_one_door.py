@@ -66,11 +66,11 @@ def test_a_row_of_totals_is_not_a_stream_of_the_lake(cli):
 def test_warnings_come_first_and_apart(cli):
     Path("t.csv").write_text("length_m,crew\n100,a\n100,b\n100,c\n")
     printed = cli("run", "t.csv", "--engine", "cohort", "--years", 1, "--out", "r")
-    _, warnings, notes = printed.split("\n\n")
+    _, _, warnings, notes = printed.split("\n\n")
     assert {line.split(":")[0] for line in warnings.splitlines()} == {"Warning"}
     assert "untuned" in warnings and "crew" in notes and "Warning" not in notes
     report = Path("r/report.html").read_text("utf-8")
-    assert report.index("untuned") < report.index("<table>") < report.index("crew")
+    assert report.index("<table>") < report.index("untuned") < report.index("crew")
 
 
 @pytest.mark.parametrize("name", ["salem", "synthetic"])

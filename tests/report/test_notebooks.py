@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -39,6 +40,7 @@ RESULTS = {
     "lake --budget 0,200000 --years 4 --draws 2 --target 50% --jobs 1": lambda: am.lake(
         "example:lake", budget=[0, 200_000], years=4, draws=2, target="50%"
     ),
+    "barriers --draws 5 --jobs 1": lambda: am.choose_barriers("example:synthetic", draws=5),
     "flow": lambda: am.flow("example:reach"),
     "survey removal": lambda: assessment.estimate_removal(sheet("removal")),
     "survey recapture": lambda: assessment.estimate_recapture(sheet("recapture")),
@@ -67,6 +69,9 @@ def test_a_result_saves_what_its_command_writes(cli, command):
     cli(*command.split(), "--out", "command", *quick)
     result = pickle.loads(pickle.dumps(RESULTS[command]()))
     result.save("python", figures="none" if quick else "png")
+
+    answer, *_, last = str(result).splitlines()
+    assert answer.endswith(".") and not re.search(r"\bnan\b|--|[{}]", answer) and last != answer
 
     def names(folder):
         own = ("input_", "ensemble", ".", "_notes")

@@ -45,7 +45,8 @@ def test_each_export_reads_back_whole(tmp_path, segments, suffix):
         back = back.rename(columns=dict(pd.read_csv(tmp_path / "river_fields.csv").to_numpy()))
     back = back.rename(columns={"fid_input": "fid"})
     assert back.crs == ("EPSG:4326" if suffix == ".geojson" else UTM)
-    assert list(back) == list(segments)
+    assert list(back) == list(segments) or suffix == ".gpkg"  # whose main fields come first
+    assert set(back) == set(segments)
     numbers = segments.select_dtypes("number").columns
     np.testing.assert_allclose(
         back[numbers].astype(float), segments[numbers], rtol=1e-9, atol=1e-12
@@ -60,12 +61,11 @@ def test_geopackage_has_styles_and_channel_polygons(tmp_path, segments):
     channels = geopandas.read_file(tmp_path / "r.gpkg", layer="channels")
     np.testing.assert_allclose(channels.area, segments["bed_m2"], rtol=2e-3)
     styles = pyogrio.read_dataframe(tmp_path / "r.gpkg", layer="layer_styles").query("useAsDefault")
-    assert styles["f_table_name"].tolist() == ["segments", "channels"]
+    assert styles["f_table_name"].tolist() == ["segments", "channels", "mouths"]
     renderer = ElementTree.fromstring(styles["styleQML"].iloc[0]).find("renderer-v2")
     assert (
-        float(renderer.findall("ranges/range")[-1].get("upper"))
-        >= segments[renderer.get("attr")].max()
-    )
+        renderer.findall("rules/rule")[-1].get("filter").endswith("(TRUE)")
+    )  # none is left undrawn
 
 
 def test_short_names_never_collide():

@@ -289,7 +289,9 @@ def test_links_that_hide_a_way_round_or_defy_the_drawing_are_warnings():
         segment=["M", "S"],
         downstream=["", "M"],
     )
-    assert "downstream=none: M" in notes(only(am.read_streams(race)))
+    assert "barrier: M. Split them there, or give --column downstream=none" in notes(
+        only(am.read_streams(race))
+    )
     swapped = lines_of(*CHAIN, from_node=[1, 2, 3], to_node=[2, 3, 4])
     assert "run against the drawing" in notes(only(am.read_streams(swapped)))
 

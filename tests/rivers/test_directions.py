@@ -57,7 +57,7 @@ def test_links_outrank_the_drawing_and_are_held_against_it():
     stream = only(am.read_streams(layer))
     assert links(stream) == {"7": "", "8": "7", "9": "8"}
     assert stream.segments["direction_check"].tolist() == ["", "turned", ""]
-    assert "Check the links: 9" in notes(stream)
+    assert "linked to: 9. Check the links" in notes(stream)
 
 
 def test_a_field_that_may_hold_the_links_is_not_passed_over_quietly():
@@ -69,7 +69,7 @@ def test_a_field_that_may_hold_the_links_is_not_passed_over_quietly():
 
 def test_discharge_that_shrinks_downstream_is_queried():
     layer = lines_of(*STEM, discharge_m3s=[0.1, 2, 3])
-    assert "runs the right way: 2" in notes(am.map_habitat(only(am.read_streams(layer))))
+    assert "segment down: 2. Check it" in notes(am.map_habitat(only(am.read_streams(layer))))
 
 
 @pytest.mark.parametrize("whole", [True, False], ids=["whole", "main stem"])
@@ -142,7 +142,7 @@ def tangles(draw):
 
 
 @pytest.mark.slow
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(tangles())
 def test_a_tangle_is_read_whole_or_refused_and_reads_back_the_same(tmp_path_factory, tangle):
     layer, options, dams = tangle

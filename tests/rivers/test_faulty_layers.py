@@ -46,7 +46,7 @@ def run(cli, tmp_path, monkeypatch):
         ),
         ("barrier-xy", "river.geojson --barriers dams.csv", 1, "snapped: 1"),
         ("bypass-braid", DAMS, 0.5, "get round a barrier"),  # the dam is half way up its line
-        ("gap-above-dam", DAMS, 1.985, "--join 16 would close: 3 (15 m from 2)"),
+        ("gap-above-dam", DAMS, 1.985, "3 (15 m from 2). If those are gaps, --join 16 would"),
         ("gap-above-dam", f"{DAMS} --join 16", 1.985, "from part of the stream (2 segments"),
         ("nhd-link-leads-out", DAMS, 1, "Warning: Links that lead out of the layer"),
         ("nhd-link-leads-out", f"{DAMS} --mouth 101", 2, "dead end"),

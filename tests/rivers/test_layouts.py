@@ -185,10 +185,10 @@ def test_a_lake_column_may_name_the_lake_that_the_river_flows_to():
 @pytest.mark.parametrize(
     ("columns", "said"),
     [
-        ({"width_m": [9999, 3, 3]}, "such as 9999, clear it: 1"),
-        ({"width_m": 9999, "discharge_m3s": np.nan}, "clear it: 1, 2, 3"),
-        ({"depth_m": [0.3, 30, 0.3]}, "Check their unit: 2"),
-        ({"discharge_m3s": [5, np.nan, np.nan]}, "or a drainage area: 2"),
+        ({"width_m": [9999, 3, 3]}, "suggests: 1. If one is a code"),
+        ({"width_m": 9999, "discharge_m3s": np.nan}, "suggests: 1, 2, 3."),
+        ({"depth_m": [0.3, 30, 0.3]}, ": 2. Check their unit"),
+        ({"discharge_m3s": [5, np.nan, np.nan]}, ": 2. Give it, or a drainage area"),
     ],
 )
 def test_values_that_contradict_each_other_are_warnings(columns, said):

@@ -81,9 +81,9 @@ def test_a_clipped_layer_says_how_far_its_river_goes_on():
     ("above_km", "said"),
     [
         ([3.5, 2.5, 1, 0.5], ""),
-        ([43.5, 42.5, 41, 0.5], "40 km above 3"),
-        ([50.5, 49.5, 41, 0.5], "40 km above 3, 7 km above 2"),
-        (["43,5", "42,5", "41", "0,5"], "40 km above 3"),
+        ([43.5, 42.5, 41, 0.5], "3 (40 km are missing above it)"),
+        ([50.5, 49.5, 41, 0.5], "3 (40 km are missing above it), 2 (7 km are missing above it)"),
+        (["43,5", "42,5", "41", "0,5"], "3 (40 km are missing above it)"),
         ([3.5, 2.5, -9999, None], ""),
         (["see", "the", "other", "table"], ""),
     ],

@@ -153,7 +153,7 @@ window.riverMap = async function (host, shapes, options) {
   }
   button(tools, "+", "Zoom in", () => zoom(2));
   button(tools, "−", "Zoom out", () => zoom(0.5));
-  button(tools, "Whole river", "Whole river", whole);
+  button(tools, "All", "Whole river", whole);
 
   // Pointing. A thin line is hard to hit, so the nearest one within reach is taken.
 

@@ -62,7 +62,16 @@ def present(
     output.show(wording.plans_as_text(totals, names), None, f"Each plan's totals, {span}")
     acts = [wording.acts_of(forecast, baseline) for forecast in forecasts]
     if any(acts):
-        output.show(pd.DataFrame({"Plan": names, "Does": acts}), None, "What each plan does")
+        output.show(
+            pd.DataFrame(
+                {
+                    "Plan": names,
+                    "Does": [act or "no treatment, and no change to a barrier" for act in acts],
+                }
+            ),
+            None,
+            "What each plan does",
+        )
 
     with_larvae, without = apart_from_empty_streams(summary)
     if summary["stream"].nunique() > 1:

@@ -78,10 +78,17 @@ def plans_as_text(totals: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
         added = (with_band(plan, "abundance_added") for plan in plans[1:])
         table["Larvae added, last year"] = ["", *added]
     if totals["cost_upper"].any():
-        table["Cost ($)"] = [with_band(plan, "cost") for plan in plans]
+        table["Cost ($)"] = [_cost(plan, plans[0]) for plan in plans]
     if totals["open_km"].nunique() > 1:
         table["Open river (km)"] = totals["open_km"].map(rounded)
     return table
+
+
+def _cost(plan: Row, baseline: Row) -> str:
+    """Return a plan's cost, and say so if it leaves out that of its barriers."""
+    if plan["open_km"] == baseline["open_km"] or plan["other_cost"]:
+        return with_band(plan, "cost")
+    return f"{with_band(plan, 'cost')}, and its barriers" if plan["cost_upper"] else "not given"
 
 
 def acts_of(plan: Prepared, baseline: Prepared) -> str:

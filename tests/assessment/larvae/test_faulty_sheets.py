@@ -95,7 +95,7 @@ def run(cli, tmp_path, monkeypatch):
             "over New Year",
         ),
         ("trap-unscaled-catch", "adults run-size in.csv", "PEmr", [2091], "500 of the 900 caught"),
-        ("width-9999", "habitat in.csv", "length_km", [1], "such as 9999, clear it: 1"),
+        ("width-9999", "habitat in.csv", "length_km", [1], "suggests: 1. If one is a code"),
     ],
 )
 def test_the_answer_and_what_is_said(run, case, words, column, values, said):

@@ -299,7 +299,7 @@ def test_treatments_to_come_are_left_out_with_a_note():
 
 def test_with_no_limit_the_command_says_that_the_mouth_wins(cli):
     said = " ".join(cli("barriers", "--budget", 2, "--draws", 5, "--figures", "none").split())
-    assert said.startswith("With a budget of 2, build a barrier at segment 1.")
+    assert said.startswith("With a budget of 2, build a barrier at the mouth of Synthetic River.")
     assert re.search("the mouth always wins.*--max-cut-off KM.*--sites FILE", said)
 
 
@@ -322,7 +322,7 @@ def test_the_command_writes_each_plan_and_run_json_repeats_it(cli):
     assert not Path("a/map_600000.png").exists()  # it buys the same plan
     report = Path("a/report.html").read_text("utf-8")
     assert re.search(
-        r"</h1>\s*<p[^>]*>With a budget of 600,000, build a barrier at West ford", report
+        r'class="answer">With a budget of 600,000, build a barrier at West ford', report
     )
     for table in ("plans", "choices"):
         assert pd.read_csv(f"a/{table}.csv")["caveat"].str.contains("made up.*Made-up sites").all()

@@ -111,7 +111,7 @@ def test_the_starter_scenario_has_bands_and_run_json_repeats_them(cli):
     cli("init")
     assert am.read_scenario("scenario.toml").parameters["biology"] == "field"
     said = cli("compare", "scenario.toml", "--draws", 20, "--jobs", 1, "--out", "a")
-    assert "90% band" in said
+    assert "90% prediction interval" in said
     assert Path("a/differences.png").exists()
     share = pd.read_csv("a/comparison.csv").query(
         "variant == 'treated' and measure == 'share_prevented'"

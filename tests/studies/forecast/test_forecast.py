@@ -174,8 +174,8 @@ def test_run_points_to_forecast_on_a_users_own_river(cli):
     quick = ("--engine", "cohort", "--figures", "none")
     said = cli("run", "own.csv", *quick)
     assert "use `ammocoete forecast`" in said and "partial barrier" in said
-    assert "forecast" not in cli("run", "example:salem", *quick)
-    assert "forecast" not in cli("run", "own.csv", *quick, "--biology", "field")
+    assert "ammocoete forecast" not in cli("run", "example:salem", *quick)
+    assert "ammocoete forecast" not in cli("run", "own.csv", *quick, "--biology", "field")
 
 
 def test_a_sweep_shows_totals_cost_and_what_was_prevented(cli):

@@ -168,7 +168,7 @@ def test_streams_are_ranked_by_year_and_then_by_the_cost_of_a_kill():
     result = forecast(Certain(), streams, treatments=treatments, transformer_worth=20)
     assert result.summary["rank"].fillna(0).tolist() == [3, 2, 1, 0]
     assert set(result.summary["year"]) == {2027}
-    assert "Cheap (2026), Dear (2026), Late (2028)" in result._repr_html_()
+    assert "Cheap in 2026, Dear in 2026, Late in 2028" in result._repr_html_()
     assert "costs are your own" not in notes(result)
     assert "costs are your own" in notes(forecast(Certain(), streams))
 
