@@ -265,7 +265,8 @@ def test_plans_are_made_cured_found_and_downloaded(browser, address, cli):
     page.get_by_text("In “Plan 1”").wait_for()
     press(page, "Add a barrier")
     type_in(page, "plan-cost", "70000")
-    answer = wait_for_plans(page, "70,000")
+    page.get_by_role("cell", name="70,000", exact=True).wait_for()
+    answer = wait_for_plans(page)
 
     for name, path in {"Scenario": "s.toml", "Report": "r.html", "CSV": "t.csv"}.items():
         download(page, name, path)
