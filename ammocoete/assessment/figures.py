@@ -8,7 +8,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from ammocoete.report import style
 from ammocoete.report.panels import MOST_ROWS
 
-INTERVALS_CAPTION = "Lines are 95% intervals; an arrow has no upper limit."
+INTERVALS_CAPTION = "Lines are 95% intervals. Any that ends in an arrow has no upper limit."
 
 
 def top_rows(table: pd.DataFrame, by: str, what: str, caption: str) -> tuple[pd.DataFrame, str]:

@@ -25,7 +25,8 @@ def estimates_in_words(table: pd.DataFrame, column: str, names: pd.Series, thing
     ]
     if len(known) <= _MOST_NAMED:
         return f"The {things} are estimated at {in_a_sentence(parts)}."
-    return f"The {len(known):,} estimates of {things} range from {rounded(known[column].min())} up to {parts[0]}."
+    least = rounded(known[column].min())
+    return f"Of {len(known):,} estimates of {things}, the largest is {parts[0]}. The smallest is {least}."
 
 
 def warn_of_rows(output: Output, table: pd.DataFrame, names: pd.Series) -> None:

@@ -52,7 +52,8 @@ def present(output: Output, flow: FlowTables) -> None:
     if row["least_wua_m2"]:
         answer = (
             f"{flow.name}, for {who}: {span} there is always at least {rounded(row['least_wua_m2'])} m² of "
-            f"weighted usable area (WUA). Of that, {row['wua_m2'] / row['least_wua_m2']:.0%} stays in one place."
+            f"weighted usable area (WUA). Of that, {row['wua_m2'] / row['least_wua_m2']:.0%} "
+            "is in cells that stay usable at every flow."
         )
     else:
         answer = (

@@ -13,7 +13,7 @@ from ammocoete.report import style
 from ammocoete.report.shading import Shading
 
 _NAME_COLOUR = "#14476B"
-_WARNING_COLOUR = "#B3410A"
+_WARNING_COLOUR = "#A8207A"
 _MARKERS = {"mouth": "v", "dead end": "s", "barrier": "X"}
 
 

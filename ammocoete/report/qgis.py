@@ -61,7 +61,7 @@ _POINTS = {
         _Rule("survey", '"is_matched"', "0,114,178", 3.2, "circle"),
         _Rule("survey, not matched", "TRUE", "213,94,0", 3.6, "star"),
     ),
-    "warnings": (_Rule("warning, by its number", "TRUE", "179,65,10", 2.4, "circle"),),
+    "warnings": (_Rule("warning, by its number", "TRUE", "168,32,122", 2.4, "circle"),),
     "choices": (
         _Rule("build or repair", """"action" IN ('build', 'repair')""", "240,228,66", 4, "circle"),
         _Rule("remove or ease", "TRUE", "0,158,115", 5, "star"),

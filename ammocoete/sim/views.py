@@ -145,11 +145,11 @@ def sureness_of_one_run(biologies: Sequence[BaseBiology]) -> str:
     """Return how far to trust numbers that come from fixed rates."""
     if all(isinstance(biology, FieldBiology) for biology in biologies):
         return (
-            "Every rate is held at one value, so this shows none of the doubt about them. A real "
+            "Every rate is held at one value, so any interval here covers only chance. A real "
             "stream's numbers can be several times larger or smaller. A forecast gives that range."
         )
     return (
-        "The rates are assumptions, from Ferreri (1990) unless changed, and they miss real streams. "
+        "The rates are assumptions, from Ferreri (1990) unless changed, and do not match real streams. "
         "Use these numbers to study the model, and not to choose streams to treat."
     )
 

@@ -243,7 +243,7 @@ def test_plans_are_made_cured_found_and_downloaded(browser, address, cli):
     press(page, "This is a waterfall")
     page.get_by_text("may be a waterfall").wait_for(state="detached")
     page.set_input_files("#open-treatments", "treated.csv")
-    wait_for_plans(page, "last treated in 2024")
+    wait_for_plans(page, "no treatment after 2024")
     page.set_input_files("#open-surveys", "seen.csv")
     wait_for_plans(page, "matches your one observation")
 

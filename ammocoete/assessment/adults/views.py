@@ -7,14 +7,14 @@ import pandas as pd
 from ammocoete.assessment.adults import figures
 from ammocoete.assessment.adults.lakes import LAKES, lake_name
 from ammocoete.assessment.views import INTERVALS, estimates_in_words, row_names, warn_of_rows
-from ammocoete.core.errors import in_a_sentence
 from ammocoete.report.output import Output
+from ammocoete.report.rounding import percent
 
 _HEADINGS = {
     "trapcatch": "Catch", "PEmr": "Run", "CVmr": "CV %", "mark_recapture": "Mark-recapture",
     "ilo": "ilo", "ihi": "ihi", "estimates": "Estimated", "tried": "Left out", "held": "Ours %",
     "program_held": "Program's %", "size": "Streams", "r": "Median r",
-    "significant": "% with p < 0.05",
+    "significant": "% with p < 0.05", "extrapolated": "Of that, extrapolated",
 }  # fmt: skip
 
 
@@ -56,9 +56,12 @@ def present_lakewide(
         "Each stream's run is from mark and recapture, or else its trap catch, or else a regression"
         " on drainage area (Mullett et al. 2003). The table has each lake's latest year.",
     )
+    latest = lakes.groupby("lake").tail(1)
+    from_regression = latest["regression"].sum() / (latest["spawners"].sum() or 1)
     output.conclude(
         _latest_in_words(lakes, "spawners", "spawners"),
-        "These have no interval. The part that comes from the regression, which the table gives, is the least sure.",
+        f"It has no interval. Streams with no trap make up {percent(from_regression)} of it, and are only "
+        "predicted from their size, so that part is rough.",
     )
     output.add_table("streams", streams)
     output.add_table("lakes", lakes)
@@ -113,7 +116,8 @@ def present_status(output: Output, table: pd.DataFrame, targets: pd.DataFrame) -
     )
     output.conclude(
         _status_in_words(_named(table.groupby("lake").tail(1))),
-        "A status takes no account of the index's error, so a lake near its target could be on either side.",
+        "A status takes no account of the index's error, which the bars in each chart show. It is in doubt "
+        "only where the target lies among those bars.",
     )
     output.add_table("status", table)
     output.add_table("targets", targets)
@@ -134,11 +138,12 @@ def _latest_in_words(lakes: pd.DataFrame, column: str, things: str) -> str:
 
 def _status_in_words(latest: pd.DataFrame) -> str:
     """Return which lakes are at or under their target, and which are above it."""
-    words = {"Met": "At or under the target", "Above": "Above the target"}
+    words = {"Met": "meets its target", "Above": "is above its target"}
     sentences = [
-        f"{text}: {in_a_sentence(list(row_names(rows, 'lake')))}."
-        for status, text in words.items()
-        if len(rows := latest[latest["status"] == status])
+        f"In {row.year}, Lake {row.lake} {words[row.status]}: "
+        f"its three-year mean is {row.mean3 / row.target:.2g} times that."
+        for row in latest.itertuples()
+        if row.status in words
     ]
     return " ".join(sentences) or "No lake has both a target and three years of the index."
 

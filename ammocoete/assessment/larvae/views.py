@@ -10,7 +10,7 @@ from ammocoete.assessment.larvae.groups import labels
 from ammocoete.assessment.views import INTERVALS, estimates_in_words, warn_of_rows
 from ammocoete.core.errors import listing
 from ammocoete.report.output import Output
-from ammocoete.report.rounding import rounded, with_interval
+from ammocoete.report.rounding import roughly, rounded, with_band
 
 INTERVAL = {"lower": "95% from", "upper": "to"}
 
@@ -55,7 +55,7 @@ def present_recapture(output: Output, table: pd.DataFrame, method: str) -> None:
     )
     output.saves_notes = True
     output.conclude(
-        estimates_in_words(table, "n", labels(table), "lampreys"),
+        estimates_in_words(table, "n", labels(table), "lampreys of all species"),
         f"{INTERVALS} It holds only if the marked animals mixed with the rest.",
     )
     output.add_table("recapture", table)
@@ -78,7 +78,8 @@ def present_allocation(output: Output, table: pd.DataFrame) -> None:
     of_stream = f" of {most['stream']}" if most.get("stream") else ""
     output.conclude(
         f"Put the largest share of the sites{of_stream}, {most['site_share']:.0%}, in the habitat “{most['habitat']}”.",
-        "The split is only as good as the standard deviations that it rests on. The table has every share.",
+        "It has no interval. The standard deviations (SD) that it rests on are rough unless they came from "
+        "many sites, so take the shares as a guide.",
     )
     output.add_table("allocate", table)
     output.add_figure("allocate", figures.allocation_figure, table)
@@ -129,7 +130,8 @@ def present_efficiency(
         caption = "From the trials of Steeves 2002."
     output.conclude(
         _catchability_in_words(catchability),
-        f"{caption} Other gear, crews and streams may differ. The table has each term's standard error.",
+        f"{caption} Streams differ: in the trials of Steeves (2002), the odds of a catch typically "
+        "differed from their mean by a factor of 2.",
     )
     output.add_figure("efficiency", figures.efficiency_figure, catchability, caption=caption)
     headings = {"term": "Term", "estimate": "Estimate", "se": "SE", "published": "Published"}
@@ -165,7 +167,11 @@ def present_profile(
     )
     output.saves_notes = True
     best = streams
+    doubt = "These totals run low on patchy ground. Sites of your own would correct that."
     if streams["corrected"].notna().all():
+        doubt = (
+            "These are the corrected totals, which are scaled to the densities at your own sites."
+        )
         best = streams.assign(
             larvae=streams["corrected"],
             lower=streams["corrected_lower"],
@@ -173,7 +179,7 @@ def present_profile(
         )
     output.conclude(
         estimates_in_words(best, "larvae", streams["stream"], "larvae"),
-        f"{INTERVALS} A total that is not corrected by your own sites runs low on patchy ground.",
+        f"{INTERVALS} {doubt}",
     )
     output.add_table("profile", streams)
     output.add_table("profile_reaches", reaches)
@@ -229,8 +235,13 @@ def _ranking_in_words(ranked: pd.DataFrame, budget: float | None) -> str:
     if ranked.empty:
         return "No stream could be ranked. The warnings say why."
     first = ranked.iloc[0]
-    limits = first.reindex(["transformers", "transformers_lower", "transformers_upper"])
-    text = f"{first['stream']} ranks first for treatment, with about {with_interval(*limits)} transformers next year."
+    by = "transformers per dollar" if "transformers_per_dollar" in ranked else "transformers"
+    count = (
+        with_band(first, "transformers")
+        if "transformers_lower" in first.dropna()
+        else roughly(first["transformers"])
+    )
+    text = f"By {by}, {first['stream']} ranks first for treatment, with about {count} transformers next year."
     if budget is not None:
         chosen = listing(ranked["stream"][ranked["in_best_set"]], 5) or "no stream"
         return f"{text} A budget of {budget:,.0f} is best spent on {chosen}."

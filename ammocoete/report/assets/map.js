@@ -4,7 +4,7 @@
 // options: first (the colouring to start with), onPick(row), onColour(name), and
 // alone (the map is not in a scrolling page, so the wheel zooms it and a basemap can be asked for).
 window.riverMap = async function (host, shapes, options) {
-  const EARTH_M = 6378137, REACH_PX = 12, INK = "#222222", DOTTED = "#8A8A8A", WARNING = "#B3410A", SITE = "#F0E442";
+  const EARTH_M = 6378137, REACH_PX = 12, INK = "#222222", DOTTED = "#8A8A8A", WARNING = "#A8207A", SITE = "#F0E442";
   const TILES = "https://tile.openstreetmap.org/{Z}/{X}/{Y}.png";
   const MARKS = {
     mouth: { marker: "inverted_triangle", sign: "▼", colour: INK, size: 12 },

@@ -76,6 +76,8 @@ def answer(found: BarrierTables, today: Row, request: BarrierRequest) -> str:
     plan = found.plans.iloc[-1].to_dict()
     chosen = found.choices[found.choices["budget"] == plan["budget"]]
     lead = f"With a budget of {rounded(plan['budget'])}"
+    if request.sites is None:
+        lead += " barrier" if plan["budget"] == 1 else " barriers"
     if not len(chosen):
         return f"{lead}, leave the river as it is: {plan['why_nothing']}."
     steps = []
@@ -130,7 +132,9 @@ def sureness(found: BarrierTables) -> str:
             f"When the uncertain rates are drawn anew, {subject} in the best plan {shares} of the time."
         )
         if chances.min() < _SURE_CHOICE:
-            sentences.append("So other sites would do about as well.")
+            sentences.append(
+                "So other sites would do about as well: choose among them by land, roads and cost."
+            )
     sentences.append("The model's effect of a barrier has not been tested against a real one.")
     if (chosen["caution"] != "").any():
         sentences.append("Read the cautions in the table of sites.")

@@ -6,11 +6,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ammocoete.core.errors import in_a_sentence
+from ammocoete.core.errors import in_a_sentence, listing
 from ammocoete.report import style
 from ammocoete.report.output import Output
 from ammocoete.report.rounding import with_interval
 from ammocoete.scenarios.measures import MEASURES
+from ammocoete.sim.parameters import Parameters
 
 _MARKS = {
     "start": ("before fitting", style.GREY, "x"),
@@ -32,13 +33,16 @@ def present(
         "Other values may fit as well and predict otherwise, so use ammocoete forecast "
         "--observations to see what the observations leave in doubt.",
     )
+    meanings = {row["name"]: row["meaning"].replace("`", "") for row in Parameters.described()}
     values = [
-        f"{row.parameter} = {with_interval(row.estimate, row.lower, row.upper)}"
+        f"“{meanings.get(row.parameter, row.parameter)}” is {with_interval(row.estimate, row.lower, row.upper)}"
         for row in estimates.itertuples()
     ]
+    miss = math.sqrt((predictions["residual"] ** 2).mean())
     output.conclude(
-        f"The model fits the observations best with {in_a_sentence(values)}.",
-        "Brackets hold 95% intervals, which take every other setting as right. The figure shows how close the fit is.",
+        f"The model is nearest to the observations of {listing(streams['stream'], 3)} where {in_a_sentence(values)}.",
+        f"It then misses them by {miss:.1f} of their standard errors, where 1 or less is a good fit. "
+        "Brackets hold 95% intervals, which take every other setting as right.",
     )
     output.add_table("estimates", estimates)
     output.add_table("predictions", predictions)

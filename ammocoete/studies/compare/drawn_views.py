@@ -56,7 +56,7 @@ def present(
     output.conclude(
         wording.answer(totals, names, span, len(baseline.streams)),
         f"Each number is the median of {baseline.draws:,} draws, with its 90% prediction interval (band) in "
-        "brackets. All plans share the draws, so a share is much surer than a count. The effect of a "
+        "brackets. Plans are compared draw by draw, so a percentage is much surer than a count. The effect of a "
         "plan has not been tested against a real one.",
     )
     output.show(wording.plans_as_text(totals, names), None, f"Each plan's totals, {span}")

@@ -104,8 +104,9 @@ def _answer(comparison: ComparisonTables) -> str:
     if comparison.failed:
         return "Some runs failed, so the variants cannot be compared as a whole."
     baseline = totals.iloc[0]
+    years = first_cases(comparison, "years")["year"].max()
     at = " at the first swept values" if comparison.scenario.sweep else ""
-    text = f"Under “{totals.index[0]}”{at}, about {roughly(baseline)} transformers leave over the whole run."
+    text = f"Under “{totals.index[0]}”{at}, about {roughly(baseline)} transformers leave in {years} years."
     changes = (totals - baseline).iloc[1:].sort_values(key=abs, ascending=False)
     effects = []
     for name, change in changes.head(_VARIANTS_NAMED).items():

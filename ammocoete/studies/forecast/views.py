@@ -269,10 +269,8 @@ def _numbers(row: Row) -> str:
     if not row["abundance_upper"]:
         return f"{row['stream']} has most likely no larvae in {year}. {chance}"
     when = ""
-    if row["last_treated_year"] > 0:
-        when = f", last treated in {year_in_words(row['last_treated_year'])}"
-    elif row["last_treated_year"] == 0:
-        when = " after treatment"
+    if row["last_treated_year"] >= 0:
+        when = f", with no treatment after {year_in_words(row['last_treated_year'])}"
     text = (
         f"{row['stream']}, in {year}{when}: about {with_band(row, 'abundance')} larvae and "
         f"{with_band(row, 'transformers')} transformers."
@@ -323,7 +321,8 @@ def accuracy(by_stream: Sequence[Parameters]) -> str:
         "On nine streams with measured "
         f"habitat and no survey, this method typically missed by a factor of {larvae:.1f} for larvae "
         f"and {transformers:.1f} for transformers. The band held the larvae in {held} of them, and "
-        f"the transformers in {too}. It is untested where the bed is predicted."
+        f"the transformers in {too}. It is untested on a river whose bed is only "
+        "predicted from its slope and size."
     )
 
 

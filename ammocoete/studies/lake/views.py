@@ -160,7 +160,10 @@ def _spending(budget: float, policy: str) -> str:
 
 
 def _sureness(lake: LakeTables) -> str:
-    key = "Each number is a median, with its 90% prediction interval (band) in brackets."
+    key = (
+        f"Each number is a median for {years_in_words(lake)}, with its 90% prediction interval (band) in "
+        "brackets. A percentage is taken draw by draw, so it is not the ratio of the two counts."
+    )
     if len(lake.fit):
         return (
             f"{key} The lake was fitted to its counted adults. Fitted in that way, four of the Great Lakes "

@@ -10,7 +10,7 @@ from ammocoete.core.notes import Note
 from ammocoete.report import style
 from ammocoete.report.output import Output
 from ammocoete.report.panels import MOST_ROWS, rows_figure
-from ammocoete.report.rounding import change_in_percent, percent
+from ammocoete.report.rounding import percent
 from ammocoete.sim.views import run_caption
 
 # Each panel: its label, and the value that a perfect survey would have.
@@ -41,13 +41,14 @@ def present(
     larvae = designs[designs["measure"] == "larvae"]
     output.conclude(
         _answer(larvae),
-        "The stream is simulated, so real larvae may lie otherwise. More repeats make these figures steadier.",
+        f"That rests on {larvae['surveys'].max():,} simulated surveys of each design. With under 100, designs "
+        "that are close can change places by chance. A real stream may be patchier.",
     )
     percentages = {"bias": "Bias %", "cv": "CV %", "coverage": "Coverage %"}
     shown = larvae.assign(**{name: (100 * larvae[name]).round(1) for name in percentages})
     names = ("stream", "sites", "plots", "catchability", "estimator", "truth", "surveys")
     headings = {name: name.title() for name in names} | percentages
-    output.show(shown, headings, "Estimates of larvae, against the truth")
+    output.show(shown.dropna(axis=1, how="all"), headings, "Estimates of larvae, against the truth")
 
 
 def _answer(larvae: pd.DataFrame) -> str:
@@ -56,10 +57,11 @@ def _answer(larvae: pd.DataFrame) -> str:
     if error.isna().all():
         return "No design gave an estimate of the larvae."
     best = larvae.loc[error.idxmin()]
+    way = "low" if best["bias"] < 0 else "high"
     text = (
-        f"In {best['stream']}, the truest estimates of larvae come from {best['sites']} sites "
-        f"of {best['plots']} plots, with {best['catchability']} catchability and the {best['estimator']} "
-        f"estimator. They are out by {change_in_percent(1 + best['bias'])} on average"
+        f"In {best['stream']}, the least error in the number of larvae comes from {best['sites']} sites "
+        f"of {best['plots']} plots (catchability: {best['catchability']}; estimator: {best['estimator']}). "
+        f"Those estimates are {percent(abs(best['bias']))} too {way} on average"
     )
     return f"{text}, and scatter by {percent(best['cv'])}." if pd.notna(best["cv"]) else f"{text}."
 
@@ -76,11 +78,20 @@ def design_figure(designs: pd.DataFrame, caption: str) -> Figure:
         f"{style.short(d.stream, 16)}, {d.sites} × {d.plots}"
         for d in larvae.drop_duplicates("row").itertuples()
     ]
+    shown = {
+        name: panel
+        for name, panel in _PANELS.items()
+        if name == "bias" or larvae[name].notna().any()
+    }
     figure, axes = rows_figure(
-        names, 3, "Simulated ESTR surveys of larvae, by sites × plots at a site", caption, 0.4
+        names,
+        len(shown),
+        "Simulated ESTR surveys of larvae, by sites × plots at a site",
+        caption,
+        0.4,
     )
     analyses = larvae.groupby(["catchability", "estimator"], sort=False)
-    for ax, (column, (label, ideal)) in zip(axes, _PANELS.items(), strict=True):
+    for ax, (column, (label, ideal)) in zip(axes, shown.items(), strict=True):
         ax.axvline(ideal, color=style.GREY, linewidth=0.8)
         for i, ((assumed, estimator), own) in enumerate(analyses):
             y = own["row"] + np.linspace(-0.25, 0.25, analyses.ngroups)[i]

@@ -299,7 +299,9 @@ def test_treatments_to_come_are_left_out_with_a_note():
 
 def test_with_no_limit_the_command_says_that_the_mouth_wins(cli):
     said = " ".join(cli("barriers", "--budget", 2, "--draws", 5, "--figures", "none").split())
-    assert said.startswith("With a budget of 2, build a barrier at the mouth of Synthetic River.")
+    assert said.startswith(
+        "With a budget of 2 barriers, build a barrier at the mouth of Synthetic River."
+    )
     assert re.search("the mouth always wins.*--max-cut-off KM.*--sites FILE", said)
 
 

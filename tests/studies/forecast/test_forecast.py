@@ -139,7 +139,7 @@ def test_the_answer_names_a_later_treatment(cli):
     cli("init")
     words = "forecast --scenario scenario.toml --years 6 --treat-years 4 --draws 5 --jobs 1"
     said = cli(*words.split(), "--figures", "none")
-    assert "in year 6, last treated in year 4: about" in said
+    assert "in year 6, with no treatment after year 4: about" in said
     assert said.count("variant was taken") == 1
 
 
