@@ -63,6 +63,16 @@ def with_passability(place: Place, passability: float, river: River) -> River:
     return replace(river, scenario=with_stream_values(river.scenario, place.stream, values))
 
 
+def with_never_treated(is_so: bool, river: River) -> River:
+    """Return the river as one that starts from a settled population, or else from a treatment."""
+    forecast = {**river.scenario.forecast, "never_treated": is_so}
+    if is_so and forecast.get("treatments"):
+        raise InputError(
+            "You have opened a file of its treatments. Open the river again without that."
+        )
+    return replace(river, scenario=river.scenario.varied(forecast=forecast))
+
+
 def _with_end(place: Place, river: River, *, is_open: bool) -> River:
     """Return the river with spawners coming in by this end, or not. The other ends stay as they are."""
     mouths = [

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -35,10 +36,12 @@ def of_plans(session: Session, outcome: Outcome) -> Downloads:
     forecast = outcome.of_forecast
     commands = ["forecast --scenario scenario.toml"]
     files: Downloads = {
-        "Report": ("report.html", partial(_report, session, outcome.of_plans or forecast)),
-        "CSV": ("forecast.csv", partial(_csv, outcome.forecast.years)),
+        "Report": ("report.html", partial(_report, session, forecast)),
+        "CSV": ("summary.csv", partial(_csv, outcome.forecast.summary)),
     }
-    if outcome.comparison:
+    if plans := outcome.of_plans:
+        with_accounts = replace(plans, said=[*session.accounts(outcome.scenario), *plans.said])
+        files["Report"] = "report.html", partial(_report, session, with_accounts)
         commands.insert(0, "compare scenario.toml")
         files["CSV"] = "totals.csv", partial(_csv, outcome.comparison.totals)
         files["Forecast"] = "forecast.html", partial(_report, session, forecast)

@@ -113,12 +113,16 @@ def Search(session: Session) -> None:
     """A field that finds a river, a dam or a segment, and goes to the best match."""
     update_counter.get()
     others: Any = solara.use_reactive([])
+    searches = solara.use_reactive(
+        0
+    )  # each clears the field, so that the same one can be made again
 
     def find(text: str) -> None:
         found = search(session.map_state.segments, text)
         if text.strip() and not found:
             raise InputError(f"No river, dam or segment here is called {text.strip()!r}.")
         others.set(found[1:])
+        searches.set(searches.value + 1)
         if found:
             session.go_to(found[0].rows)
 
@@ -127,7 +131,7 @@ def Search(session: Session) -> None:
         on_value=partial(act, session, find),
         classes=["search"],
         dense=True,
-    )
+    ).key(f"search {searches.value}")
     solara.use_effect(lambda: others.set([]), [session.map_state.shapes])
     with solara.Div(classes=["buttons"]):
         for label, rows in others.value:

@@ -10,12 +10,12 @@ import pandas as pd
 
 from ammocoete.app.background import in_worker
 from ammocoete.app.plans import Plans
-from ammocoete.core.errors import InputError
+from ammocoete.core.errors import InputError, listing
 from ammocoete.core.notes import Note
 from ammocoete.report.output import Output
 from ammocoete.report.places import MarkedWarning, marked_warnings
 from ammocoete.report.presentable import output_of
-from ammocoete.report.rounding import counted, rounded
+from ammocoete.report.rounding import rounded
 from ammocoete.scenarios.files import scenario_text
 from ammocoete.scenarios.scenario import Scenario
 from ammocoete.studies.barriers.study import BarrierPlans, choose_barriers
@@ -124,9 +124,9 @@ def with_best(plans: Plans, best: BarrierPlans) -> Plans:
     if has_prices:
         name = f"Best for ${rounded(plan['budget'])}"
     elif best.scenario.choose_barriers["goal"] == "fewest-transformers":
-        name = f"Best {counted(plan['sites'], 'barrier')}"
+        name = "Best barrier" if plan["sites"] == 1 else f"Best {plan['sites']} barriers"
     else:
-        name = f"Remove the best {counted(plan['sites'], 'dam')}"
+        name = f"Remove {listing(best.choices['name'].replace('', 'a dam'), 2)}"
     plans = plans.with_new_plan(name).with_cost(float(plan["spent"]) if has_prices else 0.0)
     for stream, barriers in best._barriers.items():
         plans = plans.with_barriers(stream, barriers)

@@ -46,6 +46,11 @@ def PlanControls(session: Session) -> None:
     plans = session.plans
     stream = session.stream
     editing = partial(_editing, session)
+    solara.Checkbox(
+        label="The river has never been treated",
+        value=bool(session.river.scenario.forecast.get("never_treated")),
+        on_value=lambda is_so: act(session, session.cure, partial(cures.with_never_treated, is_so)),
+    ).key(f"never treated {session.error}")
     solara.Text("Your plans", classes=["heading"])
     with solara.Div(classes=["pairs"]):
         select(
@@ -155,6 +160,8 @@ def segment_panel(session: Session, outcome: Outcome, row: int) -> None:
     button(session, "×", session.pick, None, icon=True, outlined=False, classes=["close"])
     solara.HTML(unsafe_innerHTML=plan_views.segment(outcome, row), classes=["segment"])
     solara.Text(f"In “{plans.chosen}”", classes=["heading"])
+    if planned != today:
+        solara.Text(f"This plan changes the passability here from {today:g} to {planned:g}.")
     points = list(plans.settings(name).get("treat_below", ()))
     with solara.Div(classes=["pairs"]):
         button(

@@ -39,9 +39,7 @@ def tables(session: Session, outcome: Outcome) -> str:
     parts = []
     if outcome.of_plans:
         parts += [_table(*each) for each in list(outcome.of_plans.shown.items())[:2]]
-        for name in outcome.scenario.variants:
-            if why := session.reasons.get(name):
-                parts.append(f"<h3>How “{escape(name)}” was found</h3><p>{escape(why)}</p>")
+        parts += [f"<p>{escape(text)}</p>" for text in session.accounts(outcome.scenario)]
         parts.append(
             f"<h3>If nothing is done</h3><p>{escape(forecast.answer)} {escape(forecast.sureness)}</p>"
         )

@@ -5,7 +5,7 @@ import secrets
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import mesa
 import numpy as np
@@ -17,6 +17,7 @@ from ammocoete.app.rivers import River, Uploads, examples
 from ammocoete.app.run import LAST_YEAR, Run
 from ammocoete.core.errors import InputError
 from ammocoete.report.presentable import output_of
+from ammocoete.scenarios.scenario import Scenario
 from ammocoete.scenarios.specs import run_specs_in_any_years, with_values
 from ammocoete.sim.hatch import HATCH_RULES
 from ammocoete.sim.parameters import Parameters
@@ -25,7 +26,21 @@ from ammocoete.studies.barriers.study import BarrierPlans
 PLANS = "Plans"
 YEARS = "Year by year"
 _ONCE_SETTLED = "Those numbers are for a year once the river has settled, with no lampricide."
+_STALE = (
+    "The river or its records have changed since, so it may no longer be the best. Search again."
+)
 _MOST_WAIT_S = 10
+
+
+class Search(NamedTuple):
+    """One search for barriers."""
+
+    river: str  # the key of the river and records that it was made on
+    account: str
+
+
+def _as_text(plan: Mapping[str, Any]) -> str:
+    return json.dumps(plan, sort_keys=True, default=str)
 
 
 class Session:
@@ -45,9 +60,8 @@ class Session:
         self.speed = "normal"
         self.error = ""
         self.view = PLANS
-        self.outcome: Outcome | None = (
-            None  # the latest that was worked out, of these plans or earlier ones
-        )
+        # The latest that was worked out, of these plans or of earlier ones.
+        self.outcome: Outcome | None = None
         self.focus = "null"  # as JSON, the rows that the map was last asked to show
         self.open(next(iter(self.rivers.values())))
 
@@ -57,7 +71,7 @@ class Session:
         self._show(river)
         self.plans = plans
         self.outcome = None
-        self.reasons: dict[str, str] = {}  # by plan, how the search for barriers found it
+        self._searches: dict[str, Search] = {}  # by the settings of the plan that each found
         self._earlier: list[River] = []  # as it was before each cure or added file
         if not river.is_for_plans:
             self.view = YEARS
@@ -121,8 +135,22 @@ class Session:
         """Add the best barriers as a plan, and colour the map by it."""
         self.plans = with_best(self.plans, best)
         found = output_of(best)
-        self.reasons[self.plans.chosen] = f"{found.answer} {_ONCE_SETTLED} {found.sureness}"
+        account = " ".join([found.answer, _ONCE_SETTLED, found.sureness, *found.said[:-1]])
+        self._searches[_as_text(self.plans.variants[self.plans.chosen])] = Search(
+            key_of(self.plans.base), account
+        )
         self.colour = self.plans.chosen
+
+    def accounts(self, scenario: Scenario) -> list[str]:
+        """Return how the search found each of these plans that is as it found it, or that it no longer holds."""
+        paragraphs = []
+        for name, plan in scenario.variants.items():
+            if search := self._searches.get(_as_text(plan)):
+                is_stale = search.river != key_of(self.plans.base)
+                paragraphs.append(
+                    f"How “{name}” was found: {_STALE if is_stale else search.account}"
+                )
+        return paragraphs
 
     def show_stream(self, name: str) -> None:
         self.stream = name

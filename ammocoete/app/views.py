@@ -16,7 +16,7 @@ from ammocoete.sim.parameters import biology_of
 from ammocoete.sim.views import describe_run_segment
 
 OPTIONS = (
-    "Here, a file is given by its button. Any other option that begins with -- can be typed under "
+    "Here, a file is given by its button. An option for reading the river, such as --join, can be typed under "
     "“If a file needs help to be read”."
 )
 _TILES = {

@@ -217,5 +217,8 @@ def describe_segment(row: Mapping[Any, Any], results: Sequence[str]) -> list[str
         *results,
     ]
     if row["passability"] < 1:
-        lines.append(f"Barrier, passability {row['passability']:g}")
+        name = row.get("barrier_name")
+        lines.append(
+            f"{name if isinstance(name, str) and name else 'Barrier'}, passability {row['passability']:g}"
+        )
     return lines

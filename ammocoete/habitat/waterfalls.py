@@ -47,7 +47,9 @@ def waterfall_warnings(habitat: Habitat, judged: Iterable[str]) -> list[Note]:
     reached_m2 = habitat.burrowable_m2 * (habitat.columns["access"] > 0)
     share = stream.network.sum_from_above(reached_m2) / (reached_m2.sum() or 1)
     places = [
-        Place(stream.ids[s], f"{falls[s]}, below {share[s]:.0%} of the habitat", stream.name)
+        Place(
+            stream.ids[s], f"{falls[s]}, with {share[s]:.0%} of the habitat above it", stream.name
+        )
         for s in sorted(falls, key=lambda s: -share[s])
         if share[s] >= _LEAST_SHARE
     ]

@@ -20,7 +20,7 @@ def with_distance_to_go(table: pd.DataFrame, ends: np.ndarray) -> list[Place]:
     """Return these `ends`, with how far each is from its river's true mouth if NHDPlus says."""
     to_go_km = _nhd_field(table, "Pathlength")
     return [
-        Place(segment, f"{km:,.0f} km above its river's end" if km >= 1 else "")
+        Place(segment, f"the true mouth is {km:,.0f} km further down" if km >= 1 else "")
         for segment, km in zip(table["segment"][ends], to_go_km[ends], strict=True)
     ]
 

@@ -126,9 +126,9 @@ def _notes_on_open_ends(linked: Linker, is_open: np.ndarray, mouth_count: int) -
         return []
     others = with_distance_to_go(linked.table, is_open & ~linked.leads_out)
     notes = []
-    for what, ends in (("Links that lead out of the layer", leading_out), ("Loose ends", others)):
+    for what, ends in (("Lines that lead out of the layer", leading_out), ("Loose ends", others)):
         if len(ends):
             what += " are taken as mouths, each with spawners of its own"
-            cure = f"If lines are missing below any, {_NAME_THEM}"
+            cure = f"They may be parts of one river. If lines are missing below any, get those, or {_NAME_THEM}"
             notes.append(warning_at(what, ends, cure, "open end"))
     return notes

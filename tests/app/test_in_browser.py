@@ -258,7 +258,7 @@ def test_plans_are_made_cured_found_and_downloaded(browser, address, cli):
     type_in(page, "budget", "1")
     type_in(page, "cut-off", "10")
     press(page, "Find, and add as a plan")
-    wait_for_plans(page, "How “Best 1 barrier” was found")
+    wait_for_plans(page, "How “Best barrier” was found")
     type_in(page, "search", "12")
     assert page.locator(".segment h3").inner_text().endswith("segment 12")
     press(page, "New plan")
@@ -276,7 +276,7 @@ def test_plans_are_made_cured_found_and_downloaded(browser, address, cli):
     assert pd.read_csv("t.csv")["variant"].tolist() == [
         "Do nothing",
         "Lampricide",
-        "Best 1 barrier",
+        "Best barrier",
         "Plan 1",
     ]
     assert page.evaluate("window.ran") is None

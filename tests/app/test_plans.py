@@ -158,7 +158,11 @@ def test_a_dam_can_be_removed_but_not_a_waterfall(session):
     session.cure(lambda river: cures.with_passability(cures.Place("7", "", STREAM), 0, river))
     session.add_best(outcomes.best_barriers(session.plans, "most-larvae", 2, None))
     assert session.plans.barriers(STREAM) == {"33": 1}
-    assert "remove the barrier at Mill Dam" in session.reasons[session.plans.chosen]
+    assert session.plans.chosen == "Remove Mill Dam"
+    assert "remove the barrier at Mill Dam" in download(session, "Report")
+    session.cure(lambda river: cures.with_never_treated(True, river))
+    assert session.accounts(session.plans.scenario())[0].endswith("Search again.")
+    assert "treat" not in worked_out(session).of_forecast.answer
 
 
 def buttons_of(session):

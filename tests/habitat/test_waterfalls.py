@@ -24,7 +24,9 @@ def test_a_steep_drop_below_much_habitat_is_queried_as_a_waterfall(slopes, barri
     notes = am.StreamModel(stream, biology="field", engine="cohort", barriers=barriers).result.notes
     falls = [note for note in notes if "waterfall" in note]
     assert [n.severity for n in falls] == ["warning"] * queried
-    assert all("2 (it drops 8 m in 100 m, below 52% of the habitat)" in note for note in falls)
+    assert all(
+        "2 (it drops 8 m in 100 m, with 52% of the habitat above it)" in note for note in falls
+    )
 
 
 def queries(slopes, drainage_km2=250, lengths=(8000, 1500, 12_000), read=None, **parameters):

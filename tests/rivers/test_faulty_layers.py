@@ -48,7 +48,7 @@ def run(cli, tmp_path, monkeypatch):
         ("bypass-braid", DAMS, 0.5, "get round a barrier"),  # the dam is half way up its line
         ("gap-above-dam", DAMS, 1.985, "3 (15 m from 2). If those are gaps, --join 16 would"),
         ("gap-above-dam", f"{DAMS} --join 16", 1.985, "from part of the stream (2 segments"),
-        ("nhd-link-leads-out", DAMS, 1, "Warning: Links that lead out of the layer"),
+        ("nhd-link-leads-out", DAMS, 1, "Warning: Lines that lead out of the layer"),
         ("nhd-link-leads-out", f"{DAMS} --mouth 101", 2, "dead end"),
         ("passable-blocks", DAMS, 1, "passability_status"),
     ],

@@ -74,7 +74,9 @@ def test_nhdplus_v2_layer(tmp_path):
 
 def test_a_clipped_layer_says_how_far_its_river_goes_on():
     layer = lines_of(*FORK, **V2, **V2_ATTRIBUTES, Pathlength=[52.7, 54, 55, 55])
-    assert "1 (53 km above its river's end) leads out" in notes(only(am.read_streams(layer)))
+    assert "1 (the true mouth is 53 km further down) leads out" in notes(
+        only(am.read_streams(layer))
+    )
 
 
 @pytest.mark.parametrize(

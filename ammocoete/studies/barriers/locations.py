@@ -11,7 +11,7 @@ from ammocoete.habitat.waterfalls import possible_waterfalls
 from ammocoete.sim.stream_setup import StreamSetup
 from ammocoete.studies.barriers.sites import Sites
 
-_BELOW_MISSING_RIVER = "below missing river"
+_BELOW_MISSING_RIVER = "below river that your file lacks"
 _IN_A_LAKE = "in a lake"
 
 

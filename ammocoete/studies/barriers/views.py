@@ -52,7 +52,7 @@ def present(
     tables = {"Each budget's plan": wording.plans_as_text(found.plans, request)}
     if len(found.choices):
         tables["The sites"] = wording.sites_as_text(found.choices, request, has_streams)
-    for text in wording.context(today, request):
+    for text in wording.context(found, today, request):
         output.say(text)
     for title, table in tables.items():
         output.show(table, None, title)

@@ -1,12 +1,13 @@
 """A plan in words: the sentence that a report opens with, and the rounded tables under it."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from ammocoete.core.errors import listing
+from ammocoete.core.errors import in_a_sentence, listing
 from ammocoete.report.places import river_name
 from ammocoete.report.rounding import percent, roughly, rounded, share_with_band, with_band
 from ammocoete.scenarios.bands import negated
@@ -18,6 +19,7 @@ Row = Mapping[Any, Any]
 
 _MOST_NAMED = 4
 _LEAST_SHARE = 0.005  # less is shown as 0%
+_MOST_CAUTIONS = 2
 _SURE_CHOICE = 0.5
 _VERBS = {
     "build": ("build a barrier at", "build barriers at"),
@@ -90,10 +92,12 @@ def answer(found: BarrierTables, today: Row, request: BarrierRequest) -> str:
     effects = [_of_lampreys(plan, request), _of_river(plan, today)]
     if request.goal == "most-river":
         effects.reverse()
-    cost = f" costs {rounded(plan['spent'])}. It" if request.sites is not None else ""
+    cost = f" costs {rounded(plan['spent'])}. It" if (chosen["cost"] != 1).any() else ""
     text = f"{lead}, {', and '.join(steps)}. That{cost} {', and '.join(effects)}."
     if request.goal == "fewest-transformers" and not plan["share_prevented"] >= _LEAST_SHARE:
         return f"{text} In most draws it does next to nothing, so it may not be worth making."
+    if request.sites is None and plan["spent"] <= plan["budget"] - 1:
+        return f"{text} Another barrier would do no better{' within your limit' if request.limits else ''}."
     return text
 
 
@@ -136,14 +140,35 @@ def sureness(found: BarrierTables) -> str:
                 "So other sites would do about as well: choose among them by land, roads and cost."
             )
     sentences.append("The model's effect of a barrier has not been tested against a real one.")
-    if (chosen["caution"] != "").any():
-        sentences.append("Read the cautions in the table of sites.")
+    for site in chosen[chosen["caution"] != ""].head(_MOST_CAUTIONS).to_dict("records"):
+        cautions = re.sub(r" at segment [^;]+", "", site["caution"]).split("; ")
+        sentences.append(f"The site at {short_label(site)} is {in_a_sentence(cautions)}.")
     return " ".join(sentences)
 
 
-def context(today: Row, request: BarrierRequest) -> list[str]:
+def _other_sites(found: BarrierTables) -> list[str]:
+    """Return a sentence on the sites that some draws choose more often than one of the last plan's."""
+    budget = found.plans["budget"].iloc[-1]
+    chosen = found.choices[found.choices["budget"] == budget]
+    own = found.chances[found.chances["budget"] == budget]
+    is_chosen = pd.MultiIndex.from_frame(own[["stream", "segment"]]).isin(
+        list(zip(chosen["stream"], chosen["segment"], strict=True))
+    )
+    others = own[~is_chosen & (own["chance_chosen"] > chosen["chance_chosen"].min())]
+    named = [
+        f"{_place(site)} (segment {site['segment']}), in {percent(site['chance_chosen'])}"
+        for site in others.nlargest(3, "chance_chosen").to_dict("records")
+    ]
+    return (
+        [f"These other sites are in the best plan of more draws: {'; '.join(named)}."]
+        if named
+        else []
+    )
+
+
+def context(found: BarrierTables, today: Row, request: BarrierRequest) -> list[str]:
     """Return the paragraphs that follow the answer: any advice, and the baseline."""
-    paragraphs = []
+    paragraphs = _other_sites(found)
     if request.sites is None and request.goal == "fewest-transformers" and not request.limits:
         paragraphs.append(
             "With no limit, a barrier at the mouth always wins, since it cuts off the whole river. "

@@ -238,7 +238,9 @@ def _notes_by_case(cases: Sequence[Case], forecasts: Sequence[Prepared]) -> list
                 last = stream.setups[-1]
                 notes += price_notes(stream.spec.stream, last.parameters, last.treatable)
         for note in notes:
-            alike.setdefault((note.text, note.stream), {}).setdefault(case.variant, note)
+            # A plan can change a place's details, but it is still the one warning.
+            text = note.finding.what if note.finding else note.text
+            alike.setdefault((text, note.stream), {}).setdefault(case.variant, note)
     every = len({case.variant for case in cases})
     notes = []
     for by_variant in alike.values():

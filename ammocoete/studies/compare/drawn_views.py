@@ -38,6 +38,7 @@ from ammocoete.studies.compare.views import (
 )
 from ammocoete.studies.forecast.preparation import Prepared
 
+_TOLD_IN_WORDS = {"streams", "from_year", "barriers", "treat_years", "treat_every"}
 _BAND = ("median", "lower", "upper")
 
 
@@ -101,7 +102,7 @@ def present(
             segments,
             baseline.in_full.parameters,
             [stream.setups[0].biology for stream in baseline.streams],
-            tables=output.shown | what_was_varied(scenario),
+            tables=output.shown | (what_was_varied(scenario) if _varies_more(scenario) else {}),
             segment_map=segment_map,
             map_is_the_answer=has_barriers
             and not summary.loc[summary["measure"] == "treatments", "mean"].any(),
@@ -109,6 +110,16 @@ def present(
         )
 
     output.report = report
+
+
+def _varies_more(scenario: Scenario) -> bool:
+    """Return whether the cases differ in anything that their treatments and barriers, in words, leave out."""
+
+    def has_more(layer: Mapping[str, Any]) -> bool:
+        inner = (own for key in ("streams", "from_year") for own in layer.get(key, {}).values())
+        return bool(layer.keys() - _TOLD_IN_WORDS) or any(map(has_more, inner))
+
+    return bool(scenario.sweep) or any(map(has_more, scenario.variants.values()))
 
 
 def _habitats(forecast: Prepared) -> list[Habitat]:
@@ -147,7 +158,7 @@ def _as_text(
     for _, own in summary.groupby(["variant", *scenario.sweep, "stream"], sort=False):
         by_measure = {cells["measure"]: cells for cells in own.to_dict("records")}
         cells = by_measure[PREVENTED]
-        row = {"Variant": cells["variant"], **{name: cells[name] for name in scenario.sweep}}
+        row = {"Plan": cells["variant"], **{name: cells[name] for name in scenario.sweep}}
         if has_streams:
             row["Stream"] = cells["stream"]
         row |= {heading: _cell(by_measure[name]) for name, heading in headings.items()}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ammocoete.core.errors import in_a_sentence, listing
 from ammocoete.report.places import where
-from ammocoete.report.rounding import roughly, rounded, share_with_band, with_band
+from ammocoete.report.rounding import percent, roughly, rounded, share_with_band, with_band
 from ammocoete.scenarios.bands import negated
 from ammocoete.studies.compare.tables import PREVENTED
 from ammocoete.studies.forecast.preparation import Prepared
@@ -18,6 +18,7 @@ Row = Mapping[Any, Any]
 
 _OTHERS_NAMED = 3
 _MOST_ACTS = 6
+_MUCH_MORE = 1.2
 
 
 def years_judged(forecast: Prepared) -> str:
@@ -42,8 +43,17 @@ def answer(totals: pd.DataFrame, names: Sequence[str], years: str, streams: int)
         text += f" in {years}"
     if first["cost"] > 0:
         text += f", at a cost of about ${roughly(first['cost'])}"
+    if first["abundance_added"] > 0:
+        text += f". It adds about {with_band(first, 'abundance_added')} larvae by the last year"
+    elif _is_still_growing(first):
+        text += f". In the last year it prevents {percent(first['share_prevented_last_year'])}"
     rest = [f"“{plan['name']}” {_effect(plan, is_brief=True)}" for plan in others[:_OTHERS_NAMED]]
     return f"{text}. {in_a_sentence(rest)}." if rest else f"{text}."
+
+
+def _is_still_growing(plan: Row) -> bool:
+    """Return whether a plan prevents much more in the last year than over them all, as a barrier does."""
+    return plan["share_prevented_last_year"] > _MUCH_MORE * plan["share_prevented"] > 0
 
 
 def _effect(plan: Row, *, is_brief: bool = False) -> str:
@@ -58,6 +68,8 @@ def _effect(plan: Row, *, is_brief: bool = False) -> str:
     if math.isnan(plan["share_prevented"]):
         return f"{verb} about {count} transformers"
     share = share_with_band(plan, "share_prevented")
+    if is_brief and verb == "prevents" and _is_still_growing(plan):
+        return f"{verb} {share}, rising to {percent(plan['share_prevented_last_year'])} in the last year"
     if is_brief:
         return f"{verb} {share}"
     return f"{verb} {share} {'to' if verb == 'adds' else 'of'} the transformers, or about {count}"

@@ -305,8 +305,8 @@ def _calendar_timelines(
         notes += own_notes
         if not never_treated and all(treatment.year > present for treatment in own):
             text = (
-                "No past treatment was given, so it starts from a settled population. Give any with "
-                "--treatments"
+                "A stream with no past treatment in your records starts from a settled population. If "
+                "it was treated, give it a row of its own in the file of treatments"
             )
             notes.append(warning(text, 0, name))
     return timelines, surveys.assign(run_year=run_years)

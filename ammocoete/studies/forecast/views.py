@@ -87,7 +87,7 @@ def present(
     answer, *more = answers(
         forecast, by_name, scenario.forecast.get("this_year", date.today().year)
     )
-    output.conclude(answer, _sureness(forecast, timelines[0], by_stream))
+    output.conclude(answer, _sureness(forecast, timelines, by_stream))
     for text in more:
         output.say(text)
     if timelines[0].is_controlled:
@@ -126,11 +126,23 @@ def _is_matched(fit: pd.DataFrame) -> pd.Series:
     return fit["used"].astype(bool) & (fit["fit_p"] >= POOR_FIT)
 
 
-def _sureness(forecast: ForecastTables, timeline: Timeline, by_stream: Sequence[Parameters]) -> str:
+def _sureness(
+    forecast: ForecastTables, timelines: Sequence[Timeline], by_stream: Sequence[Parameters]
+) -> str:
     """Return what the brackets mean, what the forecast rests on, and how far such ones have missed."""
     sentences = ["Each number is a median, with its 90% prediction interval (band) in brackets."]
-    if timeline.is_controlled and not timeline.year_0:
+    first = timelines[0]
+    if first.is_controlled and not first.year_0:
         sentences.append("No dates were given, so years count from a treatment in year 0.")
+    elif first.is_controlled:
+        ranked = set(forecast.summary["stream"][forecast.summary["rank"].notna()])
+        names = (own.spec.stream.name for own in timelines if not own.treatments_made)
+        if untreated := [name for name in names if name in ranked]:
+            sentences.append(
+                f"Your records have no treatment of {listing(untreated, 3)}, which makes one due sooner."
+            )
+    if first.is_controlled and _has_our_prices(by_stream):
+        sentences.append("Prices that you did not give are in dollars of 1996–99.")
     if len(forecast.fit):
         sentences.append(_fit_in_words(forecast.fit))
     return " ".join([*sentences, accuracy(by_stream)])
@@ -251,13 +263,15 @@ def _rule(by_stream: Sequence[Parameters]) -> str:
     """Return the sentence that says when a treatment is due."""
     worth = {p.transformer_worth for p in by_stream}
     most = f"${min(worth):,.0f}" if len(worth) == 1 else "transformer_worth"
-    text = f"A treatment is due once it would cost at most {most} for each transformer of its year."
+    return f"A treatment is due once it would cost at most {most} for each transformer of its year."
+
+
+def _has_our_prices(by_stream: Sequence[Parameters]) -> bool:
     usual = Parameters()
-    if any(
-        usual.transformer_worth in worth or p.cost_per_ha == usual.cost_per_ha for p in by_stream
-    ):
-        text += " Prices that you did not give are in dollars of 1996–99."
-    return text
+    return any(
+        p.transformer_worth == usual.transformer_worth or p.cost_per_ha == usual.cost_per_ha
+        for p in by_stream
+    )
 
 
 def _numbers(row: Row) -> str:

@@ -213,7 +213,7 @@ def test_a_site_below_missing_river_is_marked_in_its_own_row():
     layer = lines_of(*FORK, **V2, **V2_ATTRIBUTES, SLOPE=0.003, ArbolateSu=[43.5, 42.5, 41, 0.5])
     found = choose(layer, sites=sites_at(3, 4), budget=2)
     cautions = found.choices.set_index("segment")["caution"].to_dict()
-    assert cautions == {"3": "below missing river", "4": ""}
+    assert cautions == {"3": "below river that your file lacks", "4": ""}
 
 
 def test_a_site_above_a_possible_waterfall_is_marked_in_its_own_row():
