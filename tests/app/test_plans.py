@@ -142,8 +142,8 @@ def test_the_best_barriers_are_those_of_the_command(session):
 
 
 def test_a_site_part_way_along_a_line_becomes_a_plan_with_its_cost(session):
-    point = am.example("synthetic").segments.geometry.iloc[[5]].interpolate(0.5, normalized=True)
-    ((x, y),) = point.to_crs(4326).get_coordinates().to_numpy()
+    line = am.example("synthetic").segments.geometry.to_crs(4326).iloc[5]
+    ((x, y),) = line.interpolate(0.5, normalized=True).coords
     sites = {"sites.csv": f"name,longitude,latitude,cost\nMill,{x},{y},5000\n".encode()}
     option = {"with_sites": session.uploads.one_source(sites)}
     session.cure(lambda river: cures.with_options(option, river))

@@ -83,7 +83,7 @@ def test_the_geopackage_has_its_points_and_describes_its_fields(saved):
 
     def points(name):
         read = geopandas.read_file(path, layer=name)
-        return read, (read.get_coordinates() - (west, south)).round().to_numpy().tolist()
+        return read, (read.get_coordinates().to_numpy() - (west, south)).round().tolist()
 
     assert points("barriers")[1] == [[0, 2000]]
     assert points("mouths")[1] == [[0, 0], [9000, 0], [19000, 0]]

@@ -1,5 +1,6 @@
 """The commands, on their examples and on files as people save them."""
 
+import re
 import shutil
 from collections import Counter
 from pathlib import Path
@@ -11,6 +12,11 @@ import pytest
 from ammocoete.core.examples import SURVEYS as DATA
 from ammocoete.validation import fluri_beamish, steeves
 from tests.assessment.larvae.sheets import QUICK, table
+
+
+def words_of(svg):
+    """A figure's text, whose every line Matplotlib keeps in a comment."""
+    return " ".join(re.findall("<!-- (.*?) -->", svg.read_text("utf-8")))
 
 
 @pytest.mark.parametrize(
@@ -34,8 +40,8 @@ def test_each_example_runs_and_says_what_it_is(cli, words, figures, caveat):
     out = Path("results", words[0])
     assert len(pd.read_csv(out / f"{words[0]}.csv")) >= 3
     assert caveat in (out / f"{words[0]}_notes.txt").read_text("utf-8")
-    drawn = [file.read_text("utf-8") for file in out.glob("*.svg")]
-    assert len(drawn) == figures and all(caveat in svg for svg in drawn)
+    drawn = [words_of(file) for file in out.glob("*.svg")]
+    assert len(drawn) == figures and all(caveat in text for text in drawn)
 
 
 def test_a_european_sheet_keeps_its_ids_and_units(cli):

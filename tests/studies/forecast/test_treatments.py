@@ -235,7 +235,8 @@ def test_a_stream_that_the_record_leaves_out_is_settled_with_a_warning():
     result = forecast(Certain(), streams, treatments=treatments, years=0)
     assert result.summary["abundance"].tolist() == pytest.approx([700, 1400])
     assert math.isnan(result.summary["last_treated_year"][1])
-    assert "settled population. Give any with --treatments (Other)" in notes(result)
+    assert "no past treatment in your records starts from a settled population" in notes(result)
+    assert "a row of its own in the file of treatments (Other)" in notes(result)
     assert "left out: Otter (or is it Other?), Far River" in notes(result)
 
 
