@@ -76,7 +76,7 @@ def readers_files(tmp_path_factory):
         river.to_file("river.gpkg")
         theirs = {"segment": "ReachId", "downstream": "NextId", "slope": "Grad"}
         river[[*theirs, "geometry"]].rename(columns=theirs).to_file("rivers.shp")
-        river.geometry[20:21].interpolate(0.5, normalized=True).to_file("dams.shp")
+        river.geometry[20:21].to_crs(3857).interpolate(0.5, normalized=True).to_file("dams.shp")
         workbook("templates/estr", "survey.xlsx")
         workbook("templates/area", "bay.xlsx")
         shutil.copytree(SURVEYS / "estr", "sheets")

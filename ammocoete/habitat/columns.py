@@ -124,8 +124,8 @@ def check_percentages(table: pd.DataFrame, faults: Faults) -> None:
         return
     total = types.total(table, types.PERCENTS).fillna(0)
     for group, part in GROUPS.items():
-        fine = table.reindex(columns=[f"pct_{c}" for c in CLASSES[part]]).sum(axis=1, min_count=1)
-        coarse = table.reindex(columns=[f"pct_{group}"]).iloc[:, 0]
+        fine = types.total(table, [f"pct_{name}" for name in CLASSES[part]])
+        coarse = types.total(table, [f"pct_{group}"])
         faults.add_rows(
             f"this differs from the sum of the {group} classes. Give one or the other.",
             table.index[(fine - coarse).abs() > _ROUNDING_PCT],

@@ -28,7 +28,10 @@ _SAND_AND_SILT = [f"pct_{name}" for name in (*CLASSES[BURROWABLE], "sand", "silt
 
 def total(table: pd.DataFrame, names: list[str]) -> pd.Series:
     """Return each row's sum of these columns, or NaN if it has none of them."""
-    return table.reindex(columns=names).sum(axis=1, min_count=1)
+    given = [table[name].to_numpy(dtype=float) for name in names if name in table]
+    values = np.reshape(given, (len(given), len(table)))
+    is_blank = np.isnan(values).all(axis=0)
+    return pd.Series(np.where(is_blank, np.nan, np.nansum(values, axis=0)), table.index)
 
 
 def check_types(table: pd.DataFrame, faults: Faults) -> None:
@@ -44,7 +47,7 @@ def check_types(table: pd.DataFrame, faults: Faults) -> None:
             "one type has an area and the other is blank. Type 0 if there is none of it.",
             table.index[table[AREAS].count(axis=1) == 1],
         )
-    bed_m2 = table.reindex(columns=["length_m", "width_m"]).prod(axis=1, min_count=2)
+    bed_m2 = table.get("length_m", np.nan) * table.get("width_m", np.nan)
     faults.add_rows(
         "Type 1 and Type 2 add up to more than the length times the width. Check their units.",
         table.index[total(table, AREAS) > 1.02 * bed_m2],

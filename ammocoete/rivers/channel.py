@@ -116,8 +116,8 @@ def mark_dead_ends(table: pd.DataFrame, ends: np.ndarray) -> None:
 def log_estimated_sizes(table: pd.DataFrame, source: str) -> None:
     """Log how many rows lack each size, and any slope. Those are measured or estimated."""
     for name in (*SIZE_COLUMNS, *table.columns.intersection(["slope"])):
-        lacking = table.reindex(columns=[name])[name].isna()
-        log_estimates(source, name, int(lacking.sum()), len(table))
+        given = table[name].count() if name in table else 0
+        log_estimates(source, name, len(table) - int(given), len(table))
 
 
 def check_one_stream(typed: TypedTable, faults: Faults) -> list[Note]:

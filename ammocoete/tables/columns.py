@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 FOOT_M = 0.3048
@@ -57,8 +57,13 @@ _SYMBOLS = str.maketrans({"%": "pct", "‰": "permille", "°": "deg", "μ": "u"}
 
 def squash(header: object) -> str:
     """Return text without its case, spaces or punctuation, for matching: `Width (m)` gives `widthm`."""
-    text = unicodedata.normalize("NFKC", str(header)).casefold()
-    return "".join(c for c in text.translate(_SYMBOLS) if c.isalnum())
+    return _squash_text(str(header))
+
+
+@lru_cache(maxsize=4096)  # the same headers are matched again for every stream and draw
+def _squash_text(text: str) -> str:
+    plain = unicodedata.normalize("NFKC", text).casefold().translate(_SYMBOLS)
+    return "".join(c for c in plain if c.isalnum())
 
 
 # The quotes and dashes that a word processor puts in place of those that were typed.

@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 
 import ammocoete as am
+from ammocoete.core import kernel_cache
 from ammocoete.core.sources import PACKAGE
 from ammocoete.sim.population import Population
 
@@ -44,6 +45,11 @@ def edit(file, old, new):
 
 @pytest.fixture
 def package(tmp_path):
+    """A copy of the package, with the kernels that have been compiled so far."""
+    kernels = kernel_cache._folder()
+    (own := tmp_path / "cache" / kernels.name).mkdir(parents=True)
+    for kernel in kernels.glob("*.bin"):
+        shutil.copy(kernel, own)
     return shutil.copytree(
         PACKAGE, tmp_path / "ammocoete", ignore=shutil.ignore_patterns("__pycache__")
     )
