@@ -9,8 +9,6 @@ import ammocoete as am
 from tests.released import programs, surface
 from tests.released.normals import LAKE_TOLERANCE, released_normals, released_rates
 
-pytestmark = pytest.mark.both_versions
-
 
 def record(name):
     return json.loads(Path(__file__).with_name(f"{name}.json").read_text("utf-8"))
@@ -102,6 +100,7 @@ def test_a_functions_tables_keep_their_columns_and_their_attrs():
             )
 
 
+@pytest.mark.both_versions
 @pytest.mark.parametrize("name", recorded("programs"))
 def test_a_users_program_gives_the_same_numbers(name):
     programs.forecast.cache_clear()
@@ -116,6 +115,7 @@ def test_a_users_program_gives_the_same_numbers(name):
             assert {key: now[key] for key in then} == pytest.approx(then, rel=tolerance)
 
 
+@pytest.mark.both_versions
 def test_a_forecast_with_no_survey_gives_the_same_numbers():
     with released_normals(), released_rates():
         now = programs.PROGRAMS["a forecast with no survey"]()
@@ -123,6 +123,7 @@ def test_a_forecast_with_no_survey_gives_the_same_numbers():
     assert {key: now[key] for key in then} == pytest.approx(then, rel=1e-6)
 
 
+@pytest.mark.both_versions
 @pytest.mark.parametrize("case", RELEASES["ef48969"]["numbers"])
 def test_the_examples_give_the_same_numbers(case):
     """On the individual engine too: every larva meets the fate that it met in the release."""
