@@ -68,10 +68,14 @@ def serve(page: ModuleType, listener: socket.socket, when_ready: Callable[[str],
     warnings.simplefilter("ignore", ModelWarning)  # the page shows them
     import uvicorn
 
-    most_bytes = (MOST_MB + 1) * 10**6
-    server = uvicorn.Server(
-        uvicorn.Config(_application(), log_level="warning", ws_max_size=most_bytes)
+    config = uvicorn.Config(
+        _application(),
+        log_level="warning",
+        ws_max_size=(MOST_MB + 1) * 10**6,
+        # A ping's answer waits behind any click made during long work, and the page is then dropped.
+        ws_ping_interval=None,
     )
+    server = uvicorn.Server(config)
 
     def announce() -> None:
         while not server.started:

@@ -284,6 +284,20 @@ def test_plans_are_made_cured_found_and_downloaded(browser, address, cli):
     page.close()
 
 
+def test_a_click_during_long_work_does_not_disconnect_the_page(browser):
+    with serving(Path(__file__).with_name("slow_page.py")) as served:
+        page, _ = open_page(browser, served)
+        page.get_by_role("button", name="Done 0").wait_for()
+        sockets = []
+        page.on("websocket", lambda socket: sockets.append(socket))
+        page.reload()
+        press(page, "Done 0")
+        press(page, "Done 0")
+        page.get_by_role("button", name="Done 2").wait_for()
+        assert [socket.is_closed() for socket in sockets] == [False]
+        page.close()
+
+
 @pytest.mark.parametrize("header", ["Host", "Origin"])
 def test_the_app_answers_only_its_own_page(address, header):
     connection = HTTPConnection(address.removeprefix("http://"))
