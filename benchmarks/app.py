@@ -23,6 +23,7 @@ from benchmarks.networks import generate_layer
 from tests.browser import choose, open_browser, open_page, press, serving, view_of
 
 STEPS, SEGMENTS = 9, 20_000
+SETTLING_MS = 10_000  # for Schelling's first pictures
 SCHELLING = (
     "from ammocoete.app.server import *; from mesa.examples.basic.schelling import app; "
     "serve(app, listen(0), print)"
@@ -47,22 +48,34 @@ def time_a_step(page: Any, pictures: int) -> float:
     return page.evaluate(TIME_A_STEP, pictures)
 
 
-def steps(report: Report, browser: Any, river: str) -> None:
-    with (
-        serving(
-            "-m", "ammocoete", "app", river, "--biology", "field", "--no-open", "--port", 0
-        ) as ours,
-        serving("-c", SCHELLING) as theirs,
-    ):
-        app, schelling = (open_page(browser, address)[0] for address in (ours, theirs))
-        press(app, "Year by year")
+def median_steps(browser: Any, app: Any) -> tuple[float, float]:
+    """Return the seconds of a step of the app, and of Schelling, which take turns.
+
+    Schelling is started anew, since it stops once its agents are happy, and its Reset goes on
+    redrawing for a time.
+    """
+    with serving("-c", SCHELLING) as address:
+        schelling, _ = open_page(browser, address)
         schelling.get_by_text("Happy agents").wait_for()
+        schelling.wait_for_timeout(SETTLING_MS)
+        times = [(time_a_step(app, 1), time_a_step(schelling, 2)) for _ in range(STEPS)]
+        # Both must be up to date, or an old redraw was timed as a step.
+        assert app.locator("#year").inner_text() == f"year {STEPS}"
+        assert schelling.get_by_text(f"Step: {STEPS}").is_visible()
+        schelling.close()
+    own, example = zip(*times, strict=True)
+    return statistics.median(own), statistics.median(example)
+
+
+def steps(report: Report, browser: Any, river: str) -> None:
+    words = ["app", river, "--biology", "field", "--no-open", "--port", 0]
+    with serving("-m", "ammocoete", *words) as address:
+        app, _ = open_page(browser, address)
+        press(app, "Year by year")
         for biology in ("field", "thesis"):
-            press(schelling, "Reset")  # it stops once all its agents are happy
             choose(app, "biology", biology)
             app.get_by_text(f"{biology.title()} biology").wait_for()
-            times = [(time_a_step(app, 1), time_a_step(schelling, 2)) for _ in range(STEPS)]
-            own, example = (statistics.median(column) for column in zip(*times, strict=True))
+            own, example = median_steps(browser, app)
             report.line(f"The app, {biology} biology: seconds a step", own)
             report.line("  over a step of Schelling", own / example, most=1)
 
