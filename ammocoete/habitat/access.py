@@ -23,6 +23,11 @@ class Access(NamedTuple):
     ways_up: Network  # the segment that they come to each one from
     detour: np.ndarray  # where that way is better than the main channel
 
+    def detours_rejoin(self, network: Network) -> np.ndarray:
+        """Return a mask of the segments at which a detour comes back into the main `network`."""
+        by_side = (self.ways_up.downstream != network.downstream) | (network.downstream < 0)
+        return self.detour & by_side
+
 
 def access_to(stream: Stream, barriers: Mapping[str, float]) -> Access:
     """Return spawners' access to each segment, with the stream's own barriers changed by `barriers`."""

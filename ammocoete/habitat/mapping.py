@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ammocoete.core.notes import Note, Severity, places_of, warning_at
-from ammocoete.habitat.access import access_to
+from ammocoete.habitat.access import Access, access_to
 from ammocoete.habitat.bed import map_bed
 from ammocoete.habitat.bed_error import BedError
 from ammocoete.habitat.classes import BURROWABLE, CLASSES, STAGES
@@ -204,6 +204,16 @@ def habitat_of(stream: Stream, p: HabitatParameters) -> Habitat:
     return habitat
 
 
+def _detour_warning(stream: Stream, access: Access, length_m: np.ndarray) -> Note:
+    km = length_m[access.detour].sum() / 1000
+    return warning_at(
+        "Spawners get round a barrier or a dead end by a side channel or another mouth, and so "
+        f"reach {km:,.1f} km of river",
+        places_of(stream.ids[access.detours_rejoin(stream.network)], stream.name),
+        "If that way is closed too, give it a barrier, or name the true mouths with --mouth",
+    )
+
+
 def _map(stream: Stream, p: HabitatParameters) -> Habitat:
     """Work out a habitat: the hydraulics, then the bed, then spawners' access."""
     columns, notes = complete_hydraulics(stream, p)
@@ -244,12 +254,8 @@ def _map(stream: Stream, p: HabitatParameters) -> Habitat:
         note_length("Spawners cannot reach what drains to a dead end", access.share == 0)
     else:
         note_length("Barriers cut spawners off from part of the stream", access.share == 0)
-    note_length(
-        "Spawners get round a barrier or a dead end by a side channel or another mouth. If that "
-        "way is closed too, give it a barrier, or name the true mouths with --mouth",
-        access.detour,
-        "warning",
-    )
+    if access.detour.any():
+        notes.append(_detour_warning(stream, access, columns["length_m"]))
 
     columns |= {
         "distance_m": stream.network.sum_from_mouth(columns["length_m"]) - columns["length_m"] / 2,

@@ -71,6 +71,12 @@ class Places:
             return np.array(self._reaches[place.stream][squash(place.reach)])
         return np.arange(len(stream))
 
+    def lowest_segment(self, place: Place) -> str:
+        """Return the id of the place's lowest segment."""
+        stream = self.streams[place.stream]
+        own = self.segments_of(place)
+        return str(stream.ids[own[stream.network.rank[own].argmin()]])
+
     def nearest(
         self, longitude: np.ndarray, latitude: np.ndarray, among: Sequence[str], source: str
     ) -> list[tuple[Place, float]]:

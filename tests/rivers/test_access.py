@@ -66,6 +66,23 @@ def test_a_table_can_give_a_side_channel():
         assert access(am.read_streams(source), barriers={2: 0})["4"] == 1
 
 
+def test_a_way_round_is_marked_where_it_comes_back():
+    table = pd.DataFrame(
+        {
+            "segment": [1, 2, 3, 4, 5],
+            "downstream": ["", 1, 1, 2, 4],
+            "also_downstream": ["", "", "", 3, ""],
+            "length_m": 600,
+            "width_m": 2,
+            "pct_coarse_silt": 100,
+        }
+    )
+    habitat = am.map_habitat(only(am.read_streams(table)), barriers={2: 0})
+    (note,) = (note for note in habitat.notes if "get round" in note)
+    assert [place.segment for place in note.finding.places] == ["4"]
+    assert "1.2 km" in note
+
+
 @pytest.mark.parametrize(
     "options", [{"max_length_m": 300}, {"outlet": 2}, {"min_drainage_km2": 2.5}]
 )

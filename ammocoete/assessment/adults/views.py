@@ -12,7 +12,8 @@ from ammocoete.report.rounding import percent
 
 _HEADINGS = {
     "trapcatch": "Catch", "PEmr": "Run", "CVmr": "CV %", "mark_recapture": "Mark-recapture",
-    "ilo": "ilo", "ihi": "ihi", "estimates": "Estimated", "tried": "Left out", "held": "Ours %",
+    "ilo": "Program's lower", "ihi": "Program's upper", "estimates": "Estimated",
+    "tried": "Left out", "held": "Ours %",
     "program_held": "Program's %", "size": "Streams", "r": "Median r",
     "significant": "% with p < 0.05", "extrapolated": "Of that, extrapolated",
 }  # fmt: skip
@@ -103,9 +104,7 @@ def present_index(
         output.add_figure("index", figures.by_lake, _named(lakes), "index", "Adult Index")
     headings = _headings("index lower upper ilo ihi estimates filled")
     _show_latest(output, lakes, headings, "Adult Index")
-    output.say(
-        "Lower to Upper is a 95% interval. ilo to ihi is the program's, which is too narrow."
-    )
+    output.say("Lower to Upper is a 95% interval. The program's own interval is too narrow.")
 
 
 def present_status(output: Output, table: pd.DataFrame, targets: pd.DataFrame) -> None:

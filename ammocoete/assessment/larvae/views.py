@@ -41,7 +41,7 @@ def present_removal(output: Output, table: pd.DataFrame, method: str) -> None:
     if unreliable.any():
         table = table.assign(unreliable=unreliable.map({True: "yes", False: ""}))
         headings["unreliable"] = "Unreliable"
-    output.show(table, headings, f"Abundance by removal ({method})")
+    output.show(table, headings, f"Abundance by removal, by the “{method}” method")
     warn_of_rows(output, table, labels(table))
 
 

@@ -219,7 +219,7 @@ def plans_of(
         today = planner.today()
         batches.drop_others()
     fit = joined_fits(futures.draws)
-    notes = merge_notes([*planner.notes(outcomes), *notes, *fit_warnings(fit)])
+    notes = merge_notes([*planner.notes(outcomes), *notes, *fit_warnings(fit, forecast.timelines)])
     emit_warnings(notes)
 
     table = located(sites, setups)

@@ -48,7 +48,7 @@ def present(
         )
 
     has_streams = len(setups) > 1
-    output.conclude(wording.answer(found, today, request), wording.sureness(found))
+    output.conclude(wording.answer(found, today, request), wording.sureness(found, request))
     tables = {"Each budget's plan": wording.plans_as_text(found.plans, request)}
     if len(found.choices):
         tables["The sites"] = wording.sites_as_text(found.choices, request, has_streams)

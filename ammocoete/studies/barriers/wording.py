@@ -123,7 +123,7 @@ def _of_river(plan: Row, today: Row) -> str:
     return f"opens {rounded(added_km)} km of river, besides {now}"
 
 
-def sureness(found: BarrierTables) -> str:
+def sureness(found: BarrierTables, request: BarrierRequest) -> str:
     """Return how sure the largest budget's plan is, and its numbers."""
     plan = found.plans.iloc[-1]
     chosen = found.choices[found.choices["budget"] == plan["budget"]]
@@ -139,6 +139,12 @@ def sureness(found: BarrierTables) -> str:
             sentences.append(
                 "So other sites would do about as well: choose among them by land, roads and cost."
             )
+    change = "abundance_added" if request.goal == "most-larvae" else "transformers_prevented"
+    if plan[f"{change}_lower"] < 0 < plan[f"{change}_upper"]:
+        sentences.append(
+            "The band runs from a loss to a gain: the plan moves spawners, and in some draws "
+            "their larvae do worse in the new place."
+        )
     sentences.append("The model's effect of a barrier has not been tested against a real one.")
     for site in chosen[chosen["caution"] != ""].head(_MOST_CAUTIONS).to_dict("records"):
         cautions = re.sub(r" at segment [^;]+", "", site["caution"]).split("; ")

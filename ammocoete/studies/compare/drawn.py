@@ -148,9 +148,8 @@ def compare_on_draws(scenario: Scenario, count: int, execution: Execution) -> Dr
         summary, years, draws = _tables_of(runs)
 
     fit = joined_fits(same)
-    notes = merge_notes(
-        [*_identical(cases, draws), *_notes_by_case(cases, forecasts), *fit_warnings(fit)]
-    )
+    of_surveys = fit_warnings(fit, baseline.timelines)
+    notes = merge_notes([*_identical(cases, draws), *_notes_by_case(cases, forecasts), *of_surveys])
     emit_warnings(notes)
     in_full = replace(
         with_defaults_written(scenario),

@@ -17,10 +17,12 @@ from ammocoete.scenarios.batches import Batches
 from ammocoete.scenarios.draws import Draws
 from ammocoete.scenarios.likelihood import POOR_FIT, SURPRISING_SD, observed_in
 from ammocoete.scenarios.measures import Question
+from ammocoete.scenarios.places import Place, Places
 from ammocoete.scenarios.update import draws_needed, update
 from ammocoete.studies.forecast.empty_water import with_empty_water
 from ammocoete.studies.forecast.records import SURVEY_COLUMNS, StreamRecords
 from ammocoete.studies.forecast.runs import ForecastStream, Plan
+from ammocoete.studies.forecast.timeline import Timeline
 
 FIT_COLUMNS = [
     *(name for name in SURVEY_COLUMNS if name != "date"),
@@ -80,14 +82,15 @@ def survey_cautions(records: StreamRecords, draws: int) -> list[Note]:
     return [warning(text, 0, timeline.spec.stream.name) for text in texts]
 
 
-def fit_warnings(table: pd.DataFrame) -> list[Note]:
+def fit_warnings(table: pd.DataFrame, timelines: Sequence[Timeline]) -> list[Note]:
     """Return a warning that names each survey that the model cannot match, or matches only by a long chance."""
+    places = Places({each.spec.stream.name: each.spec.stream for each in timelines})
     notes = []
     for row in table.to_dict("records"):
         if not row["used"] or row["fit_p"] < POOR_FIT:
-            notes.append(_mismatch(row))
+            notes.append(_mismatch(row, places))
         elif abs(row["surprise_sd"]) > SURPRISING_SD:
-            notes.append(_surprise(row))
+            notes.append(_surprise(row, places))
     return notes
 
 
@@ -141,14 +144,17 @@ def _survey_in_words(row: Any) -> str:
     )
 
 
-def _warning_of(row: Any, what: str, cure: str) -> Note:
-    """Return a warning about one survey. If that is of a segment, a map can mark it."""
-    if row["segment"]:
-        return warning_at(what, places_of([row["segment"]], row["stream"]), cure)
+def _warning_of(row: Any, places: Places, what: str, cure: str) -> Note:
+    """Return a warning about one survey. A map marks its segment, or the lowest of its reach."""
+    segment = row["segment"]
+    if row["reach"] and not segment:
+        segment = places.lowest_segment(Place(row["stream"], reach=row["reach"]))
+    if segment:
+        return warning_at(what, places_of([segment], row["stream"]), cure)
     return warning(f"{what}. {cure}", 0, row["stream"])
 
 
-def _surprise(row: Any) -> Note:
+def _surprise(row: Any, places: Places) -> Note:
     """Return the warning about one survey that the model matches, but did not expect."""
     if row["surprise_sd"] > 0:
         way = "more"
@@ -158,15 +164,16 @@ def _surprise(row: Any) -> Note:
         cure = "Check its unit and year, and that no treatment is missing"
     what = f"The model follows {_survey_in_words(row)}, but that is far {way} than "
     what += "its rates and any other surveys suggest"
-    return _warning_of(row, what, cure)
+    return _warning_of(row, places, what, cure)
 
 
-def _mismatch(row: Any) -> Note:
+def _mismatch(row: Any, places: Places) -> Note:
     """Return the warning about one survey that the model cannot match."""
     survey = _survey_in_words(row)
     if not row["after_upper"] > 0 and row["value"]:
         return _warning_of(
             row,
+            places,
             f"The model has no larvae for {survey}, so it was left out",
             "Check its place, and any barrier below it. That water may also have been read as a lake, or as dry",
         )
@@ -174,6 +181,7 @@ def _mismatch(row: Any) -> Note:
     outcome = "" if row["used"] else ", so it was left out"
     return _warning_of(
         row,
+        places,
         f"The model cannot match {survey}{outcome}. It gives {lower} to {upper}",
         "Check that survey's unit, year and error, and the kill of the treatment before it",
     )

@@ -197,7 +197,7 @@ def forecast_of(
             results.append(StreamDraws(stream, seeds, read, advice))
             if own.fit:
                 fits.append(own.fit.table(read("answers")))
-                notes += fit_warnings(fits[-1])
+                notes += fit_warnings(fits[-1], [timeline])
         tables = _tables_of(results, fits)
 
     notes = merge_notes(notes)

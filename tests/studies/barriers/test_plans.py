@@ -297,6 +297,13 @@ def test_treatments_to_come_are_left_out_with_a_note():
 # The command
 
 
+@pytest.mark.parametrize(("lower", "is_told"), [(-5.0, True), (5.0, False)])
+def test_a_band_from_a_loss_to_a_gain_is_explained(lower, is_told):
+    found = choose(barriers={"west": 0}, goal="most-larvae", budget=1)
+    found.plans["abundance_added_lower"] = lower
+    assert ("from a loss to a gain" in " ".join(str(found).split())) == is_told
+
+
 def test_with_no_limit_the_command_says_that_the_mouth_wins(cli):
     said = " ".join(cli("barriers", "--budget", 2, "--draws", 5, "--figures", "none").split())
     assert said.startswith(

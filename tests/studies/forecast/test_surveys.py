@@ -205,6 +205,8 @@ def test_a_slip_is_left_out_by_name_and_the_rest_are_used():
     result = learnt(measure="abundance", reach=["East", "West"], value=[6e10, 2000], cv=0.3)
     assert result.fit["used"].tolist() == [False, True]
     assert "cannot match the survey of East in year 3 (the table, row 0)" in notes(result)
+    (marked,) = (note.finding for note in result.notes if "cannot match" in note)
+    assert [place.segment for place in marked.places] == ["e"]
     assert by_reach(result)["West"] == pytest.approx(2000, rel=0.2)
     assert "survey, not matched" in [
         text.get_text() for text in result.plot("fit").legends[0].texts
