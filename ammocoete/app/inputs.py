@@ -66,9 +66,10 @@ def text_field(
     session: Session, label: str, name: str, value: str, take: Callable[[str], object]
 ) -> None:
     """Show a field that calls `take` with its text, at Enter or on leaving it."""
+    # A new key clears text that was refused. It also takes the cursor from the fields around it.
     solara.InputText(
         label, value, on_value=partial(act, session, take), classes=[name], dense=True
-    ).key(f"{name} {value} {session.plans.chosen} {session.stream} {session.error}")
+    ).key(f"{name} {session.error}")
 
 
 def number_in(text: str, what: str) -> float | None:

@@ -251,10 +251,14 @@ def test_plans_are_made_cured_found_and_downloaded(browser, address, cli):
     assert "Give years from" in page.locator(".trouble").inner_text()
     press(page, "Close")
     page.locator(".trouble").wait_for(state="detached")
-    type_in(page, "plan-name", "Lampricide")
+    page.locator(".plan-name input").fill("Lampricide")
+    page.locator(".treat-years input").click()  # which renames the plan, and must keep the cursor
     page.locator(".v-select.plan", has_text="Lampricide").wait_for()
-    type_in(page, "treat-years", "every 4")
+    page.keyboard.type("every 4")
+    page.locator(".plan-cost input").click()
     wait_for_plans(page, "“Lampricide” prevents")
+    assert page.locator(".plan-cost input:focus").count() == 1
+    assert page.locator(".treat-years input").input_value().count(",") == 3  # the years, in full
     type_in(page, "budget", "1")
     type_in(page, "cut-off", "10")
     press(page, "Find, and add as a plan")
