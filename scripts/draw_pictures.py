@@ -44,7 +44,9 @@ OF_COMMANDS = {
 def keep(source: Path | str, name: str) -> None:
     picture = Image.open(source).convert("RGB")
     picture.thumbnail((1366, 900))
-    picture.quantize(256, dither=Image.Dither.NONE).save(FOLDER / f"{name}.png", optimize=True)
+    # The default method would lose the colour of a small mark in a key.
+    picture = picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    picture.save(FOLDER / f"{name}.png", optimize=True)
 
 
 def draw_pages() -> None:
