@@ -8,14 +8,14 @@ from ammocoete.assessment.adults import figures
 from ammocoete.assessment.adults.lakes import LAKES, lake_name
 from ammocoete.assessment.views import INTERVALS, estimates_in_words, row_names, warn_of_rows
 from ammocoete.report.output import Output
-from ammocoete.report.rounding import percent
+from ammocoete.report.rounding import percent, roughly, rounded, two_digits
 
 _HEADINGS = {
     "trapcatch": "Catch", "PEmr": "Run", "CVmr": "CV %", "mark_recapture": "Mark-recapture",
     "ilo": "Program's lower", "ihi": "Program's upper", "estimates": "Estimated",
     "tried": "Left out", "held": "Ours %",
     "program_held": "Program's %", "size": "Streams", "r": "Median r",
-    "significant": "% with p < 0.05", "extrapolated": "Of that, extrapolated",
+    "significant": "% with p < 0.05", "extrapolated": "Regression beyond its data",
 }  # fmt: skip
 
 
@@ -54,13 +54,15 @@ def present_lakewide(
     """Add what `adults lakewide` writes and prints."""
     output.add_report(
         "Lake-wide spawners",
-        "Each stream's run is from mark and recapture, or else its trap catch, or else a regression"
-        " on drainage area (Mullett et al. 2003). The table has each lake's latest year.",
+        "Each stream's run is from mark and recapture, or else its trap catch scaled up by the "
+        "trap's efficiency, or else a regression on drainage area (Mullett et al. 2003). "
+        "The table has each lake's latest year.",
     )
     latest = lakes.groupby("lake").tail(1)
+    in_round_figures = lakes.assign(spawners=lakes["spawners"].map(two_digits))
     from_regression = latest["regression"].sum() / (latest["spawners"].sum() or 1)
     output.conclude(
-        _latest_in_words(lakes, "spawners", "spawners"),
+        _latest_in_words(in_round_figures, "spawners", "spawners"),
         f"It has no interval. Streams with no trap make up {percent(from_regression)} of it, and are only "
         "predicted from their size, so that part is rough.",
     )
@@ -115,8 +117,7 @@ def present_status(output: Output, table: pd.DataFrame, targets: pd.DataFrame) -
     )
     output.conclude(
         _status_in_words(_named(table.groupby("lake").tail(1))),
-        "A status takes no account of the index's error, which the bars in each chart show. It is in doubt "
-        "only where the target lies among those bars.",
+        _sureness_of_status(table),
     )
     output.add_table("status", table)
     output.add_table("targets", targets)
@@ -139,12 +140,37 @@ def _status_in_words(latest: pd.DataFrame) -> str:
     """Return which lakes are at or under their target, and which are above it."""
     words = {"Met": "meets its target", "Above": "is above its target"}
     sentences = [
-        f"In {row.year}, Lake {row.lake} {words[row.status]}: "
-        f"its three-year mean is {row.mean3 / row.target:.2g} times that."
+        f"In {row.year}, Lake {row.lake} {words[row.status]} of {rounded(row.target)} adults, "
+        f"with a three-year mean of {rounded(row.mean3)}."
         for row in latest.itertuples()
         if row.status in words
     ]
     return " ".join(sentences) or "No lake has both a target and three years of the index."
+
+
+def _sureness_of_status(table: pd.DataFrame) -> str:
+    """Return whether each lake's latest status would stand at both ends of its years' intervals."""
+    sentences = []
+    for lake, rows in table.groupby("lake"):
+        latest = rows.iloc[-1]
+        if not latest["status"]:
+            continue
+        recent = rows.dropna(subset="index").tail(latest["n3"])
+        lower, upper = recent.reindex(columns=["lower", "upper"]).mean(skipna=False)
+        if pd.isna([lower, upper]).any():
+            sentences.append(
+                f"{lake_name(lake)}'s status cannot be checked, for lack of intervals."
+            )
+            continue
+        verdict = "in doubt" if lower <= latest["target"] < upper else "clear"
+        sentences.append(
+            f"{lake_name(lake)}'s status is {verdict}: with each year at the same end of its 95% "
+            f"interval, the mean is {roughly(lower)} to {roughly(upper)}."
+        )
+    if not sentences:
+        return "The warnings say what is missing."
+    sentences.append("The targets are taken as exact. “Steady” means only that no trend is proven.")
+    return " ".join(sentences)
 
 
 def _named(table: pd.DataFrame) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ammocoete.assessment.larvae.efficiency import (
     STEEPEST_CROWDING,
+    CATCHABILITY_SD,
     CatchabilityModel,
     logit_terms,
 )
@@ -25,8 +26,6 @@ INPUTS = (*_RECORDS, "ratio", "catchability", "growth", "metamorphosis")
 # Steeves's (2002) 46 ratios are unpublished. This is the spread that Tables 8 and 11 imply: the
 # CV that a stream loses when the ratio is held, over the share of its larvae in Type 2 habitat.
 RATIO_CV = 0.71
-# The SD of the logit of catchability among the six streams of Steeves's trials.
-CATCHABILITY_SD = 0.67
 
 
 @dataclass(frozen=True)

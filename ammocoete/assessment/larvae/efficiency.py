@@ -39,6 +39,8 @@ STEEPEST_CROWDING = 0.9
 
 # Steeves's (2002) published coefficients, in the order of `TERMS`.
 TABLE_6 = (0.0225, -0.3322, 0.00043, -0.8843, -0.000013, -0.000133, -0.0068)
+# The SD of the logit of catchability among the six streams of Steeves's trials.
+CATCHABILITY_SD = 0.67
 
 # He prints no covariance. These three are from `fit_catchability` on the bundled trials without
 # plot 54, and a test holds them to it.
@@ -116,7 +118,8 @@ class CatchabilityModel(Presentable):
 
         output.notes += self.notes
         terms = self.table.assign(published=TABLE_6)
-        views.present_efficiency(output, terms, partial(catchability, model=self), self._is_fitted)
+        curve = partial(catchability, model=self)
+        views.present_efficiency(output, terms, curve, CATCHABILITY_SD, self._is_fitted)
 
 
 def logit_terms(coefficients: np.ndarray, conductivity_us: ArrayLike) -> list[np.ndarray]:

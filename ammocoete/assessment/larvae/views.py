@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 
 from ammocoete.assessment.larvae import figures
 from ammocoete.assessment.larvae.groups import labels
@@ -77,7 +78,8 @@ def present_allocation(output: Output, table: pd.DataFrame) -> None:
     most = table.loc[table["site_share"].fillna(0).idxmax()]
     of_stream = f" of {most['stream']}" if most.get("stream") else ""
     output.conclude(
-        f"Put the largest share of the sites{of_stream}, {most['site_share']:.0%}, in the habitat “{most['habitat']}”.",
+        f"To survey the larvae{of_stream}, put the largest share of your sites, "
+        f"{most['site_share']:.0%}, in the habitat “{most['habitat']}”.",
         "It has no interval. The standard deviations (SD) that it rests on are rough unless they came from "
         "many sites, so take the shares as a guide.",
     )
@@ -114,9 +116,16 @@ def present_area(output: Output, table: pd.DataFrame) -> None:
 
 
 def present_efficiency(
-    output: Output, terms: pd.DataFrame, catchability: Callable[..., np.ndarray], is_fitted: bool
+    output: Output,
+    terms: pd.DataFrame,
+    catchability: Callable[..., np.ndarray],
+    stream_sd: float,
+    is_fitted: bool,
 ) -> None:
-    """Add what `survey efficiency` writes and prints. `catchability` is the model's curve."""
+    """Add what `survey efficiency` writes and prints.
+
+    `catchability` is the model's curve, and `stream_sd` the SD of its logit among streams.
+    """
     output.add_report(
         "Electrofishing catchability",
         "Catchability is the chance that one pass catches a larva. Its log odds are modelled from "
@@ -130,8 +139,7 @@ def present_efficiency(
         caption = "From the trials of Steeves 2002."
     output.conclude(
         _catchability_in_words(catchability),
-        f"{caption} Streams differ: in the trials of Steeves (2002), the odds of a catch typically "
-        "differed from their mean by a factor of 2.",
+        f"{caption} {_spread_in_words(catchability, stream_sd)}",
     )
     output.add_figure("efficiency", figures.efficiency_figure, catchability, caption=caption)
     headings = {"term": "Term", "estimate": "Estimate", "se": "SE", "published": "Published"}
@@ -144,6 +152,16 @@ def _catchability_in_words(catchability: Callable[..., np.ndarray]) -> str:
     return (
         f"One pass catches about {short:.0%} of the larvae of 40 mm, and {long:.0%} of those of 120 mm, "
         f"in a plot of {figures.USUAL_PLOT_IN_WORDS}."
+    )
+
+
+def _spread_in_words(catchability: Callable[..., np.ndarray], stream_sd: float) -> str:
+    """Return a short larva's catchability in streams that are one SD either side of the mean."""
+    usual = catchability(np.array([40.0]), **figures.USUAL_PLOT)
+    lower, upper = expit(logit(usual) + np.array([-stream_sd, stream_sd]))
+    return (
+        "Streams differ. If yours vary as Steeves's six did, two in three will catch "
+        f"{lower:.0%} to {upper:.0%} of the 40 mm larvae."
     )
 
 

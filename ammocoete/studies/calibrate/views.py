@@ -1,6 +1,8 @@
 """The tables, figure and report of a calibration."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -9,14 +11,14 @@ from matplotlib.ticker import MaxNLocator
 from ammocoete.core.errors import in_a_sentence, listing
 from ammocoete.report import style
 from ammocoete.report.output import Output
-from ammocoete.report.rounding import with_interval
+from ammocoete.report.rounding import counted, rounded, with_interval
 from ammocoete.scenarios.measures import MEASURES
 from ammocoete.sim.parameters import Parameters
 
 _MARKS = {
     "start": ("before fitting", style.GREY, "x"),
     "left_out": ("stream left out", style.ORANGE, "^"),
-    "individual": ("individual engine", style.VERMILION, "+"),
+    "individual": ("checked larva by larva", style.VERMILION, "+"),
 }
 
 
@@ -33,16 +35,15 @@ def present(
         "Other values may fit as well and predict otherwise, so use ammocoete forecast "
         "--observations to see what the observations leave in doubt.",
     )
-    meanings = {row["name"]: row["meaning"].replace("`", "") for row in Parameters.described()}
-    values = [
-        f"“{meanings.get(row.parameter, row.parameter)}” is {with_interval(row.estimate, row.lower, row.upper)}"
-        for row in estimates.itertuples()
-    ]
+    described = {row["name"]: row for row in Parameters.described()}
+    changes = [_change(row, described.get(row.parameter, {})) for row in estimates.itertuples()]
+    observations = counted(len(predictions), "observation")
     miss = math.sqrt((predictions["residual"] ** 2).mean())
     output.conclude(
-        f"The model is nearest to the observations of {listing(streams['stream'], 3)} where {in_a_sentence(values)}.",
-        f"It then misses them by {miss:.1f} of their standard errors, where 1 or less is a good fit. "
-        "Brackets hold 95% intervals, which take every other setting as right.",
+        f"To fit the {observations} of {listing(streams['stream'], 3)} best, {in_a_sentence(changes)}.",
+        "Brackets hold 95% intervals, which take every other setting as right. The fitted model "
+        f"typically misses an observation by {miss:.1f} times that one's standard error. "
+        "About 1, or less, is a good fit.",
     )
     output.add_table("estimates", estimates)
     output.add_table("predictions", predictions)
@@ -50,12 +51,28 @@ def present(
     output.add_figure("calibration", observed_against_predicted, predictions, caption=caption)
 
     headings = {name: name.title() for name in ("parameter", "estimate", "lower", "upper", "start")}
-    output.show(estimates, headings, "Fitted on the cohort engine, with 95% intervals")
+    meanings = {name: row["meaning"].replace("`", "") for name, row in described.items()}
+    output.show(
+        estimates.assign(meaning=estimates["parameter"].map(meanings)),
+        headings | {"meaning": "What it is"},
+        "The fitted values, with 95% intervals",
+    )
     headings = {
         name: name.removesuffix("_error").replace("_", " ").capitalize() for name in streams
     }
-    title = "Root mean square error, in standard errors (about 1 is a good fit)"
+    title = "Root mean square error, in standard errors"
     output.show(streams, headings, title)
+
+
+def _change(estimate: Any, described: Mapping[str, str]) -> str:
+    """Return how the fit moves one parameter, such as `raise hatch from 100 to 150 (120 to 180)`."""
+    verb = "raise" if estimate.estimate > estimate.start else "lower"
+    fitted = with_interval(estimate.estimate, estimate.lower, estimate.upper)
+    text = f"{verb} {estimate.parameter} from {rounded(estimate.start)} to {fitted}"
+    if rounded(estimate.estimate) == rounded(estimate.start):
+        text = f"keep {estimate.parameter} at {fitted}"
+    unit = described.get("unit", "1")
+    return text if unit in ("", "1") else f"{text} {unit}"
 
 
 @style.styled
@@ -73,7 +90,7 @@ def observed_against_predicted(predictions: pd.DataFrame, caption: str) -> Figur
         ax = figure.add_subplot(rows, columns, i)
         error = 2 * own["se"].fillna(own["cv"] * own["value"])
         seen = own["value"]
-        label = "fitted (cohort engine)"
+        label = "fitted"
         ax.errorbar(seen, own["fitted"], xerr=error, fmt="o", ms=4, lw=0.8, label=label)
         for column, (label, colour, marker) in _MARKS.items():
             if column in own:

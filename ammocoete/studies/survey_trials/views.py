@@ -41,8 +41,8 @@ def present(
     larvae = designs[designs["measure"] == "larvae"]
     output.conclude(
         _answer(larvae),
-        f"That rests on {larvae['surveys'].max():,} simulated surveys of each design. With under 100, designs "
-        "that are close can change places by chance. A real stream may be patchier.",
+        f"That rests on {larvae['surveys'].max():,} simulated surveys of each design, so rows that "
+        "are close in the table may change places by chance. A real stream may be patchier.",
     )
     percentages = {"bias": "Bias %", "cv": "CV %", "coverage": "Coverage %"}
     shown = larvae.assign(**{name: (100 * larvae[name]).round(1) for name in percentages})
@@ -59,11 +59,17 @@ def _answer(larvae: pd.DataFrame) -> str:
     best = larvae.loc[error.idxmin()]
     way = "low" if best["bias"] < 0 else "high"
     text = (
-        f"In {best['stream']}, the least error in the number of larvae comes from {best['sites']} sites "
-        f"of {best['plots']} plots (catchability: {best['catchability']}; estimator: {best['estimator']}). "
-        f"Those estimates are {percent(abs(best['bias']))} too {way} on average"
+        f"In {best['stream']}, a survey of {best['sites']} sites with {best['plots']} plots each "
+        f"counts the larvae {percent(abs(best['bias']))} too {way} on average"
     )
-    return f"{text}, and scatter by {percent(best['cv'])}." if pd.notna(best["cv"]) else f"{text}."
+    if pd.notna(best["cv"]):
+        text += f", with a scatter of {percent(best['cv'])}"
+    designs = len(larvae[["sites", "plots"]].drop_duplicates())
+    among = f"It is the best of {designs} designs" if designs > 1 else "No other design was tried"
+    return (
+        f"{text}. {among}. That is with the analysis that erred least: catchability "
+        f"{best['catchability']}, and the estimator “{best['estimator']}”."
+    )
 
 
 @style.styled

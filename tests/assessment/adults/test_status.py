@@ -5,6 +5,7 @@ import pytest
 from ammocoete import InputError
 from ammocoete.assessment import adult_status, adult_targets
 from ammocoete.assessment.adults.figures import status_chart
+from ammocoete.report.presentable import output_of
 
 
 def latest(values, target=100):
@@ -46,6 +47,20 @@ def test_status_and_trend(values, status, trend):
     row = latest(values)
     assert (row["status"], row["trend"]) == (status, trend)
     assert bool(row["note"]) == ("" in (status, trend))
+
+
+@pytest.mark.parametrize(
+    ("target", "told"),
+    [(79, "is clear"), (81, "is in doubt"), (139, "is in doubt"), (141, "is clear")],
+)
+def test_a_status_is_in_doubt_if_the_intervals_can_turn_it(target, told):
+    lakes = pd.DataFrame({"lake": "Erie", "year": range(2001, 2005), "index": [900, 90, 100, 110]})
+    targets = pd.DataFrame({"lake": [4], "target": [target]})
+    with_intervals = lakes.assign(lower=lakes["index"] - 20, upper=lakes["index"] + 40)
+    sureness = output_of(adult_status(with_intervals, targets)).sureness
+    assert told in sureness
+    assert "the mean is 80 to 140" in sureness
+    assert "cannot be checked" in output_of(adult_status(lakes, targets)).sureness
 
 
 def test_windows_are_years_and_not_rows():

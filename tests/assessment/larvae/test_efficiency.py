@@ -90,3 +90,10 @@ def test_trials_that_cannot_be_fitted_are_refused(trials):
 def test_a_row_with_no_recapture_is_left_out_aloud(trials):
     trials.loc[1, "recaptured"] = 0
     assert "no variance: row 1." in fit_catchability(trials).notes[0]
+
+
+def test_the_report_gives_the_spread_between_streams_as_catches(cli):
+    # Table 6 gives a logit of -0.369 in that plot. 0.67 less is 26.1%, and 0.67 more is 57.47%.
+    said = " ".join(cli("survey", "efficiency", "--figures", "none").split())
+    assert "about 41% of the larvae of 40 mm" in said
+    assert "26% to 57% of the 40 mm larvae" in said

@@ -74,6 +74,8 @@ def test_the_command_leaves_streams_out_and_writes_a_scenario_that_runs(cli):
     assert found["left_out"].tolist() == pytest.approx([700, 500], rel=1e-3)
     assert found["individual"].tolist() == pytest.approx([600, 600], abs=60)
     assert Path("c/calibration.png").exists()
+    answer = "To fit the 2 observations of Salem, Oshawa best, raise base_mortality from 0.1 to"
+    assert answer in Path("c/report.html").read_text("utf-8")
     cli(
         "run",
         "--scenario",
