@@ -7,6 +7,7 @@ import pandas as pd
 from ammocoete.assessment.adults import figures
 from ammocoete.assessment.adults.lakes import LAKES, lake_name
 from ammocoete.assessment.views import INTERVALS, estimates_in_words, row_names, warn_of_rows
+from ammocoete.core.errors import in_a_sentence
 from ammocoete.report.output import Output
 from ammocoete.report.rounding import percent, roughly, rounded, two_digits
 
@@ -138,37 +139,52 @@ def _latest_in_words(lakes: pd.DataFrame, column: str, things: str) -> str:
 
 def _status_in_words(latest: pd.DataFrame) -> str:
     """Return which lakes are at or under their target, and which are above it."""
-    words = {"Met": "meets its target", "Above": "is above its target"}
-    sentences = [
-        f"In {row.year}, Lake {row.lake} {words[row.status]} of {rounded(row.target)} adults, "
-        f"with a three-year mean of {rounded(row.mean3)}."
-        for row in latest.itertuples()
-        if row.status in words
-    ]
+    words = {"Above": "above the target in", "Met": "within the target in"}
+    sentences = []
+    for (status, year), rows in latest[latest["status"] != ""].groupby(["status", "year"]):
+        lakes = [
+            f"{row.lake} ({rounded(row.mean3)} against {rounded(row.target)})"
+            for row in rows.itertuples()
+        ]
+        sentences.append(
+            f"In the three years to {year}, adult lampreys were {words[status]} {in_a_sentence(lakes)}."
+        )
     return " ".join(sentences) or "No lake has both a target and three years of the index."
 
 
 def _sureness_of_status(table: pd.DataFrame) -> str:
     """Return whether each lake's latest status would stand at both ends of its years' intervals."""
-    sentences = []
-    for lake, rows in table.groupby("lake"):
+    clear, in_doubt, unchecked = [], [], []
+    for lake, rows in _named(table).groupby("lake"):
         latest = rows.iloc[-1]
         if not latest["status"]:
             continue
         recent = rows.dropna(subset="index").tail(latest["n3"])
         lower, upper = recent.reindex(columns=["lower", "upper"]).mean(skipna=False)
+        with_range = f"{lake} ({roughly(lower)} to {roughly(upper)})"
         if pd.isna([lower, upper]).any():
-            sentences.append(
-                f"{lake_name(lake)}'s status cannot be checked, for lack of intervals."
-            )
-            continue
-        verdict = "in doubt" if lower <= latest["target"] < upper else "clear"
-        sentences.append(
-            f"{lake_name(lake)}'s status is {verdict}: with each year at the same end of its 95% "
-            f"interval, the mean is {roughly(lower)} to {roughly(upper)}."
-        )
+            unchecked.append(lake)
+        elif lower <= latest["target"] < upper:
+            in_doubt.append(with_range)
+        else:
+            clear.append(with_range)
+
+    verdicts = {
+        "is in doubt": in_doubt,
+        "is clear": clear,
+        "has no interval to check it": unchecked,
+    }
+    sentences = [
+        f"The status {verdict} in {in_a_sentence(lakes)}."
+        for verdict, lakes in verdicts.items()
+        if lakes
+    ]
     if not sentences:
         return "The warnings say what is missing."
+    if clear or in_doubt:
+        sentences.append(
+            "Each range is the mean with all its years at one end of their 95% intervals."
+        )
     sentences.append("The targets are taken as exact. “Steady” means only that no trend is proven.")
     return " ".join(sentences)
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ammocoete.assessment.larvae.efficiency import (
-    STEEPEST_CROWDING,
     CATCHABILITY_SD,
+    STEEPEST_CROWDING,
     CatchabilityModel,
     logit_terms,
 )

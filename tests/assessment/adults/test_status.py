@@ -59,8 +59,8 @@ def test_a_status_is_in_doubt_if_the_intervals_can_turn_it(target, told):
     with_intervals = lakes.assign(lower=lakes["index"] - 20, upper=lakes["index"] + 40)
     sureness = output_of(adult_status(with_intervals, targets)).sureness
     assert told in sureness
-    assert "the mean is 80 to 140" in sureness
-    assert "cannot be checked" in output_of(adult_status(lakes, targets)).sureness
+    assert "Erie (80 to 140)" in sureness
+    assert "has no interval" in output_of(adult_status(lakes, targets)).sureness
 
 
 def test_windows_are_years_and_not_rows():
