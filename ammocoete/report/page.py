@@ -19,6 +19,7 @@ from ammocoete.report.rounding import rounded
 
 _REPORT_ROWS = 200
 _NOTEBOOK_ROWS = 21
+_BRIEF_CHARACTERS = 250  # about two lines
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(web_map.ASSETS),
     autoescape=True,
@@ -44,6 +45,7 @@ def report_html(output: Findings, report: Report, images: Mapping[str, bytes]) -
     has_lines = report.segment_map is not None and report.segment_map["shapes"]["real"]
     tables = output.shown if report.tables is None else report.tables
     caveats = [*report.caveats, *(note for note in output.notes if note.is_caveat)]
+    warnings = marked_warnings(output.notes, report.segments)
     inputs = None
     if output.inputs is not None and len(output.inputs):
         shown = output.inputs.rename(columns=str.capitalize).map(_without_time)
@@ -59,12 +61,21 @@ def report_html(output: Findings, report: Report, images: Mapping[str, bytes]) -
         main_figure=main_figure,
         figures=list(figures.values()),
         tables=[_table(title, table, _REPORT_ROWS) for title, table in tables.items()],
-        warnings=marked_warnings(output.notes, report.segments),
+        warnings=warnings,
+        brief_warnings=_if_brief([each.note for each in warnings]),
         notes=_plain_notes([note for note in output.notes if note not in output.caveat]),
         inputs=inputs,
         version=__version__,
         web_map=web_map,
     )
+
+
+def _if_brief(warnings: Sequence[Note]) -> list[str]:
+    """Return the warnings' words if all of them can stand under the answer: short, with no id or flag."""
+    is_plain = not any(note.finding or "--" in note for note in warnings)
+    if is_plain and sum(map(len, warnings)) <= _BRIEF_CHARACTERS:
+        return [note.replace("`", "").rstrip(".") for note in warnings]
+    return []
 
 
 def notebook_html(output: Findings, by_pandas: str) -> str:

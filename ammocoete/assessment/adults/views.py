@@ -16,7 +16,7 @@ _HEADINGS = {
     "ilo": "Program's lower", "ihi": "Program's upper", "estimates": "Estimated",
     "tried": "Left out", "held": "Ours %",
     "program_held": "Program's %", "size": "Streams", "r": "Median r",
-    "significant": "% with p < 0.05", "extrapolated": "Regression beyond its data",
+    "significant": "% with p < 0.05", "extrapolated": "Of the regression, extrapolated",
 }  # fmt: skip
 
 
@@ -147,7 +147,7 @@ def _status_in_words(latest: pd.DataFrame) -> str:
             for row in rows.itertuples()
         ]
         sentences.append(
-            f"In the three years to {year}, adult lampreys were {words[status]} {in_a_sentence(lakes)}."
+            f"The mean Adult Index of the three years to {year} was {words[status]} {in_a_sentence(lakes)}."
         )
     return " ".join(sentences) or "No lake has both a target and three years of the index."
 
@@ -183,7 +183,7 @@ def _sureness_of_status(table: pd.DataFrame) -> str:
         return "The warnings say what is missing."
     if clear or in_doubt:
         sentences.append(
-            "Each range is the mean with all its years at one end of their 95% intervals."
+            "Those ranges are the least and the most that the years' 95% intervals allow."
         )
     sentences.append("The targets are taken as exact. “Steady” means only that no trend is proven.")
     return " ".join(sentences)

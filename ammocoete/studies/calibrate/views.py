@@ -39,9 +39,15 @@ def present(
     changes = [_change(row, described.get(row.parameter, {})) for row in estimates.itertuples()]
     observations = counted(len(predictions), "observation")
     miss = math.sqrt((predictions["residual"] ** 2).mean())
+    holds_start = estimates["start"].between(estimates["lower"], estimates["upper"])
+    unproven = ""
+    if holds_start.any():
+        names = in_a_sentence(list(estimates["parameter"][holds_start]))
+        unproven = f"No change in {names} is proven, since the interval holds the old value. "
     output.conclude(
         f"To fit the {observations} of {listing(streams['stream'], 3)} best, {in_a_sentence(changes)}.",
-        "Brackets hold 95% intervals, which take every other setting as right. The fitted model "
+        f"Brackets hold 95% intervals, which take every other setting as right. {unproven}"
+        "The fitted model "
         f"typically misses an observation by {miss:.1f} times that one's standard error. "
         "About 1, or less, is a good fit.",
     )

@@ -10,7 +10,7 @@ from ammocoete.core.notes import Note
 from ammocoete.report import style
 from ammocoete.report.output import Output
 from ammocoete.report.panels import MOST_ROWS, rows_figure
-from ammocoete.report.rounding import percent
+from ammocoete.report.rounding import counted, percent
 from ammocoete.sim.views import run_caption
 
 # Each panel: its label, and the value that a perfect survey would have.
@@ -27,6 +27,7 @@ def present(
     """Add what `ammocoete survey simulate` writes and prints."""
     output.add_report(
         "A survey design, tried on a simulated stream",
+        "The typical miss is the root mean square error. "
         "Bias is the mean error, and CV the scatter, as shares of the truth. Coverage is how often "
         "the 95% interval held the truth.",
     )
@@ -39,37 +40,41 @@ def present(
         output.add_table(name, sheet)
 
     larvae = designs[designs["measure"] == "larvae"]
-    output.conclude(
-        _answer(larvae),
-        f"That rests on {larvae['surveys'].max():,} simulated surveys of each design, so rows that "
-        "are close in the table may change places by chance. A real stream may be patchier.",
-    )
-    percentages = {"bias": "Bias %", "cv": "CV %", "coverage": "Coverage %"}
+    output.conclude(*_conclusion(larvae))
+    percentages = {
+        "rmse": "Typical miss %",
+        "bias": "Bias %",
+        "cv": "CV %",
+        "coverage": "Coverage %",
+    }
     shown = larvae.assign(**{name: (100 * larvae[name]).round(1) for name in percentages})
     names = ("stream", "sites", "plots", "catchability", "estimator", "truth", "surveys")
     headings = {name: name.title() for name in names} | percentages
     output.show(shown.dropna(axis=1, how="all"), headings, "Estimates of larvae, against the truth")
 
 
-def _answer(larvae: pd.DataFrame) -> str:
-    """Return the design and analysis whose estimates of larvae are nearest to the truth."""
-    error = np.hypot(larvae["bias"], larvae["cv"].fillna(0))
-    if error.isna().all():
-        return "No design gave an estimate of the larvae."
-    best = larvae.loc[error.idxmin()]
-    way = "low" if best["bias"] < 0 else "high"
-    text = (
-        f"In {best['stream']}, a survey of {best['sites']} sites with {best['plots']} plots each "
-        f"counts the larvae {percent(abs(best['bias']))} too {way} on average"
-    )
-    if pd.notna(best["cv"]):
-        text += f", with a scatter of {percent(best['cv'])}"
+def _conclusion(larvae: pd.DataFrame) -> tuple[str, str]:
+    """Return the design and analysis that come nearest to the true larvae, and how sure that is."""
+    if larvae["rmse"].isna().all():
+        return "No design gave an estimate of the larvae.", "Try more sites, or more plots."
+    best = larvae.loc[larvae["rmse"].idxmin()]
     designs = len(larvae[["sites", "plots"]].drop_duplicates())
     among = f"It is the best of {designs} designs" if designs > 1 else "No other design was tried"
-    return (
-        f"{text}. {among}. That is with the analysis that erred least: catchability "
-        f"{best['catchability']}, and the estimator “{best['estimator']}”."
+    answer = (
+        f"In {best['stream']}, a survey of {best['sites']} sites with {best['plots']} plots each "
+        f"typically misses the true number of larvae by {percent(best['rmse'])}. {among}."
     )
+    way = "low" if best["bias"] < 0 else "high"
+    sureness = (
+        f"That is from {counted(best['surveys'], 'simulated survey')}, worked out in the way that "
+        f"missed least (catchability {best['catchability']}, estimator “{best['estimator']}”). "
+        f"They were {percent(abs(best['bias']))} too {way} on average"
+    )
+    if pd.notna(best["bias_se"]):
+        sureness += f", give or take {percent(2 * best['bias_se'])}"
+    if pd.notna(best["coverage"]):
+        sureness += f", and {percent(best['coverage'])} of their 95% intervals held the truth"
+    return answer, f"{sureness}. A real stream may be patchier, and its surveys worse."
 
 
 @style.styled

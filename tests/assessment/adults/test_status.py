@@ -63,6 +63,13 @@ def test_a_status_is_in_doubt_if_the_intervals_can_turn_it(target, told):
     assert "has no interval" in output_of(adult_status(lakes, targets)).sureness
 
 
+def test_a_brief_warning_stands_under_the_reports_answer(tmp_path):
+    lakes = pd.DataFrame({"lake": "Erie", "year": [1991, 1992, 1993], "index": 100})
+    adult_status(lakes).save(tmp_path)
+    header = (tmp_path / "report.html").read_text("utf-8").partition("</header>")[0]
+    assert "1994-1995 has no index" in header
+
+
 def test_windows_are_years_and_not_rows():
     lakes = pd.DataFrame(
         {"lake": 1, "year": [2005, 2000, 2001, 2004, 2003], "index": [50, 999, 10, 40, 30]}
