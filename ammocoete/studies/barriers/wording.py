@@ -84,7 +84,10 @@ def answer(found: BarrierTables, today: Row, request: BarrierRequest) -> str:
         return f"{lead}, leave the river as it is: {plan['why_nothing']}."
     steps = []
     for action, (one, several) in _VERBS.items():
-        labels = [_place(site) for site in chosen[chosen["action"] == action].to_dict("records")]
+        sites = chosen[chosen["action"] == action]
+        labels = [_place(site) for site in sites.to_dict("records")]
+        if len(set(labels)) < len(labels):  # as at the foot of two branches with no names
+            labels = site_labels(sites, has_streams=False)
         if len(labels) > _MOST_NAMED:
             steps.append(f"{several} {len(labels):,} sites")
         elif labels:

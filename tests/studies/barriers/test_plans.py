@@ -304,6 +304,12 @@ def test_a_band_from_a_loss_to_a_gain_is_explained(lower, is_told):
     assert ("from a loss to a gain" in " ".join(str(found).split())) == is_told
 
 
+def test_the_answer_tells_two_sites_at_one_fork_apart():
+    answer = str(choose(sites=sites_at("east1", "west"), budget=2)).splitlines()[0]
+    assert "(segment east1)" in answer
+    assert "(segment west)" in answer
+
+
 def test_with_no_limit_the_command_says_that_the_mouth_wins(cli):
     said = " ".join(cli("barriers", "--budget", 2, "--draws", 5, "--figures", "none").split())
     assert said.startswith(
