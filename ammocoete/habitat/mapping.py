@@ -222,10 +222,10 @@ def _map(stream: Stream, p: HabitatParameters) -> Habitat:
         if where.any():
             notes.append(Note(text, int(where.sum()), stream.name, severity))
 
-    def note_length(text: str, where: np.ndarray, severity: Severity = "note") -> None:
+    def note_length(text: str, where: np.ndarray) -> None:
         if where.any():
             km = float(columns["length_m"][where].sum() / 1000)
-            notes.append(Note(text, int(where.sum()), stream.name, severity, km))
+            notes.append(Note(text, int(where.sum()), stream.name, km=km))
 
     marked = kinds_in(stream.columns, len(stream))
     barren = np.zeros(len(stream), dtype=bool)  # kinds of water that hold no larvae

@@ -62,7 +62,7 @@ def report_html(output: Findings, report: Report, images: Mapping[str, bytes]) -
         figures=list(figures.values()),
         tables=[_table(title, table, _REPORT_ROWS) for title, table in tables.items()],
         warnings=warnings,
-        brief_warnings=_if_brief([each.note for each in warnings]),
+        warnings_are_brief=_are_brief([each.note for each in warnings]),
         notes=_plain_notes([note for note in output.notes if note not in output.caveat]),
         inputs=inputs,
         version=__version__,
@@ -70,12 +70,10 @@ def report_html(output: Findings, report: Report, images: Mapping[str, bytes]) -
     )
 
 
-def _if_brief(warnings: Sequence[Note]) -> list[str]:
-    """Return the warnings' words if all of them can stand under the answer: short, with no id or flag."""
+def _are_brief(warnings: Sequence[Note]) -> bool:
+    """Return whether all these warnings can stand under the answer: short, with no id or flag."""
     is_plain = not any(note.finding or "--" in note for note in warnings)
-    if is_plain and sum(map(len, warnings)) <= _BRIEF_CHARACTERS:
-        return [note.replace("`", "").rstrip(".") for note in warnings]
-    return []
+    return is_plain and sum(map(len, warnings)) <= _BRIEF_CHARACTERS
 
 
 def notebook_html(output: Findings, by_pandas: str) -> str:

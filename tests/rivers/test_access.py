@@ -66,6 +66,23 @@ def test_a_table_can_give_a_side_channel():
         assert access(am.read_streams(source), barriers={2: 0})["4"] == 1
 
 
+def test_a_way_into_a_dead_end_is_marked_at_its_foot():
+    table = pd.DataFrame(
+        {
+            "segment": [1, 2, 3],
+            "downstream": ["", "", 2],
+            "also_downstream": ["", 1, ""],
+            "dead_end": [0, 1, 0],
+            "length_m": 20,
+            "width_m": 2,
+            "pct_coarse_silt": 100,
+        }
+    )
+    closed = max(am.read_streams(table).values(), key=len)
+    (note,) = (note for note in am.map_habitat(closed).notes if "get round" in note)
+    assert [place.segment for place in note.finding.places] == ["2"]
+
+
 def test_a_way_round_is_marked_where_it_comes_back():
     table = pd.DataFrame(
         {

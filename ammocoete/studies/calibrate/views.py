@@ -47,9 +47,8 @@ def present(
     output.conclude(
         f"To fit the {observations} of {listing(streams['stream'], 3)} best, {in_a_sentence(changes)}.",
         f"Brackets hold 95% intervals, which take every other setting as right. {unproven}"
-        "The fitted model "
-        f"typically misses an observation by {miss:.1f} times that one's standard error. "
-        "About 1, or less, is a good fit.",
+        f"The fitted model typically misses an observation by {miss:.1f} times that one's "
+        "standard error. About 1, or less, is a good fit.",
     )
     output.add_table("estimates", estimates)
     output.add_table("predictions", predictions)
@@ -72,13 +71,15 @@ def present(
 
 def _change(estimate: Any, described: Mapping[str, str]) -> str:
     """Return how the fit moves one parameter, such as `raise hatch from 100 to 150 (120 to 180)`."""
-    verb = "raise" if estimate.estimate > estimate.start else "lower"
+    start = rounded(estimate.start)
     fitted = with_interval(estimate.estimate, estimate.lower, estimate.upper)
-    text = f"{verb} {estimate.parameter} from {rounded(estimate.start)} to {fitted}"
-    if rounded(estimate.estimate) == rounded(estimate.start):
-        text = f"keep {estimate.parameter} at {fitted}"
-    unit = described.get("unit", "1")
-    return text if unit in ("", "1") else f"{text} {unit}"
+    unit = described.get("unit", "")
+    if unit not in ("", "1"):
+        fitted += f" {unit}"
+    if rounded(estimate.estimate) == start:
+        return f"keep {estimate.parameter} at {fitted}"
+    verb = "raise" if estimate.estimate > estimate.start else "lower"
+    return f"{verb} {estimate.parameter} from {start} to {fitted}"
 
 
 @style.styled

@@ -38,6 +38,16 @@ def test_a_linear_case_has_its_textbook_interval():
         am.calibrate(scenario, table.assign(se=10), ranges={"hatch": (1, 5000)}, checks=False)
 
 
+@pytest.mark.parametrize(("start", "is_proven"), [(1000, True), (1100, False), (1500, True)])
+def test_a_change_is_not_proven_while_its_interval_holds_the_start(start, is_proven):
+    # As above, the hatch is 1,221 with a standard error of 86, so its interval is 1,052 to 1,391.
+    parameters = {"years": 1, "downstream_share": 0, "hatch": start}
+    scenario = am.Scenario(streams="example:salem", parameters=parameters)
+    table = pd.DataFrame({"measure": "abundance", "value": [900, 1100], "se": 100})
+    found = am.calibrate(scenario, table, ranges={"hatch": (1, 5000)}, checks=False)
+    assert ("No change in hatch is proven" not in str(found)) == is_proven
+
+
 def test_it_warns_of_a_pair_that_cannot_be_separated_and_of_an_idle_parameter():
     scenario = replace(SCENARIO, parameters={"years": 10, "spawners": 100})
     found = am.calibrate(

@@ -10,6 +10,7 @@ import pytest
 import ammocoete as am
 from ammocoete import assessment
 from ammocoete.scenarios.likelihood import observed_in
+from ammocoete.scenarios.places import Place, Places
 from tests import builders
 from tests.builders import lines_of, notes, only, stream_of
 from tests.studies.forecast.clockwork import CREEK, Certain, forecast
@@ -211,6 +212,11 @@ def test_a_slip_is_left_out_by_name_and_the_rest_are_used():
     assert "survey, not matched" in [
         text.get_text() for text in result.plot("fit").legends[0].texts
     ]
+
+
+def test_a_reach_is_marked_at_its_lowest_segment():
+    stream = stream_of(stream="Creek", segment=list("abc"), name=["Lower", "Upper", "Upper"])
+    assert Places({"Creek": stream}).lowest_segment(Place("Creek", reach="Upper")) == "b"
 
 
 def test_surveys_that_contradict_each_other_are_both_named():
