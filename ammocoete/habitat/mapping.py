@@ -26,6 +26,7 @@ from ammocoete.habitat.stream import DEAD_END, Stream, require_one_stream
 from ammocoete.report.gis import join_segments
 from ammocoete.report.output import Output
 from ammocoete.report.presentable import Presentable
+from ammocoete.report.rounding import rounded
 
 # Ensembles and calibration run one stream again and again, so it keeps its latest few maps.
 _MAPS_KEPT = 4
@@ -208,7 +209,7 @@ def _detour_warning(stream: Stream, access: Access, length_m: np.ndarray) -> Not
     km = length_m[access.detour].sum() / 1000
     return warning_at(
         "Spawners get round a barrier or a dead end by a side channel or another mouth, and so "
-        f"reach {km:,.1f} km of river",
+        f"reach {rounded(km)} km of river",
         places_of(stream.ids[access.detours_rejoin(stream.network)], stream.name),
         "If that way is closed too, give it a barrier, or name the true mouths with --mouth",
     )

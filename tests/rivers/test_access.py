@@ -81,6 +81,7 @@ def test_a_way_into_a_dead_end_is_marked_at_its_foot():
     closed = max(am.read_streams(table).values(), key=len)
     (note,) = (note for note in am.map_habitat(closed).notes if "get round" in note)
     assert [place.segment for place in note.finding.places] == ["2"]
+    assert "0.04 km" in note
 
 
 def test_a_way_round_is_marked_where_it_comes_back():

@@ -18,7 +18,7 @@ from ammocoete.sim.parameters import Parameters
 _MARKS = {
     "start": ("before fitting", style.GREY, "x"),
     "left_out": ("stream left out", style.ORANGE, "^"),
-    "individual": ("checked larva by larva", style.VERMILION, "+"),
+    "individual": ("individual engine", style.VERMILION, "+"),
 }
 
 
