@@ -8,7 +8,7 @@ import hashlib
 import json
 import os
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -57,18 +57,18 @@ def results_folder(out: Path, command: str, expect: Iterable[str] = ()) -> Itera
     comes later, the new results are kept in another folder, which the error names.
     """
     with working_folder(out, command) as work:
-        entries = _entries(out)
-        held = [n for n, e in entries.items() if e["command"] == command and _is_open(out / n)]
-        _refuse_clashes(out, list(dict.fromkeys([*expect, *held])), entries)
+        with _our_turn(out):
+            entries = _entries(out)
+            held = [n for n, e in entries.items() if e["command"] == command and _is_open(out / n)]
+            _refuse_clashes(out, list(dict.fromkeys([*expect, *held])), entries)
         new = work / "new"
         new.mkdir()
         yield new
         for path in new.iterdir():
             check_whole(path)
         written = {p.name: {"command": command, "sha256": _hashes(p)} for p in new.iterdir()}
-        busy = f"{out}: another command is still moving its results in."
         try:
-            with locked(out / ".ammocoete.lock", _TURN_SECONDS, busy):
+            with _our_turn(out):
                 _publish(work, out, command, written)
         except InputError as error:
             _write_manifest(new / MANIFEST, written)
@@ -78,9 +78,19 @@ def results_folder(out: Path, command: str, expect: Iterable[str] = ()) -> Itera
 
 def is_free_for(command: str, path: Path) -> bool:
     """Return whether a file does not exist, or is as this command last wrote it."""
-    entries = _entries(path.parent)
-    is_its_own = entries.get(path.name, {}).get("command") == command
-    return not os.path.lexists(path) or (is_its_own and _is_ours(path, entries))
+    with _our_turn(path.parent):
+        entries = _entries(path.parent)
+        is_its_own = entries.get(path.name, {}).get("command") == command
+        return not os.path.lexists(path) or (is_its_own and _is_ours(path, entries))
+
+
+def _our_turn(out: Path) -> AbstractContextManager[bool]:
+    """Keep other commands from the manifest and the results in `out`.
+
+    Reading them takes a turn too, since Windows cannot move or replace a file that is open.
+    """
+    busy = f"{out}: another command is still moving its results in."
+    return locked(out / ".ammocoete.lock", _TURN_SECONDS, busy)
 
 
 def _free_folder_near(out: Path) -> Path:

@@ -10,6 +10,7 @@ from contextlib import closing
 from pathlib import Path
 from xml.etree import ElementTree
 
+import filelock
 import geopandas
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ import typer
 
 import ammocoete as am
 from ammocoete.cli import app
-from ammocoete.report.folder import results_folder
+from ammocoete.report.folder import is_free_for, results_folder
 from ammocoete.report.gis import short_names
 from ammocoete.report.text_files import write_csv
 from tests.builders import FORK, UTM, lines_of, links, only
@@ -211,6 +212,26 @@ def test_commands_that_end_together_all_keep_their_files(tmp_path):
     for name in names:  # each is refused unless the manifest has its file
         publish(tmp_path, name, **{name: "2"})
     assert contents(tmp_path) == dict.fromkeys(names, "2")
+
+
+def test_no_result_is_opened_while_another_command_could_be_moving_it(tmp_path, monkeypatch):
+    # On Windows, that would make the other command's move fail.
+    publish(tmp_path, a="1")
+    opened = set()
+    real_open = Path.open
+
+    def watched(path, *rest, **more):
+        if path.parent == tmp_path:
+            with pytest.raises(filelock.Timeout):
+                filelock.FileLock(tmp_path / ".ammocoete.lock").acquire(timeout=0)
+            opened.add(path.name)
+        return real_open(path, *rest, **more)
+
+    monkeypatch.setattr(Path, "open", watched)
+    with results_folder(tmp_path, "run", expect=["a"]) as folder:
+        assert is_free_for("run", tmp_path / "a")
+        (folder / "a").write_text("2")
+    assert opened == {"a", ".ammocoete.json"}
 
 
 def test_a_drive_with_no_locks_is_written_to_and_no_others_work_is_deleted(tmp_path, monkeypatch):
