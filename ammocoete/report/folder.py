@@ -21,7 +21,7 @@ from ammocoete.report.wholeness import check_whole
 MANIFEST = ".ammocoete.json"
 REPORT = "report.html"
 _FORMAT_VERSION = 1
-_TURN_SECONDS = 600  # to wait for another command to move its files in
+_LOCK_WAIT_SECONDS = 600  # to wait for another command to move its files in
 # In an SQLite header: the journal mode, the count of changes, and the version that last wrote it.
 _SQLITE_COUNTERS = slice(18, 20), slice(24, 28), slice(92, 100)
 
@@ -57,7 +57,7 @@ def results_folder(out: Path, command: str, expect: Iterable[str] = ()) -> Itera
     comes later, the new results are kept in another folder, which the error names.
     """
     with working_folder(out, command) as work:
-        with _our_turn(out):
+        with _folder_lock(out):
             entries = _entries(out)
             held = [n for n, e in entries.items() if e["command"] == command and _is_open(out / n)]
             _refuse_clashes(out, list(dict.fromkeys([*expect, *held])), entries)
@@ -68,7 +68,7 @@ def results_folder(out: Path, command: str, expect: Iterable[str] = ()) -> Itera
             check_whole(path)
         written = {p.name: {"command": command, "sha256": _hashes(p)} for p in new.iterdir()}
         try:
-            with _our_turn(out):
+            with _folder_lock(out):
                 _publish(work, out, command, written)
         except InputError as error:
             _write_manifest(new / MANIFEST, written)
@@ -78,19 +78,19 @@ def results_folder(out: Path, command: str, expect: Iterable[str] = ()) -> Itera
 
 def is_free_for(command: str, path: Path) -> bool:
     """Return whether a file does not exist, or is as this command last wrote it."""
-    with _our_turn(path.parent):
+    with _folder_lock(path.parent):
         entries = _entries(path.parent)
         is_its_own = entries.get(path.name, {}).get("command") == command
         return not os.path.lexists(path) or (is_its_own and _is_ours(path, entries))
 
 
-def _our_turn(out: Path) -> AbstractContextManager[bool]:
-    """Keep other commands from the manifest and the results in `out`.
+def _folder_lock(out: Path) -> AbstractContextManager[bool]:
+    """Return the lock on the manifest and the results in `out`.
 
-    Reading them takes a turn too, since Windows cannot move or replace a file that is open.
+    Hold it to read them too, since Windows cannot move or replace a file that is open.
     """
     busy = f"{out}: another command is still moving its results in."
-    return locked(out / ".ammocoete.lock", _TURN_SECONDS, busy)
+    return locked(out / ".ammocoete.lock", _LOCK_WAIT_SECONDS, busy)
 
 
 def _free_folder_near(out: Path) -> Path:
